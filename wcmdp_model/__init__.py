@@ -22,7 +22,7 @@ from .planning.plan import Plan, decide, load_plan, plan
 from .report.page import write_report
 from .simulation.events import SetBudget, SetStates, Step
 from .simulation.result import Result
-from .solving.pyomo_solver import PyomoSolver
+from .solving.lp.pyomo_solver import PyomoSolver
 from .solving.solution import Solution
 from .solving.solve import least_budget
 from .solving.solver import Answer, Solver

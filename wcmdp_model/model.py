@@ -240,8 +240,8 @@ class Model(Viewable):
 
     def to_pyomo(self, *, scaled: bool = False) -> Any:
         """The LP as a Pyomo `ConcreteModel`. Unless `scaled`, its optimum is the bound."""
-        from .solving.lp import build_lp
-        from .solving.soft import softened
+        from .solving.elastic import softened
+        from .solving.lp.builder import build_lp
 
         return build_lp(softened(self) if self.targets else self, scaled)
 

@@ -16,7 +16,7 @@ from ..errors import ModelError, PolicyError, WcmdpWarning
 from ..model import Model
 from ..simulation.length import Length, measured_length
 from ..simulation.protocol import Protocol
-from ..solving.caveats import long_run_caveat
+from ..solving.diagnostics.caveats import long_run_caveat
 from ..solving.solution import Solution
 from ..studies.compare import compare
 from ..studies.comparison import Comparison

@@ -30,7 +30,7 @@ from ..declare.from_arms import CompiledArms
 from ..declare.targets import Target
 from ..errors import ModelError, PolicyError
 from ..model import Model
-from ..solving.proof import Certified
+from ..solving.certificate.proof import Certified
 from ..solving.solution import Solution
 from ..support.archive import chunks, read_into, refuse_swelling
 from ..support.arrays import Floats, Ints, frozen

@@ -14,7 +14,7 @@ from ..drawing.style import rendered
 from ..model import Model
 from ..planning.plan import compare_for_daily_use
 from ..simulation.length import Length, measured_length
-from ..solving.caveats import long_run_caveat
+from ..solving.diagnostics.caveats import long_run_caveat
 from ..studies.forecast import forecast, runs_to_make, steps_to_show
 from ..studies.simulate import solved
 from ..studies.study import check_study

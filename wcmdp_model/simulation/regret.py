@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..solving.caveats import long_run_caveat
-from ..solving.proof import TOLERANCE
-from ..solving.totals import values_by_stage
+from ..solving.certificate.proof import TOLERANCE
+from ..solving.certificate.totals import values_by_stage
+from ..solving.diagnostics.caveats import long_run_caveat
 from ..support.arrays import Floats, frozen, spread
 from .events import Schedule, last_change
 

@@ -9,9 +9,9 @@ import numpy as np
 from ..compiled.flat import FlatModel
 from ..compiled.limits import oversized_rows
 from ..support.arrays import Floats, frozen, spread
-from .long_run import priced_bias
-from .proof import Certified
-from .totals import values_by_stage
+from .certificate.long_run import priced_bias
+from .certificate.proof import Certified
+from .certificate.totals import values_by_stage
 
 if TYPE_CHECKING:
     from ..model import Model

@@ -14,10 +14,10 @@ import numpy as np
 from ..errors import SolverError
 from ..support.progress import Progress
 from ..support.text import quoted
-from .certify import certify
-from .proof import Certified
-from .pyomo_solver import PyomoSolver
-from .slivers import slivers
+from .certificate.certify import certify
+from .certificate.proof import Certified
+from .lp.pyomo_solver import PyomoSolver
+from .perturbation import slivers
 from .solution import Solution
 from .solver import SOLVERS, Answer, Solver
 

@@ -14,8 +14,8 @@ from ..support.display import View, Viewable, number
 from ..support.memo import Memo
 from ..support.text import counted, quoted
 from .by_row import action_chances, action_values, later_values
-from .proof import Certified
-from .soft import softened
+from .certificate.proof import Certified
+from .elastic import softened
 
 if TYPE_CHECKING:
     import pandas as pd

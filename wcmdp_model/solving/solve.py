@@ -15,9 +15,9 @@ import attrs
 from ..compiled.limits import budget_position
 from ..errors import ModelError, SolverError, WcmdpWarning
 from ..support.text import listing, quoted
-from .caveats import caveats
 from .checked import checked_solution
-from .pyomo_solver import PyomoSolver, pyomo_knows
+from .diagnostics.caveats import caveats
+from .lp.pyomo_solver import PyomoSolver, pyomo_knows
 from .solution import Solution
 from .solver import SOLVERS, Solver, refusal_of
 from .targets import least_limit, meeting_targets

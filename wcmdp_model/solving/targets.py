@@ -19,7 +19,7 @@ from ..compiled.shares import Column, Share, columns, widened
 from ..errors import ModelError, SolverError
 from ..support.arrays import Floats
 from ..support.text import listing, quoted
-from .soft import softened, with_soft_budgets
+from .elastic import softened, with_soft_budgets
 from .solution import Solution
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ import attrs
 from ..errors import SettingError
 from ..simulation.attainment import target_notes
 from ..simulation.result import Result
-from ..solving.caveats import every_arm_ends, long_run_caveat
+from ..solving.diagnostics.caveats import every_arm_ends, long_run_caveat
 from ..support.display import View, Viewable, number, percent
 from ..support.text import listing, quoted, sentence, unknown
 from .ranking import Standing, difference, possible_gain, standing

@@ -10,7 +10,7 @@ from ..acting.policy import POLICIES
 from ..acting.recipe import Recipe
 from ..simulation.result import Result
 from ..simulation.statistics import half_width
-from ..solving.caveats import every_arm_ends
+from ..solving.diagnostics.caveats import every_arm_ends
 
 RECOMMENDED = "lagrangian"
 _PREFERRED = (RECOMMENDED, "exact", "lp-update", "priority", "whittle", "id", "erc", "ftva")

@@ -11,12 +11,12 @@ import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from ..errors import SolverError
-from ..support.interrupts import interruptible
-from .solver import Answer, Solver
+from ...errors import SolverError
+from ...support.interrupts import interruptible
+from ..solver import Answer, Solver
 
 if TYPE_CHECKING:
-    from ..model import Model
+    from ...model import Model
 
 _TURN = threading.RLock()  # Pyomo's log and its capture of standard output are process-wide
 _LIMITS = {"maxTimeLimit", "maxIterations", "maxEvaluations", "intermediateNonInteger"}
@@ -55,7 +55,7 @@ class PyomoSolver(Solver):
         with _exclusive() as log:
             import pyomo.environ as pyo
 
-            from .lp import read_answer
+            from .builder import read_answer
 
             lp = model.to_pyomo(scaled=True)
             lp.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)

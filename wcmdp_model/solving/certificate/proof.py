@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..errors import SolverError
-from ..support.arrays import Floats, frozen
-from .solver import Answer
+from ...errors import SolverError
+from ...support.arrays import Floats, frozen
+from ..solver import Answer
 
 if TYPE_CHECKING:
-    from ..model import Model
+    from ...model import Model
 
 TOLERANCE = 1e-6  # for the relative gap, and for what counts as plainly infeasible
 TIGHT = 1e-8  # a gap that no further work is spent on

@@ -9,10 +9,10 @@ Each type's term is bounded on its own, with room for the rounding in working it
 
 import numpy as np
 
-from ..compiled.excess import row_excesses
-from ..compiled.flat import FlatModel
-from ..support.arrays import Bools, Floats
-from .structure import lasting_rows
+from ...compiled.excess import row_excesses
+from ...compiled.flat import FlatModel
+from ...support.arrays import Bools, Floats
+from ..structure import lasting_rows
 
 
 def type_ceilings(

@@ -32,13 +32,13 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from scipy import sparse
 
-from ..compiled.flat import FlatModel
-from ..support.arrays import Floats, owners, spread
-from ..support.memory import require_memory
-from .solver import Answer
+from ...compiled.flat import FlatModel
+from ...support.arrays import Floats, owners, spread
+from ...support.memory import require_memory
+from ..solver import Answer
 
 if TYPE_CHECKING:
-    from ..model import Model
+    from ...model import Model
 
 _MOST_WORTH = 1e15  # solvers abort on a far larger coefficient; the certificate uses the true one
 

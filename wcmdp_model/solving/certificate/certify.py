@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..errors import SolverError
+from ...errors import SolverError
+from ..solver import Answer
 from . import long_run, totals
 from .proof import TIGHT, Certified, Proof
-from .solver import Answer
 
 if TYPE_CHECKING:
-    from ..model import Model
+    from ...model import Model
 
 
 def certify(model: Model, answer: Answer, solver: str) -> Certified:

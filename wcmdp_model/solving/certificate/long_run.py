@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..compiled.excess import best_rows, row_excesses
-from ..compiled.flat import FlatModel
-from ..errors import SolverError
-from ..support.arrays import Floats, spread
-from ..support.text import quoted
-from .ceiling import type_ceilings
-from .floor import floor_of
+from ...compiled.excess import best_rows, row_excesses
+from ...compiled.flat import FlatModel
+from ...errors import SolverError
+from ...support.arrays import Floats, spread
+from ...support.text import quoted
+from ..solver import Answer
+from .dual_bound import type_ceilings
+from .primal_bound import floor_of
 from .proof import TIGHT, TOLERANCE, Proof, by_stage
-from .solver import Answer
 
 if TYPE_CHECKING:
-    from ..model import Model
+    from ...model import Model
 
 
 def tighten(proof: Proof, answer: Answer) -> Iterator[None]:
@@ -37,7 +37,7 @@ def tighten(proof: Proof, answer: Answer) -> Iterator[None]:
 
 def priced_bias(flat: FlatModel, prices: Floats, scale: float) -> Floats:
     """The relative value of every state, from each arm's own MDP at `prices`."""
-    from ..pricing import PricedArms
+    from ...pricing import PricedArms
 
     arms = PricedArms(flat)
     arms.solve(prices, scale=scale)
@@ -57,8 +57,8 @@ def _with_bias(proof: Proof, bias: Floats) -> Iterator[None]:
 
 def _with_the_kernel(proof: Proof, bias: Floats | None, scale: float) -> Iterator[None]:
     """Solve the arms' own MDPs, in extra digits for those that floating point leaves in doubt."""
-    from ..pricing import PricedArms
-    from ..pricing.precise import solve_precisely
+    from ...pricing import PricedArms
+    from ...pricing.precise import solve_precisely
 
     flat, (prices,) = proof.model.flat, proof.prices
     arms = PricedArms(flat)

@@ -14,15 +14,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..compiled.excess import ROUND_UP, best_rows
-from ..compiled.limits import room_for
-from ..compiled.pooled import PooledChain, best_pooled
-from ..support.arrays import Floats, spread
-from ..support.markov import averaging
+from ...compiled.excess import ROUND_UP, best_rows
+from ...compiled.limits import room_for
+from ...compiled.pooled import PooledChain, best_pooled
+from ...support.arrays import Floats, spread
+from ...support.markov import averaging
 from .proof import Floor, Proof
 
 if TYPE_CHECKING:
-    from ..model import Model
+    from ...model import Model
 
 
 def tighten(proof: Proof) -> Iterator[None]:

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..compiled.flat import Block, FlatModel
-from ..compiled.limits import oversized_rows
-from ..support.arrays import Bools, Floats, Ints, owners
-from ..support.markov import strong_components
-from ..support.text import counted, listing, quoted
+from ...compiled.flat import Block, FlatModel
+from ...compiled.limits import oversized_rows
+from ...support.arrays import Bools, Floats, Ints, owners
+from ...support.markov import strong_components
+from ...support.text import counted, listing, quoted
+from ..structure import reachable, sparse_blocks, state_graph
 from .dead_ends import short_lived_types
-from .structure import reachable, sparse_blocks, state_graph
 
 if TYPE_CHECKING:
-    from ..model import Model
-    from .solution import Solution
+    from ...model import Model
+    from ..solution import Solution
 
 
 def caveats(model: Model, frequencies: Floats) -> tuple[str, ...]:

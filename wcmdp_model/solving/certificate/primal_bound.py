@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..compiled.excess import best_rows, row_excesses
-from ..compiled.flat import Block, FlatModel
-from ..compiled.limits import room_for
-from ..support.arrays import Floats, spread
-from ..support.markov import TRANSIENT, averaging, stationary
+from ...compiled.excess import best_rows, row_excesses
+from ...compiled.flat import Block, FlatModel
+from ...compiled.limits import room_for
+from ...support.arrays import Floats, spread
+from ...support.markov import TRANSIENT, averaging, stationary
 from .proof import Floor
 
 if TYPE_CHECKING:
-    from ..model import Model
+    from ...model import Model
 
 
 def floor_of(model: Model, given: Floats, prices: Floats, bias: Floats, dust: float) -> Floor:

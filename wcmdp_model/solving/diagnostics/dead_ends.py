@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled.flat import Block, FlatModel
-from ..support.arrays import Bools, Floats, Ints, owners, spread
-from .structure import communicating_classes, lasting_rows, reachable, sparse_blocks, state_graph
+from ...compiled.flat import Block, FlatModel
+from ...support.arrays import Bools, Floats, Ints, owners, spread
+from ..structure import communicating_classes, lasting_rows, reachable, sparse_blocks, state_graph
 
 _ROUNDING = 1e-12  # relative, between two chances that are meant to be equal
 

@@ -1,0 +1,1 @@
+"""Prove by weak duality that a solver's answer is optimal."""

@@ -1,0 +1,1 @@
+"""Warnings for a bound that is true but misleading."""

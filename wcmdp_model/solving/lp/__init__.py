@@ -1,0 +1,1 @@
+"""The LP in Pyomo, and the solvers that Pyomo drives."""
