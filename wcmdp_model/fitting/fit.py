@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..files.reader import Source
-    from .evidence import Evidence
-    from .history import History
+    from .estimators.evidence import Evidence
+    from .records.history import History
 
 PRIOR = 2.0
 SELDOM = 10  # observations
@@ -125,12 +125,12 @@ def fit(
     name columns whose product goes to the table of arms. Each is a list, or has commas between.
     """
     from ..files.table import Reading
-    from . import estimate
-    from .evidence import Assumptions, weigh
-    from .history import read_history
-    from .layout import Layout
-    from .traits import Wanted
-    from .weights import weighted
+    from .estimators import estimate
+    from .estimators.evidence import Assumptions, weigh
+    from .records.history import read_history
+    from .records.layout import Layout
+    from .records.traits import Wanted
+    from .records.weights import weighted
 
     prior = amount(prior, "prior")
     if by not in ("type", "arm"):
@@ -171,7 +171,7 @@ def _transitions(
     """The rows within reach of the `known` states. A type that was never read keeps them all."""
     import pandas as pd
 
-    from .estimate import MOVE, with_absorbing, within_reach
+    from .estimators.estimate import MOVE, with_absorbing, within_reach
 
     table = with_absorbing(table, log, evidence, types)
     unread = table.loc[~table["type"].isin(known["type"]), ["type", "state"]]

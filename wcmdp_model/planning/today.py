@@ -13,7 +13,7 @@ from ..declare.built_labels import unknown_label
 from ..errors import SettingError, WcmdpWarning
 from ..files.reader import Source, read_table
 from ..files.table import Column, Problems, Reading, Table, Texts, as_shown
-from ..fitting.labels import arm_names
+from ..fitting.records.labels import arm_names
 from ..support.arrays import Bools, Floats, Ints, frozen
 from ..support.text import counted, listing, quoted, unknown
 from ..tables.schema import WEIGHTS

@@ -13,11 +13,11 @@ import attrs
 import numpy as np
 from scipy import optimize, sparse
 
-from ..support.arrays import Bools, Floats, Ints, members, offsets
-from ..support.progress import Progress
+from ...support.arrays import Bools, Floats, Ints, members, offsets
+from ...support.progress import Progress
 from .likelihood import likelihood
+from .log_linear import row_sums, standard_error, tilted
 from .spans import Spans
-from .tilts import row_sums, standard_error, tilted
 
 BLOCKS = 40  # of arms; they are dealt into the folds, and their spread gives the standard error
 _FOLDS = 5

@@ -9,13 +9,13 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ..errors import ModelError
-from ..files.dates import looks_like_date
-from ..files.reader import MissingColumnsError, Source, read_table
-from ..files.table import Problems, Reading, Table, header_key
-from ..support.arrays import Bools, Ints
-from ..support.memory import require_memory
-from ..support.text import counted, listing, quoted
+from ...errors import ModelError
+from ...files.dates import looks_like_date
+from ...files.reader import MissingColumnsError, Source, read_table
+from ...files.table import Problems, Reading, Table, header_key
+from ...support.arrays import Bools, Ints
+from ...support.memory import require_memory
+from ...support.text import counted, listing, quoted
 from .layout import Layout
 
 _MOST_HEADER_ROWS = 4  # below the one that names the arms

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import WcmdpWarning
-from ..support.arrays import Bools, Floats, Ints
-from ..support.memory import require_memory
-from ..support.text import quoted
+from ...errors import WcmdpWarning
+from ...support.arrays import Bools, Floats, Ints
+from ...support.memory import require_memory
+from ...support.text import quoted
+from ..records.history import History
 from .evidence import Evidence
-from .history import History
 from .likelihood import per_step
 from .maximise import Maximum, maximise
 from .spans import Spans, merged, spans_of

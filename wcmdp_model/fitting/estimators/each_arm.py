@@ -5,20 +5,20 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from ..errors import ModelError
-from ..files.table import first_rows, joint_codes
-from ..support.arrays import Floats, Ints
-from ..support.memory import require_memory
+from ...errors import ModelError
+from ...files.table import first_rows, joint_codes
+from ...support.arrays import Floats, Ints
+from ...support.memory import require_memory
+from ..records.history import History
+from ..records.traits import Trait
 from .evidence import Evidence
 from .features import design_of
 from .gaps import Estimate, across_gaps, in_steps
-from .history import History
 from .likelihood import likelihood, per_step
+from .log_linear import tilted, totals
 from .own_effects import FOLDS, Records
 from .regression import BLOCKS, HeldOut, Regression, cross_validate, effects_on
 from .spans import Spans, spans_of
-from .tilts import tilted, totals
-from .traits import Trait
 
 _SEED = 0
 _FEWEST_ARMS = 10  # to hold some out

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from ..errors import WcmdpWarning
-from ..files.table import BLANK, Column, Table, first_rows, joint_codes
-from ..support.arrays import Bools
-from ..support.text import counted, quoted
+from ...errors import WcmdpWarning
+from ...files.table import BLANK, Column, Table, first_rows, joint_codes
+from ...support.arrays import Bools
+from ...support.text import counted, quoted
 
 _DIGITS = re.compile(r"([0-9]+)")
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..errors import ModelError
-from ..support.arrays import Floats
-from ..support.text import counted, listing, quoted
+from ...errors import ModelError
+from ...support.arrays import Floats
+from ...support.text import counted, listing, quoted
 from .history import History
 from .traits import Trait
 

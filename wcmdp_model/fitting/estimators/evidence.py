@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import ModelError, SettingError, WcmdpWarning
-from ..support.arrays import Bools, Ints
-from ..support.text import counted, listing, quoted, sentence, unknown
-from .history import History
-from .pairs import Pairs
+from ...errors import ModelError, SettingError, WcmdpWarning
+from ...support.arrays import Bools, Ints
+from ...support.text import counted, listing, quoted, sentence, unknown
+from ..records.history import History
+from ..records.pairs import Pairs
 from .spans import some_pairs
 
 _MANY_UNUSED = 0.1  # of the pairs

@@ -16,14 +16,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..support.arrays import Floats, Ints, owners
-from ..support.memory import require_memory
+from ...support.arrays import Floats, Ints, owners
+from ...support.memory import require_memory
+from ..records.history import History
 from .evidence import Evidence
-from .history import History
 
 if TYPE_CHECKING:
+    from ..records.traits import Trait
     from .gaps import Estimate
-    from .traits import Trait
 
 MOVE = ["state", "action", "next_state"]
 _UNSHARED = (

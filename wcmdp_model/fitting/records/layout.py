@@ -6,9 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..errors import SettingError
-from ..files.reader import Source
-from ..support.text import quoted, sentence, unknown
+from ...errors import SettingError
+from ...files.reader import Source
+from ...support.text import quoted, sentence, unknown
 
 ROLES = ("arm", "period", "state", "action", "type", "event_arm", "event_period", "event_action")
 

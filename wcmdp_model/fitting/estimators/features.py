@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import ModelError
-from ..support.arrays import Bools, Floats, Ints
-from ..support.text import counted, listing, quoted
-from .tilts import totals
-from .traits import Trait
+from ...errors import ModelError
+from ...support.arrays import Bools, Floats, Ints
+from ...support.text import counted, listing, quoted
+from ..records.traits import Trait
+from .log_linear import totals
 
 _MOSTLY = 0.8  # of a column's values are numbers, if it is numeric
 _FURTHEST = 4.0  # standard deviations from the mean

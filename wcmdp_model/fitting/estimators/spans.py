@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..files.table import joint_codes
-from ..support.arrays import Bools, Floats, Ints, members, offsets, owners
-from .pairs import Pairs
+from ...files.table import joint_codes
+from ...support.arrays import Bools, Floats, Ints, members, offsets, owners
+from ..records.pairs import Pairs
 
 _TICK_BITS = 20
 _MANY = 20_000  # pairs, beyond which lengths off the grid are rounded enough to merge

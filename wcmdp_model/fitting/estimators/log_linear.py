@@ -6,7 +6,7 @@ On the grid that is a multinomial logit. Off it, where a tick is tiny, it scales
 import numpy as np
 from scipy import sparse
 
-from ..support.arrays import Bools, Floats, Ints
+from ...support.arrays import Bools, Floats, Ints
 
 
 def tilted(chances: Floats, factors: Floats | Bools) -> Floats:

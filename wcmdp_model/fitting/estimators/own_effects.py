@@ -15,12 +15,12 @@ from collections.abc import Callable, Iterator, Sequence
 import attrs
 import numpy as np
 
-from ..support.arrays import Bools, Floats, Ints
-from ..support.progress import Progress
+from ...support.arrays import Bools, Floats, Ints
+from ...support.progress import Progress
 from .gaps import prior_moves
 from .likelihood import likelihood
+from .log_linear import row_sums, standard_error, tilted, totals
 from .spans import Spans
-from .tilts import row_sums, standard_error, tilted, totals
 
 FOLDS = 4
 _RESPONSE_PRIORS = (128.0, 32.0, 8.0, 2.0)  # observations

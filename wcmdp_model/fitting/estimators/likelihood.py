@@ -9,8 +9,8 @@ The gradient flows back through the same squares, and
 
 import numpy as np
 
-from ..kernels import kernel, subroutine
-from ..support.arrays import Floats, Ints
+from ...kernels import kernel, subroutine
+from ...support.arrays import Floats, Ints
 from .spans import Spans
 
 _IMPOSSIBLE = 1e-300

@@ -1,0 +1,1 @@
+"""Estimate transition probabilities. Nothing here reads a file."""
