@@ -9,7 +9,9 @@ import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
-from wcmdp_model.support import interpreter, kernel_cache, sources
+from wcmdp_model.support import sources
+from wcmdp_model.support.jit import cache as kernel_cache
+from wcmdp_model.support.jit import interpreter
 
 ROOT = Path(__file__).parent.parent
 FOLDERS = {"wcmdp_model": "wcmdp_model", "wcmdp_policies": "policies", "wcmdp_solvers": "solvers"}

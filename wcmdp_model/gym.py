@@ -21,7 +21,7 @@ from .simulation.length import Usual, checked_steps
 from .simulation.loop import World, end_value
 from .solving.solution import Solution
 from .support.arrays import Bools, Floats, Ints, owners
-from .support.text import quoted
+from .support.presentation.text import quoted
 
 try:
     import gymnasium

@@ -17,9 +17,9 @@ from .compiled.dense import batches, densify
 from .compiled.flat import Arrays, Block
 from .compiled.limits import room_for
 from .support.arrays import Bools, Floats, Ints, members, offsets, owners, spread
-from .support.interpreter import interpret, may_interpret
-from .support.interrupts import interruptible
-from .support.kernel_cache import cache_for, is_kept
+from .support.jit.cache import cache_for, is_kept
+from .support.jit.interpreter import interpret, may_interpret
+from .support.parallel.interrupts import interruptible
 
 __all__ = [
     "STRIDE",

@@ -12,7 +12,7 @@ from typing import Any
 from .declare.from_arms import CompiledArms
 from .errors import ModelError, WcmdpError
 from .model import Model
-from .support.text import printable
+from .support.presentation.text import printable
 
 
 def load(

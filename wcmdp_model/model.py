@@ -24,9 +24,9 @@ from .declare.from_arrays import compile_arrays
 from .declare.targets import Target, as_targets, compile_target, require_in_time, with_whole_types
 from .errors import ModelError
 from .support.arrays import Bools, Floats, Ints, frozen
-from .support.display import MOST_ROWS, View, Viewable, number
 from .support.memory import require_memory
-from .support.text import counted, quoted
+from .support.presentation.display import MOST_ROWS, View, Viewable, number
+from .support.presentation.text import counted, quoted
 
 if TYPE_CHECKING:
     import pandas as pd

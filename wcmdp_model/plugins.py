@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 import attrs
 
 from .errors import WcmdpError
-from .support.text import sentence, unknown
+from .support.presentation.text import sentence, unknown
 
 _Plugin = TypeVar("_Plugin")
 

@@ -14,7 +14,7 @@ from wcmdp_model.acting.recipe import Recipe
 from wcmdp_model.simulation.protocol import Protocol
 from wcmdp_model.simulation.replication import Cell, replicate
 from wcmdp_model.studies import sharing
-from wcmdp_model.support.processes import SpareProcess
+from wcmdp_model.support.parallel.processes import SpareProcess
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import pytest
 import wcmdp_model as wm
 from wcmdp_model.support import cgroups
 from wcmdp_model.support.memory import how_many_fit, require_memory
-from wcmdp_model.support.threads import thread_count
+from wcmdp_model.support.parallel.threads import thread_count
 
 GB = 10**9
 

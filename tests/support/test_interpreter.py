@@ -11,7 +11,7 @@ from hypothesis import given, settings
 import wcmdp_model as wm
 from helpers import any_arrays, random_states
 from wcmdp_model.pricing import PricedArms
-from wcmdp_model.support import interpreter
+from wcmdp_model.support.jit import interpreter
 from wcmdp_model.support.sources import PACKAGES
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import wcmdp_model as wm
 from helpers import workshop
-from wcmdp_model.support.threads import thread_count
+from wcmdp_model.support.parallel.threads import thread_count
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the limits are Linux's")
 

@@ -14,8 +14,8 @@ from ..compiled.limits import Limits, resolve_limits, room_for
 from ..errors import PolicyError
 from ..plugins import Registry
 from ..support.arrays import Floats, Ints, frozen
+from ..support.presentation.text import quoted
 from ..support.settings import whole_number
-from ..support.text import quoted
 
 if TYPE_CHECKING:
     from ..solving.solution import Solution

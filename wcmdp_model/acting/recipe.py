@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import attrs
 
 from ..errors import PolicyError
-from ..support.text import quoted, typed_value
+from ..support.presentation.text import quoted, typed_value
 from .policy import POLICIES, Policy
 
 if TYPE_CHECKING:

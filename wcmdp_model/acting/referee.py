@@ -13,7 +13,7 @@ from ..compiled.naming import place
 from ..errors import PolicyError
 from ..kernels import STRIDE, kernel, total_cost
 from ..support.arrays import Floats, Ints, frozen
-from ..support.text import quoted
+from ..support.presentation.text import quoted
 
 FAIR = -1  # in place of the arm or the budget at fault
 

@@ -11,8 +11,8 @@ import numpy as np
 from ..errors import ModelError
 from ..studies.simulate import solved
 from ..support.arrays import Floats, frozen
-from ..support.display import View, Viewable, number
-from ..support.text import counted, listing, quoted
+from ..support.presentation.display import View, Viewable, number
+from ..support.presentation.text import counted, listing, quoted
 from .constants import Constants, constants
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ import numpy as np
 from ..compiled.flat import FlatModel
 from ..solving.structure import is_dense, reachable, state_graph
 from ..support.arrays import Bools, spread
-from ..support.display import number
-from ..support.text import counted, quoted
+from ..support.presentation.display import number
+from ..support.presentation.text import counted, quoted
 
 if TYPE_CHECKING:
     from ..solving.solution import Solution

@@ -8,9 +8,9 @@ import warnings
 import typer
 
 from ..errors import WcmdpError, WcmdpWarning
-from ..support.interrupts import interruptible
-from ..support.processes import collect_seldom
-from ..support.text import printable
+from ..support.parallel.interrupts import interruptible
+from ..support.parallel.processes import collect_seldom
+from ..support.presentation.text import printable
 from . import catalogue, daily, fit, forecast, modelling, theory
 from .model_source import spelt_out
 

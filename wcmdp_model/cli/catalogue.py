@@ -12,8 +12,8 @@ from ..errors import SettingError, WcmdpError
 from ..plugins import Registry
 from ..solving.solver import SOLVERS, Solver
 from ..support.atomic import write_text
-from ..support.display import View
-from ..support.text import sentence, unknown
+from ..support.presentation.display import View
+from ..support.presentation.text import sentence, unknown
 from . import options as opt
 from .outputs import Kind, claim
 

@@ -10,8 +10,8 @@ from ..planning import plan as planning
 from ..report.page import write_report
 from ..simulation.length import measured_length
 from ..studies.study import check_study
-from ..support.display import View, number
-from ..support.text import counted, printable
+from ..support.presentation.display import View, number
+from ..support.presentation.text import counted, printable
 from . import options as opt
 from .model_source import ModelSource
 from .outputs import EXPORT, PLAN, REPORT, WORK_LIST, claim

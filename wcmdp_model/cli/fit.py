@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..fitting import fit as fitting
-from ..support.text import listing, printable
+from ..support.presentation.text import listing, printable
 from . import options as opt
 from .outputs import FIT, claim
 

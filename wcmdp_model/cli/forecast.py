@@ -12,8 +12,8 @@ from ..errors import SettingError
 from ..studies.forecast import check_forecast
 from ..studies.forecast import forecast as forecast_table
 from ..support.atomic import write_files
-from ..support.display import View, number
-from ..support.text import counted, printable
+from ..support.presentation.display import View, number
+from ..support.presentation.text import counted, printable
 from . import options as opt
 from .model_source import ModelSource
 from .outputs import FORECAST, FORECAST_PICTURE, claim

@@ -11,8 +11,8 @@ from typer import Argument, Option
 from ..errors import SettingError
 from ..loading import load_under
 from ..model import Model
+from ..support.presentation.text import quoted
 from ..support.settings import whole_number
-from ..support.text import quoted
 from .options import Decimal, Encoding
 
 

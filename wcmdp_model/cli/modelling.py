@@ -8,9 +8,9 @@ from typer import Option
 from ..errors import SettingError
 from ..simulation.length import checked_length
 from ..solving.solution import Solution
+from ..studies.candidates import named
 from ..studies.compare import compare as compare_policies
 from ..studies.least import LeastLimit, find_least_limit
-from ..studies.lineup import named
 from ..studies.study import check_study
 from . import options as opt
 from .model_source import ModelSource

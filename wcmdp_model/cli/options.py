@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from ..errors import SettingError
-from ..support.text import quoted, typed_value
+from ..support.presentation.text import quoted, typed_value
 
 ArmColumns = Annotated[
     list[str] | None,

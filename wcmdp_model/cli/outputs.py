@@ -16,7 +16,7 @@ from typing import NamedTuple
 from ..drawing.forecast import MARK
 from ..errors import WcmdpError
 from ..support.atomic import check_writable, has_content
-from ..support.text import printable
+from ..support.presentation.text import printable
 
 _HEAD_BYTES = 1 << 16
 _MOST_HEADER_CHARACTERS = 1 << 22  # a forecast has four columns for each state

@@ -9,7 +9,7 @@ from typer import Option
 
 from ..analysis.diagnosis import diagnose
 from ..errors import WcmdpWarning
-from ..support.text import printable
+from ..support.presentation.text import printable
 from . import options as opt
 from .model_source import ModelSource
 from .outputs import PAPER, claim

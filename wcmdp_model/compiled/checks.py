@@ -4,7 +4,7 @@ import numpy as np
 
 from ..errors import ModelError
 from ..support.arrays import Bools, Floats, owner, spread
-from ..support.text import first_repeat, quoted
+from ..support.presentation.text import first_repeat, quoted
 from .flat import Block, FlatModel, require_room
 from .labels import LabelLists
 

@@ -19,8 +19,8 @@ import numpy as np
 
 from ..errors import ModelError
 from ..support.arrays import Floats, frozen
+from ..support.presentation.text import counted, quoted
 from ..support.settings import is_number, whole_number
-from ..support.text import counted, quoted
 
 _MATTERS = 1e-8  # a step with a smaller weight is pooled
 _MOST_STEPS, _LEAST_CAP = 200, 20  # priced one by one, under a discount alone

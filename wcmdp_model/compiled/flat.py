@@ -21,7 +21,7 @@ from ..errors import ModelError
 from ..support.arrays import Bools, Floats, Ints, frozen, owner, spread
 from ..support.memo import Memo
 from ..support.memory import require_memory
-from ..support.text import quoted, sentence, tallied, unknown
+from ..support.presentation.text import quoted, sentence, tallied, unknown
 from . import naming
 from .labels import Labels
 

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from ..errors import ModelError, PolicyError, WcmdpError
 from ..support.arrays import Bools, Floats, frozen
+from ..support.presentation.text import quoted, sentence, unknown
 from ..support.settings import amount
-from ..support.text import quoted, sentence, unknown
 from .flat import FlatModel
 
 Limits: TypeAlias = ArrayLike | Mapping[str, float]

@@ -11,7 +11,7 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 
 from ..support.arrays import Ints, offsets, spread
-from ..support.text import quoted
+from ..support.presentation.text import quoted
 
 
 def arm_names(groups: Sequence[Hashable], counts: Ints) -> list[str]:

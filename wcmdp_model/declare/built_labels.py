@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Collection, Hashable
 
-from ..support.text import quoted, unknown
+from ..support.presentation.text import quoted, unknown
 
 _RESTING = re.compile(r"(.*) \(rest \d+\)", re.DOTALL)
 _HIDDEN = re.compile(r"(.*) \((?:.* )?\d+\+? ago\)", re.DOTALL)

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from ..errors import ModelError
-from ..support.display import MOST_ROWS, View, Viewable, number
 from ..support.memory import require_memory
+from ..support.presentation.display import MOST_ROWS, View, Viewable, number
+from ..support.presentation.text import counted, first_repeat, quoted, unknown
 from ..support.settings import amount, whole_number
-from ..support.text import counted, first_repeat, quoted, unknown
 from .tabulate import Row, tabulate, terminal_values
 
 if TYPE_CHECKING:

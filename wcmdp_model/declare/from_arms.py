@@ -17,7 +17,7 @@ from ..compiled.naming import place
 from ..compiled.rare import without_negligible
 from ..errors import ModelError
 from ..support.arrays import Floats, offsets, owners
-from ..support.text import counted, first_repeat, quoted, unknown
+from ..support.presentation.text import counted, first_repeat, quoted, unknown
 from .dsl import Action, Arm
 
 

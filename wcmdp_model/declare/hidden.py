@@ -15,8 +15,8 @@ import numpy as np
 from ..errors import ModelError, WcmdpWarning
 from ..support.arrays import Bools, Floats
 from ..support.memory import require_memory
+from ..support.presentation.text import listing, quoted
 from ..support.settings import whole_number
-from ..support.text import listing, quoted
 from .built_labels import hidden_label, is_hidden
 from .dsl import Arm
 from .wrapping import Outcome, action_numbers, checked, rebuilt

@@ -4,8 +4,8 @@ from collections.abc import Hashable, Iterable
 
 from ..errors import ModelError
 from ..support.memory import require_memory
+from ..support.presentation.text import counted, quoted
 from ..support.settings import whole_number
-from ..support.text import counted, quoted
 from .built_labels import is_resting, resting_label
 from .dsl import Arm
 from .tabulate import Row

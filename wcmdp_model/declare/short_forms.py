@@ -11,8 +11,8 @@ import numpy as np
 
 from ..compiled.checks import ROUNDING
 from ..compiled.rare import expected_rewards, is_residue, is_zero
+from ..support.presentation.text import quoted, unknown
 from ..support.settings import is_number
-from ..support.text import quoted, unknown
 
 _ByState = Callable[[Hashable], Any]
 _Move = tuple[tuple[int, ...], tuple[float, ...]]  # next states, and their chances

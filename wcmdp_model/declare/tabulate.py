@@ -9,8 +9,8 @@ import numpy as np
 
 from ..compiled.naming import place
 from ..errors import ModelError
+from ..support.presentation.text import quoted
 from ..support.settings import is_number
-from ..support.text import quoted
 from .short_forms import ByNext, Reader, SlipError, number_from
 
 

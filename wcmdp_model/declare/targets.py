@@ -15,8 +15,8 @@ from ..compiled.shares import Share
 from ..compiled.weights import set_apart, weighting_of
 from ..errors import ModelError
 from ..support.arrays import Bools, offsets, owners, spread
+from ..support.presentation.text import first_repeat, quoted
 from ..support.settings import is_number, whole_number
-from ..support.text import first_repeat, quoted
 from .built_labels import last_seen, names_of, unknown_label
 
 

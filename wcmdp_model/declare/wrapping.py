@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..errors import ModelError
-from ..support.text import quoted, unknown
+from ..support.presentation.text import quoted, unknown
 from .dsl import Action, Arm
 from .from_arms import CompiledArms, compile_arms
 

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
-from ..support.text import printable
+from ..support.presentation.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,7 @@ import re
 
 from dateutil import parser
 
-from ..support.text import quoted
+from ..support.presentation.text import quoted
 from .numbers import reads_as_number
 from .table import Column, Table
 

@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 
 from ..errors import ModelError, SettingError, WcmdpWarning
-from ..support.text import printable, quoted
+from ..support.presentation.text import printable, quoted
 
 _CHUNK = 1 << 22
 _MARKS = {

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..support.arrays import Floats
-from ..support.text import quoted
+from ..support.presentation.text import quoted
 from .table import Table, Texts, Typed, header_key
 
 _NOISE = re.compile(r"^[$€£¥]|(?<=^[-+])[$€£¥]|[$€£¥]$|(?<=\d)[\s'’](?=\d{3}(?!\d))")

@@ -17,7 +17,7 @@ import pandas as pd
 
 from ..errors import ModelError, WcmdpWarning
 from ..support.memory import require_memory
-from ..support.text import listing, printable, quoted
+from ..support.presentation.text import listing, printable, quoted
 from .encoding import encoding_of
 from .sheet import Sheet
 from .table import Problems, Reading, Table, as_text, header_key, require_grid

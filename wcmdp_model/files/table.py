@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from ..errors import ModelError, SettingError, WcmdpWarning
 from ..support.arrays import Bools, Ints
 from ..support.memory import require_memory
-from ..support.text import counted, listing, printable, quoted
+from ..support.presentation.text import counted, listing, printable, quoted
 from .escaping import all_plain, trimmed, unescape
 
 Texts = NDArray[np.object_]

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..errors import ModelError, WcmdpError, WcmdpWarning
-from ..support.text import printable, quoted
+from ..support.presentation.text import printable, quoted
 from .sheet import Merged, Sheet
 from .table import ErrorCell, as_text
 from .xlsx import Tab, elements, read_contents

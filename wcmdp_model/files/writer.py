@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..errors import ModelError
 from ..support.atomic import atomic, write_files
-from ..support.text import quoted
+from ..support.presentation.text import quoted
 from .escaping import all_plain, escape
 from .workbook import MOST_ROWS
 

@@ -14,7 +14,7 @@ from xml.parsers import expat
 
 from ..support.archive import chunks, refuse_swelling
 from ..support.memory import require_memory
-from ..support.text import printable
+from ..support.presentation.text import printable
 
 _MAIN = "http://schemas.openxmlformats.org/spreadsheetml/2006/main "
 _LINK = "http://schemas.openxmlformats.org/officeDocument/2006/relationships id"

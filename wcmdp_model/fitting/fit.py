@@ -11,9 +11,9 @@ import attrs
 
 from ..errors import SettingError
 from ..support.atomic import has_content, refuse_to_overwrite
-from ..support.display import View, Viewable
+from ..support.presentation.display import View, Viewable
+from ..support.presentation.text import counted, listing, quoted
 from ..support.settings import amount
-from ..support.text import counted, listing, quoted
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -15,10 +15,10 @@ from ..instances import instance_1, instance_1_arrays, instance_2
 from ..model import Model
 from ..simulation.events import SetStates
 from ..simulation.protocol import Protocol
-from ..studies.lineup import named
+from ..studies.candidates import named
 from ..studies.simulate import simulate
 from ..studies.study import Trial, run_study
-from ..support.display import View, percent
+from ..support.presentation.display import View, percent
 
 
 class Scale(NamedTuple):

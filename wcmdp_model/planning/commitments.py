@@ -13,7 +13,7 @@ from ..errors import ModelError, PolicyError, WcmdpWarning
 from ..files.table import Column, Table
 from ..solving.solution import Solution
 from ..support.arrays import Bools, Floats, Ints, frozen, owners
-from ..support.text import counted, listing, quoted, unknown
+from ..support.presentation.text import counted, listing, quoted, unknown
 from .roster import Roster, carried_over
 from .texts import find_labels, positions
 

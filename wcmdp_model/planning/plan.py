@@ -18,15 +18,15 @@ from ..simulation.length import Length, measured_length
 from ..simulation.protocol import Protocol
 from ..solving.diagnostics.caveats import long_run_caveat
 from ..solving.solution import Solution
+from ..studies.candidates import suitable
 from ..studies.compare import compare
 from ..studies.comparison import Comparison
-from ..studies.lineup import suitable
 from ..studies.simulate import solved
 from ..studies.study import check_study
 from ..support.arrays import Floats
-from ..support.display import View, Viewable, number
-from ..support.interpreter import small_work
-from ..support.text import counted, listing, quoted
+from ..support.jit.interpreter import small_work
+from ..support.presentation.display import View, Viewable, number
+from ..support.presentation.text import counted, listing, quoted
 from .replan import remainder
 from .roster import Roster, carried_over
 

@@ -20,7 +20,7 @@ from ..errors import PolicyError
 from ..model import Model
 from ..solving.solution import Solution
 from ..support.arrays import Bools, Floats, Ints, frozen, members
-from ..support.text import counted, listing
+from ..support.presentation.text import counted, listing
 
 NEW = -1
 

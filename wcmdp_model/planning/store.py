@@ -36,7 +36,7 @@ from ..support.archive import chunks, read_into, refuse_swelling
 from ..support.arrays import Floats, Ints, frozen
 from ..support.atomic import atomic
 from ..support.memory import require_memory
-from ..support.text import printable, quoted
+from ..support.presentation.text import printable, quoted
 
 FORMAT, VERSION = "wcmdp-plan", 2
 _HEADER = "plan.json"

@@ -15,7 +15,7 @@ from ..files.reader import Source, read_table
 from ..files.table import Column, Problems, Reading, Table, Texts, as_shown
 from ..fitting.records.labels import arm_names
 from ..support.arrays import Bools, Floats, Ints, frozen
-from ..support.text import counted, listing, quoted, unknown
+from ..support.presentation.text import counted, listing, quoted, unknown
 from ..tables.schema import WEIGHTS
 from ..tables.weights import given_weights
 from .commitments import COLUMN, read_commits

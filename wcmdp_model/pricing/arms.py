@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..compiled.flat import FlatModel
 from ..support.arrays import Floats, Ints
-from ..support.interpreter import small_work
-from ..support.threads import thread_count, thread_map
+from ..support.jit.interpreter import small_work
+from ..support.parallel.threads import thread_count, thread_map
 from . import iteration
 from .small_chain import new_chain, new_reduction
 

@@ -10,7 +10,7 @@ from ..compiled.pooled import PooledChain, best_pooled
 from ..support.arrays import Floats, Ints, frozen, members, offsets, spread
 from ..support.markov import averaging
 from ..support.memory import require_memory
-from ..support.threads import thread_count, thread_map
+from ..support.parallel.threads import thread_count, thread_map
 from .backward import FAINT, Ends, Scratch, Sums, Terms, plan
 
 _WORK_IN_A_TASK = 400_000  # transitions × stages; about a millisecond

@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 from typing import TYPE_CHECKING
 
-from ..support.display import MOST_ROWS, View, number, percent
-from ..support.text import steps_in_words
+from ..support.presentation.display import MOST_ROWS, View, number, percent
+from ..support.presentation.text import steps_in_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

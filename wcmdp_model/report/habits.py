@@ -9,8 +9,8 @@ import numpy as np
 from ..analysis.service import Service
 from ..compiled.flat import FlatModel
 from ..support.arrays import Ints, owners
-from ..support.display import MOST_ROWS, View, percent
-from ..support.text import counted, steps_in_words
+from ..support.presentation.display import MOST_ROWS, View, percent
+from ..support.presentation.text import counted, steps_in_words
 
 MOST_TYPES = 12
 _HARDLY = 0.1  # of the average arm's service

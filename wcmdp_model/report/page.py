@@ -20,8 +20,8 @@ from ..studies.simulate import solved
 from ..studies.study import check_study
 from ..studies.what_if import what_if
 from ..support.atomic import write_text
-from ..support.display import number, percent
-from ..support.text import counted, printable
+from ..support.presentation.display import number, percent
+from ..support.presentation.text import counted, printable
 from .budgets import budgets, prices_by_step, prices_plot
 from .habits import MOST_TYPES, habits, passed_over
 from .targets import targets

@@ -9,7 +9,7 @@ import attrs
 
 from ..declare.from_arms import CompiledArms
 from ..errors import WcmdpWarning
-from ..support.display import View, number
+from ..support.presentation.display import View, number
 
 if TYPE_CHECKING:
     from ..simulation.result import Result

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..compiled.shares import Share
 from ..support.arrays import Floats
-from ..support.text import quoted
+from ..support.presentation.text import quoted
 from .events import Step
 from .protocol import Protocol
 from .statistics import CONFIDENCE, half_width

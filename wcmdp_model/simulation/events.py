@@ -13,8 +13,8 @@ from ..compiled.limits import budget_position
 from ..compiled.naming import named_arms
 from ..errors import ModelError, SettingError
 from ..support.arrays import Floats, Ints
+from ..support.presentation.text import quoted, sentence, unknown
 from ..support.settings import amount, whole_number
-from ..support.text import quoted, sentence, unknown
 
 if TYPE_CHECKING:
     from ..acting.policy import Policy

@@ -10,8 +10,8 @@ import numpy as np
 from ..compiled.flat import FlatModel
 from ..errors import SettingError
 from ..support.arrays import Floats
+from ..support.presentation.text import tallied
 from ..support.settings import whole_number
-from ..support.text import tallied
 
 if TYPE_CHECKING:
     from ..model import Model

@@ -13,8 +13,8 @@ import numpy as np
 from ..compiled.criterion import Criterion
 from ..errors import SettingError
 from ..support.arrays import Ints
+from ..support.presentation.text import tallied
 from ..support.settings import whole_number
-from ..support.text import tallied
 from .events import Event, Schedule, schedule
 from .length import checked_length
 

@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 
 from ..support.arrays import Floats, Ints
-from ..support.display import View, Viewable, number, percent
-from ..support.text import counted, quoted
+from ..support.presentation.display import View, Viewable, number, percent
+from ..support.presentation.text import counted, quoted
 from .attainment import Attainment, attainment, target_notes
 from .events import last_change
 from .length import widest_swing

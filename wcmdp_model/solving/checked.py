@@ -12,8 +12,8 @@ import attrs
 import numpy as np
 
 from ..errors import SolverError
-from ..support.progress import Progress
-from ..support.text import quoted
+from ..support.presentation.progress import Progress
+from ..support.presentation.text import quoted
 from .certificate.certify import certify
 from .certificate.proof import Certified
 from .lp.pyomo_solver import PyomoSolver

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..errors import SettingError
 from ..support.arrays import Floats, frozen, owners
-from ..support.display import View, Viewable, number
 from ..support.memo import Memo
-from ..support.text import counted, quoted
+from ..support.presentation.display import View, Viewable, number
+from ..support.presentation.text import counted, quoted
 from .by_row import action_chances, action_values, later_values
 from .certificate.proof import Certified
 from .elastic import softened

@@ -14,7 +14,7 @@ import attrs
 
 from ..compiled.limits import budget_position
 from ..errors import ModelError, SolverError, WcmdpWarning
-from ..support.text import listing, quoted
+from ..support.presentation.text import listing, quoted
 from .checked import checked_solution
 from .diagnostics.caveats import caveats
 from .lp.pyomo_solver import PyomoSolver, pyomo_knows

@@ -12,7 +12,7 @@ import attrs
 from ..errors import SettingError, SolverError
 from ..plugins import Registry
 from ..support.arrays import Floats
-from ..support.progress import Progress
+from ..support.presentation.progress import Progress
 from ..support.settings import is_number
 
 if TYPE_CHECKING:

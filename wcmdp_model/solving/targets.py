@@ -18,7 +18,7 @@ import numpy as np
 from ..compiled.shares import Column, Share, columns, widened
 from ..errors import ModelError, SolverError
 from ..support.arrays import Floats
-from ..support.text import listing, quoted
+from ..support.presentation.text import listing, quoted
 from .elastic import softened, with_soft_budgets
 from .solution import Solution
 

@@ -26,7 +26,7 @@ from ..simulation.attainment import shape_of_shares
 from ..simulation.replication import Cell, Tally, replicate
 from ..support.atomic import write_text
 from ..support.digest import code_of, constants_of, digest
-from ..support.text import printable
+from ..support.presentation.text import printable
 
 if TYPE_CHECKING:
     from ..solving.solution import Solution

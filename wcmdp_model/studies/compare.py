@@ -12,8 +12,8 @@ from ..errors import WcmdpWarning
 from ..simulation.events import Event, Observer
 from ..simulation.length import REPLICATIONS, STEPS
 from ..simulation.protocol import Protocol
+from .candidates import Lineup, named, suitable
 from .comparison import Comparison
-from .lineup import Lineup, named, suitable
 from .ranking import ranked
 from .simulate import solved
 from .study import Trial, run_study

@@ -11,8 +11,8 @@ from ..errors import SettingError
 from ..simulation.attainment import target_notes
 from ..simulation.result import Result
 from ..solving.diagnostics.caveats import every_arm_ends, long_run_caveat
-from ..support.display import View, Viewable, number, percent
-from ..support.text import listing, quoted, sentence, unknown
+from ..support.presentation.display import View, Viewable, number, percent
+from ..support.presentation.text import listing, quoted, sentence, unknown
 from .ranking import Standing, difference, possible_gain, standing
 
 if TYPE_CHECKING:

@@ -16,10 +16,10 @@ from ..errors import SettingError
 from ..simulation.length import checked_steps
 from ..support.arrays import Floats, Ints
 from ..support.memory import require_memory
-from ..support.progress import Progress
+from ..support.parallel.threads import thread_count, thread_map
+from ..support.presentation.progress import Progress
+from ..support.presentation.text import counted, quoted
 from ..support.settings import whole_number
-from ..support.text import counted, quoted
-from ..support.threads import thread_count, thread_map
 from .ranking import RECOMMENDED
 from .simulate import iterate, solved
 from .study import threads_for

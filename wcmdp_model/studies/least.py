@@ -12,7 +12,7 @@ from ..compiled.limits import budget_position
 from ..simulation.attainment import target_notes
 from ..simulation.result import Result
 from ..solving.solve import least_budget
-from ..support.text import listing, quoted
+from ..support.presentation.text import listing, quoted
 from .ranking import RECOMMENDED
 from .simulate import simulate
 

@@ -30,9 +30,9 @@ import attrs
 
 from ..errors import PolicyError, SettingError, WcmdpError
 from ..simulation.replication import Cell, Tally, replicate
-from ..support.parcel import Parcel, survives_pickling
-from ..support.text import quoted
-from ..support.threads import LONGEST_SLEEP, completed
+from ..support.parallel.payload import Parcel, survives_pickling
+from ..support.parallel.threads import LONGEST_SLEEP, completed
+from ..support.presentation.text import quoted
 
 if TYPE_CHECKING:
     from ..solving.solution import Solution

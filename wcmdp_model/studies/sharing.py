@@ -15,8 +15,8 @@ from concurrent.futures import ThreadPoolExecutor
 from ..simulation.replication import Cell, Tally
 from ..support.memo import Memo
 from ..support.memory import how_many_fit
-from ..support.processes import SpareProcess, any_idle, may_start_processes
-from ..support.threads import completed
+from ..support.parallel.processes import SpareProcess, any_idle, may_start_processes
+from ..support.parallel.threads import completed
 from .ranking import RECOMMENDED
 from .remote import Shipment, Solutions
 

@@ -20,9 +20,9 @@ from ..simulation.protocol import Protocol
 from ..simulation.replication import Cell, Tally, replicate
 from ..simulation.result import Result
 from ..support.memory import how_many_fit, require_memory
-from ..support.progress import Progress
-from ..support.text import counted, quoted
-from ..support.threads import thread_count, thread_map
+from ..support.parallel.threads import thread_count, thread_map
+from ..support.presentation.progress import Progress
+from ..support.presentation.text import counted, quoted
 from .checkpoint import Checkpoint
 from .remote import run_remotely
 from .sharing import FEW_ARMS, run_shared, worth_sharing

@@ -19,8 +19,8 @@ from ..simulation.length import REPLICATIONS, STEPS
 from ..simulation.protocol import Protocol
 from ..simulation.result import Result
 from ..support.arrays import Floats
-from ..support.display import View, Viewable, number
-from ..support.text import listing, quoted
+from ..support.presentation.display import View, Viewable, number
+from ..support.presentation.text import listing, quoted
 from .ranking import RECOMMENDED
 from .simulate import solved
 from .study import Trial, run_study

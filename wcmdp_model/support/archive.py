@@ -4,7 +4,7 @@ import zipfile
 from collections.abc import Iterator
 
 from ..errors import ModelError
-from .text import printable, quoted
+from .presentation.text import printable, quoted
 
 MOST_SWELLING = 200  # a sheet swells about tenfold, and deflating can reach a thousandfold
 _ALWAYS_CHEAP = 10_000_000

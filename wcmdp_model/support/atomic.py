@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ..errors import WcmdpError
-from .text import printable
+from .presentation.text import printable
 
 
 @contextlib.contextmanager

@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 from ..errors import SettingError, WcmdpError
-from .text import quoted
+from .presentation.text import quoted
 
 _NUMBERS = float, int, Real, Decimal
 

@@ -10,7 +10,7 @@ from ..errors import WcmdpWarning
 from ..files.numbers import numbers, reads_as_number
 from ..files.table import Table, header_key
 from ..support.arrays import Floats, Ints
-from ..support.text import quoted
+from ..support.presentation.text import quoted
 
 _AMOUNTS = "limit", "per_arm"
 _YES, _NO = ("yes", "y", "true", "1"), ("no", "n", "false", "0")

@@ -9,7 +9,7 @@ from ..compiled.rare import NEGLIGIBLE
 from ..files.numbers import numbers
 from ..files.table import Column, Table, first_rows, joint_codes
 from ..support.arrays import Floats, Ints
-from ..support.text import quoted, unknown
+from ..support.presentation.text import quoted, unknown
 
 
 class Dynamics(NamedTuple):

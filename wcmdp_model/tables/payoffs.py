@@ -11,7 +11,7 @@ import numpy as np
 from ..files.numbers import numbers, reads_as_number
 from ..files.table import Table, header_key, joint_codes
 from ..support.arrays import Floats, Ints
-from ..support.text import quoted, unknown
+from ..support.presentation.text import quoted, unknown
 from .dynamics import Dynamics
 from .schema import NOTES, cost_header
 

@@ -9,7 +9,7 @@ from ..compiled.criterion import criterion_for
 from ..errors import ModelError
 from ..files.numbers import numbers
 from ..files.table import Column, Table, header_key, joint_codes
-from ..support.text import quoted, unknown
+from ..support.presentation.text import quoted, unknown
 
 DEFAULTS = {"horizon": None, "discount": 1.0}
 

@@ -8,7 +8,7 @@ from ..files.reader import MissingColumnsError, read_table
 from ..files.table import Problems, Reading, header_key
 from ..files.workbook import Workbook
 from ..files.writer import csv_paths
-from ..support.text import listing, printable, quoted
+from ..support.presentation.text import listing, printable, quoted
 from .schema import OPTIONAL, REQUIRED
 from .settings import DEFAULTS, is_about_time
 from .targets import SIDES, has_shares

@@ -5,7 +5,7 @@ import numpy as np
 from ..files.numbers import numbers, reads_as_number
 from ..files.reader import MissingColumnsError, Source, read_table
 from ..files.table import Problems, Reading, Table, as_text, header_key
-from ..support.text import quoted, unknown
+from ..support.presentation.text import quoted, unknown
 from .schema import NOTES, REQUIRED
 
 _KEYS = "type", "state", "action"

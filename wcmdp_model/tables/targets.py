@@ -15,7 +15,7 @@ from ..errors import ModelError
 from ..files.numbers import numbers
 from ..files.table import Column, Table, header_key
 from ..support.arrays import Floats, Ints
-from ..support.text import quoted, unknown
+from ..support.presentation.text import quoted, unknown
 from .schema import NOTES, TARGET_COLUMNS
 
 _KINDS = "state", "action", "arm"

@@ -10,7 +10,7 @@ from ..declare.built_labels import unknown_label
 from ..files.numbers import numbers
 from ..files.table import Table, joint_codes
 from ..support.arrays import Floats
-from ..support.text import quoted, unknown
+from ..support.presentation.text import quoted, unknown
 from .dynamics import Dynamics
 
 

@@ -19,7 +19,7 @@ from ..files.numbers import numbers
 from ..files.reader import Source, read_table
 from ..files.table import BLANK, Column, Problems, Reading, Table, first_rows, joint_codes
 from ..support.arrays import Bools, Floats, Ints, offsets
-from ..support.text import listing, quoted, unknown
+from ..support.presentation.text import listing, quoted, unknown
 from .budgets import read_budgets
 from .dynamics import Dynamics, read_dynamics
 from .payoffs import Payoffs, read_payoffs

@@ -8,8 +8,8 @@ from ..errors import WcmdpWarning
 from ..files.numbers import numbers
 from ..files.table import Table
 from ..support.arrays import Floats
-from ..support.display import number
-from ..support.text import counted
+from ..support.presentation.display import number
+from ..support.presentation.text import counted
 from .schema import WEIGHTS
 
 _FAR = 10  # a factor between the usual weight and 1

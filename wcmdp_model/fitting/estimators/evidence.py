@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import ModelError, SettingError, WcmdpWarning
 from ...support.arrays import Bools, Ints
-from ...support.text import counted, listing, quoted, sentence, unknown
+from ...support.presentation.text import counted, listing, quoted, sentence, unknown
 from ..records.history import History
 from ..records.pairs import Pairs
 from .spans import some_pairs

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import ModelError
 from ...support.arrays import Bools, Floats, Ints
-from ...support.text import counted, listing, quoted
+from ...support.presentation.text import counted, listing, quoted
 from ..records.traits import Trait
 from .log_linear import totals
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import WcmdpWarning
 from ...support.arrays import Bools, Floats, Ints
 from ...support.memory import require_memory
-from ...support.text import quoted
+from ...support.presentation.text import quoted
 from ..records.history import History
 from .evidence import Evidence
 from .likelihood import per_step

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.arrays import Floats
-from ...support.progress import Progress
+from ...support.presentation.progress import Progress
 from .likelihood import likelihood
 from .spans import Spans
 

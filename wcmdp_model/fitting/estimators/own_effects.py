@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 
 from ...support.arrays import Bools, Floats, Ints
-from ...support.progress import Progress
+from ...support.presentation.progress import Progress
 from .gaps import prior_moves
 from .likelihood import likelihood
 from .log_linear import row_sums, standard_error, tilted, totals

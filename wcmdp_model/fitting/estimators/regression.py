@@ -14,7 +14,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from ...support.arrays import Bools, Floats, Ints, members, offsets
-from ...support.progress import Progress
+from ...support.presentation.progress import Progress
 from .likelihood import likelihood
 from .log_linear import row_sums, standard_error, tilted
 from .spans import Spans

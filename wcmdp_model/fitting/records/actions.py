@@ -10,7 +10,7 @@ from ...errors import WcmdpWarning
 from ...files.reader import MissingColumnsError, read_table
 from ...files.table import Column, Problems, Table, first_rows, joint_codes
 from ...support.arrays import Bools, Floats, Ints
-from ...support.text import counted, listing, quoted
+from ...support.presentation.text import counted, listing, quoted
 from .labels import arm_names, natural_order, pass_over_errors, warn_of_twins, without_codes
 from .layout import Layout
 from .periods import Clock, read_periods

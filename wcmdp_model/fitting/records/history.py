@@ -10,7 +10,7 @@ from ...errors import ModelError
 from ...files.reader import Source
 from ...files.table import Column, Reading, Table, first_rows
 from ...support.arrays import Bools, Floats, Ints
-from ...support.text import counted, listing, quoted
+from ...support.presentation.text import counted, listing, quoted
 from .actions import Dated, Logged, dated_actions, logged_actions
 from .labels import arm_names, categorical, natural_order, warn_of_twins
 from .layout import Layout

@@ -11,7 +11,7 @@ import pandas as pd
 from ...errors import WcmdpWarning
 from ...files.table import BLANK, Column, Table, first_rows, joint_codes
 from ...support.arrays import Bools
-from ...support.text import counted, quoted
+from ...support.presentation.text import counted, quoted
 
 _DIGITS = re.compile(r"([0-9]+)")
 

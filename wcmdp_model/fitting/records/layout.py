@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import SettingError
 from ...files.reader import Source
-from ...support.text import quoted, sentence, unknown
+from ...support.presentation.text import quoted, sentence, unknown
 
 ROLES = ("arm", "period", "state", "action", "type", "event_arm", "event_period", "event_action")
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.arrays import Bools, Floats, Ints, offsets
-from ...support.text import counted
+from ...support.presentation.text import counted
 from .periods import Clock, in_order, sort_keys
 
 UNKNOWN = -1  # the action of a cell that holds an error

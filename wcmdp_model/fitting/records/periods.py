@@ -14,7 +14,7 @@ from ...files.dates import read_dates
 from ...files.numbers import numbers
 from ...files.table import Table, first_rows, header_key
 from ...support.arrays import Floats, Ints
-from ...support.text import quoted
+from ...support.presentation.text import quoted
 
 _SHORTEST_MONTH = 25  # days, allowing for a reading taken a little early
 _YEARS = 1800, 2200  # numbers between these can be calendar years

@@ -15,7 +15,7 @@ from ...files.reader import MissingColumnsError, Source, read_table
 from ...files.table import Problems, Reading, Table, header_key
 from ...support.arrays import Bools, Ints
 from ...support.memory import require_memory
-from ...support.text import counted, listing, quoted
+from ...support.presentation.text import counted, listing, quoted
 from .layout import Layout
 
 _MOST_HEADER_ROWS = 4  # below the one that names the arms

@@ -12,7 +12,7 @@ from ...errors import SettingError
 from ...files.numbers import numbers, reads_as_number
 from ...files.table import Problems, Reading, Table, Texts, Typed, as_text, header_key
 from ...support.arrays import Bools, Floats, Ints
-from ...support.text import quoted
+from ...support.presentation.text import quoted
 from .history import History
 from .layout import Layout
 

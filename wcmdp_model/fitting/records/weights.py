@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...errors import ModelError
 from ...support.arrays import Floats
-from ...support.text import counted, listing, quoted
+from ...support.presentation.text import counted, listing, quoted
 from .history import History
 from .traits import Trait
 

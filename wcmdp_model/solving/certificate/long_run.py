@@ -11,7 +11,7 @@ from ...compiled.excess import best_rows, row_excesses
 from ...compiled.flat import FlatModel
 from ...errors import SolverError
 from ...support.arrays import Floats, spread
-from ...support.text import quoted
+from ...support.presentation.text import quoted
 from ..solver import Answer
 from .dual_bound import type_ceilings
 from .primal_bound import floor_of

@@ -10,7 +10,7 @@ from ...compiled.flat import Block, FlatModel
 from ...compiled.limits import oversized_rows
 from ...support.arrays import Bools, Floats, Ints, owners
 from ...support.markov import strong_components
-from ...support.text import counted, listing, quoted
+from ...support.presentation.text import counted, listing, quoted
 from ..structure import reachable, sparse_blocks, state_graph
 from .dead_ends import short_lived_types
 

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from ...errors import SolverError
-from ...support.interrupts import interruptible
+from ...support.parallel.interrupts import interruptible
 from ..solver import Answer, Solver
 
 if TYPE_CHECKING:

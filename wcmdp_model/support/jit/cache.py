@@ -16,8 +16,8 @@ from typing import Any
 
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile, NullCache
 
-from . import sources
-from .digest import digest
+from .. import sources
+from ..digest import digest
 
 _MARK = ".wcmdp-"
 _UNUSABLE = (OSError, EOFError, pickle.UnpicklingError)  # a full disk, or a damaged file

@@ -13,7 +13,7 @@ from concurrent.futures import CancelledError, wait
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from . import sources
+from .. import sources
 
 _Value = TypeVar("_Value")
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .sources import PACKAGES
+from ..sources import PACKAGES
 
 _ALLOWANCE = 0.5  # seconds as Python for each kernel, after which compiling it will pay
 

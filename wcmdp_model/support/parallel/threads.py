@@ -9,9 +9,9 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from . import cgroups
-from .memory import free_address_space
-from .settings import whole_number
+from .. import cgroups
+from ..memory import free_address_space
+from ..settings import whole_number
 
 _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")

@@ -18,8 +18,8 @@ import weakref
 from collections.abc import Iterator
 from typing import Any, Generic, TypeVar
 
-from ..errors import SettingError
-from .memo import Memo
+from ...errors import SettingError
+from ..memo import Memo
 
 _Value = TypeVar("_Value")
 

@@ -1,0 +1,1 @@
+"""Run work on other threads and processes, and keep it open to Ctrl-C."""
