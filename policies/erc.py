@@ -7,9 +7,9 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints
 
-from ._ideal import best_chances, best_tables, ideal_chances, ideal_rows, ideal_tables
-from ._ranked import RankedPolicy, Ranking, ranking
-from ._unvisited import unvisited_variants, wants_best
+from .common.ideal import best_chances, best_tables, ideal_chances, ideal_rows, ideal_tables
+from .common.ranked import RankedPolicy, Ranking, ranking
+from .common.unvisited import unvisited_variants, wants_best
 
 __all__ = ["ErcPolicy"]
 

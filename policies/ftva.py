@@ -13,8 +13,8 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Arrays, Floats, Ints, draw, kernel, room_for, serve, uniform
 
-from ._bandit import active_rows, not_a_bandit
-from ._ideal import ideal_rows, ideal_tables
+from .common.bandit import active_rows, not_a_bandit
+from .common.ideal import ideal_rows, ideal_tables
 
 __all__ = ["FtvaPolicy"]
 

@@ -2,7 +2,7 @@
 
 import wcmdp_model as wm
 
-from ._ranked import IndexPolicy, IndexTables, advantages, index_tables
+from .common.ranked import IndexPolicy, IndexTables, advantages, index_tables
 
 __all__ = ["MyopicPolicy"]
 

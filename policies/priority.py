@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, owners
 
-from ._prices import lp_prices
-from ._ranked import IndexPolicy, IndexTables, advantages, index_tables
+from .common.prices import lp_prices
+from .common.ranked import IndexPolicy, IndexTables, advantages, index_tables
 
 __all__ = ["PriorityPolicy"]
 

@@ -18,8 +18,8 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Block, Bools, Floats, Ints, batches, densify, spread
 
-from ._bandit import active_rows, not_a_bandit
-from ._ranked import IndexPolicy, IndexTables, advantages, index_tables
+from .common.bandit import active_rows, not_a_bandit
+from .common.ranked import IndexPolicy, IndexTables, advantages, index_tables
 
 __all__ = ["WhittlePolicy"]
 

@@ -11,7 +11,7 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Block, Floats, Ints, spread
 
-from .._prices import lp_prices
+from ..common.prices import lp_prices
 
 _MOST_IMPROVEMENTS = 30
 _DISCOUNT = 1 - 1e-3

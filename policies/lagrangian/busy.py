@@ -13,7 +13,7 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats
 
-from .._prices import lp_prices
+from ..common.prices import lp_prices
 from .averaging import affordable, values_against
 from .days import clearing_prices, draw_days
 

@@ -5,8 +5,8 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, batches, members, offsets, owners, room_for
 
-from .._prices import lp_prices
-from .._ranked import advantages
+from ..common.prices import lp_prices
+from ..common.ranked import advantages
 from .menu import Menu
 from .pricing import relax
 

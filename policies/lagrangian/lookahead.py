@@ -15,7 +15,7 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats
 
-from .._prices import lp_prices
+from ..common.prices import lp_prices
 
 _TRIED = 1, 10
 _MOST_ARMS, _FEWEST_STATES = 100, 20  # congestion lasts only where few arms have far to go

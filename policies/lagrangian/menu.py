@@ -6,7 +6,7 @@ import numpy as np
 
 from wcmdp_model.kernels import Floats, Ints, gather, kernel
 
-from .._ranked import ROUNDING
+from ..common.ranked import ROUNDING
 
 
 class Menu(NamedTuple):

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, room_for
 
-from .._prices import lp_prices
-from .._ranked import advantages
+from ..common.prices import lp_prices
+from ..common.ranked import advantages
 from .menu import Menu, group_arms, list_options
 from .pricing import relax
 from .rounding import deal, round_to_fit

@@ -11,8 +11,8 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, spread
 
-from .._prices import lp_prices
-from .._ranked import advantages
+from ..common.prices import lp_prices
+from ..common.ranked import advantages
 
 _DOUBT = 0.1  # how far a price may be out
 

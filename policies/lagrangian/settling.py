@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 import wcmdp_model as wm
 from wcmdp_model.kernels import STRIDE, Bools, Floats, Ints, gather, kernel, spend_all, spread
 
-from .._ranked import ROUNDING
+from ..common.ranked import ROUNDING
 
 _FIRST_OPEN = 5  # times the root of the number of arms, since luck moves spending by that root
 _GROWTH = 4

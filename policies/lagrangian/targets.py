@@ -17,8 +17,8 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Bools, Floats, Ints, members, offsets, owners, spread
 
-from .._ideal import ideal_chances
-from .._prices import lp_prices
+from ..common.ideal import ideal_chances
+from ..common.prices import lp_prices
 from .menu import Menu
 from .pricing import relax
 from .rounding import deal, round_to_fit

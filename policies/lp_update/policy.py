@@ -7,7 +7,7 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, room_for, serve
 
-from .._ranked import advantages
+from ..common.ranked import advantages
 from .direct import DirectPlanner, mean_field_reward
 from .kinds import kinds_of
 from .priced import PricedPlanner

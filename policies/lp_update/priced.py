@@ -6,7 +6,7 @@ import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, spread
 from wcmdp_model.pricing import Approach, PricedSteps
 
-from .._prices import lp_prices, net_values
+from ..common.prices import lp_prices, net_values
 
 _GAP = 1e-4  # well under what rounding the plan to whole arms loses
 _SOFTNESS = 0.01  # of a typical reward, to start from

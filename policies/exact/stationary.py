@@ -15,8 +15,8 @@ import wcmdp_model as wm
 from wcmdp_model.kernels import Floats
 from wcmdp_model.pricing import PricedArms
 
-from ._joint import JointMdp, Size
-from ._ranked import preferences
+from ..common.ranked import preferences
+from .joint import JointMdp, Size
 
 MOST_WORK = 1e11  # operations; a few minutes
 SECONDS_PER_OPERATION = 2e-9

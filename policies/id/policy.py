@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 import wcmdp_model as wm
 from wcmdp_model.kernels import STRIDE, Floats, Ints, gather, kernel, room_for, spend, spend_all
 
-from ._ideal import Ideals, best_tables, ideal_rows, ideal_tables
-from ._reassign import reassign
-from ._unvisited import unvisited_variants, wants_best
+from ..common.ideal import Ideals, best_tables, ideal_rows, ideal_tables
+from ..common.unvisited import unvisited_variants, wants_best
+from .reassignment import reassign
 
 __all__ = ["IdPolicy"]
 

@@ -7,7 +7,7 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import spread
 
-from ._ideal import best_chances
+from .ideal import best_chances
 
 _STEPS = 50
 _REFUSED = 0.1  # a typical chance that an ideal action does not fit

@@ -11,8 +11,14 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints
 
-from ._endless import LEAST_SWEEPS, MOST_WORK, SECONDS_PER_OPERATION, endless_seconds, solve_endless
-from ._joint import JointMdp
+from .joint import JointMdp
+from .stationary import (
+    LEAST_SWEEPS,
+    MOST_WORK,
+    SECONDS_PER_OPERATION,
+    endless_seconds,
+    solve_endless,
+)
 
 __all__ = ["ExactPolicy"]
 

@@ -5,8 +5,8 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, draw, kernel, spread, uniform
 
-from ._prices import net_values
-from ._ranked import preferences
+from .prices import net_values
+from .ranked import preferences
 
 _MIXED = -1
 
