@@ -33,7 +33,7 @@ class Highs(wm.PyomoSolver):
 
     @classmethod
     def effort(cls, model: wm.Model) -> float:
-        return 2e-5 * len(model.flat.targets) * model.criterion.n_stages
+        return 2e-5 * len(model.flat.next_states) * model.criterion.n_stages
 
     def settings(self, model: wm.Model) -> dict[str, Any]:
         long = model.criterion.n_stages > _MOST_STAGES_FOR_DUAL

@@ -101,7 +101,7 @@ class JointMdp:
         moves.eliminate_zeros()
         moves.sort_indices()
         first_row = offsets(np.bincount(states[rows], minlength=size))
-        narrow = np.promote_types(flat.targets.dtype, np.min_scalar_type(size))
+        narrow = np.promote_types(flat.next_states.dtype, np.min_scalar_type(size))
         one = wm.Model.from_arrays(np.ones((1, 1, 1, 1)), np.zeros((1, 1, 1)), None, []).flat
         return attrs.evolve(
             one,

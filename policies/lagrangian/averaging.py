@@ -25,7 +25,9 @@ def affordable(flat: wm.FlatModel) -> bool:
     What busy days cost falls with the number of arms, so with few, as long as a solve is worth it.
     """
     leeway = _LEEWAY if flat.n_arms <= _FEW_ARMS else 1
-    small = len(flat.rewards) <= leeway * _MOST_ROWS and len(flat.targets) <= leeway * _MOST_ENTRIES
+    small = (
+        len(flat.rewards) <= leeway * _MOST_ROWS and len(flat.next_states) <= leeway * _MOST_ENTRIES
+    )
     return small and bool((np.diff(flat.first_state) ** 3.0).sum() <= _MOST_CUBED_STATES)
 
 

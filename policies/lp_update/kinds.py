@@ -24,7 +24,7 @@ def kinds_of(flat: wm.FlatModel) -> Kinds:
     for index in range(flat.n_types):
         block = flat.block(index, index + 1)
         by_row = flat.actions[block.rows], flat.rewards[block.rows], flat.costs[block.rows]
-        by_entry = flat.targets[block.entries], flat.probabilities[block.entries]
+        by_entry = flat.next_states[block.entries], flat.probabilities[block.entries]
         parts = (
             block.first_row,
             block.first_entry,

@@ -48,7 +48,9 @@ class LpUpdatePolicy(wm.Policy):
     def effort(cls, solution: wm.Solution) -> float:
         flat = solution.model.flat
         kinds = flat.derived(kinds_of)
-        planning = 3e-4 + 2.5e-5 * len(kinds.rows) if kinds.few else 2e-2 + 5e-6 * len(flat.targets)
+        planning = (
+            3e-4 + 2.5e-5 * len(kinds.rows) if kinds.few else 2e-2 + 5e-6 * len(flat.next_states)
+        )
         return planning + 3 * super().effort(solution)
 
     @classmethod

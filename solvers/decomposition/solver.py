@@ -47,7 +47,9 @@ class Decomposition(wm.Solver):
     @classmethod
     def effort(cls, model: wm.Model) -> float:
         stages = model.criterion.n_stages
-        return 0.4 + 1e-7 * len(model.flat.targets) * stages + 5e-5 * stages**2  # loading, and work
+        return (
+            0.4 + 1e-7 * len(model.flat.next_states) * stages + 5e-5 * stages**2
+        )  # loading, and work
 
     def solve(self, model: wm.Model) -> wm.Answer:
         self.rounds, self._deadline = 0, time.monotonic() + (self.time_limit or math.inf)

@@ -49,7 +49,7 @@ def propagated(arm):
         for state in np.flatnonzero(shares):
             row = rows.get((state, wanted(int(arm.states[state][1]), step)), rows[state, 0])
             now[[0, 1 + row.action]] += shares[state] * np.array([row.reward, 1])
-            after[list(row.targets)] += shares[state] * np.array(row.probabilities)
+            after[list(row.next_states)] += shares[state] * np.array(row.probabilities)
         shares, figures = after, [*figures, *now]
     return [*figures, shares @ arm.terminal]
 
@@ -84,7 +84,7 @@ def test_a_hidden_machine_is_fixed_at_the_best_fixed_interval():
 def test_resting_keeps_forbidden_actions_and_rests_after_any_work_by_default():
     arm = wm.resting(repairable(only_in=["down"]), 1)
     assert arm.states == ("up", "down", "up (rest 1)", "down (rest 1)")
-    assert [(row.state, row.targets) for row in arm._rows if row.action] == [(1, (2,))]
+    assert [(row.state, row.next_states) for row in arm._rows if row.action] == [(1, (2,))]
     assert wm.resting(machine(), 0)._rows == machine()._rows
 
 

@@ -20,7 +20,7 @@ def test_chunks_join_up():
     flat = wm.Model.from_arrays(**arrays).flat
     moves = arrays["transitions"][arrays["allowed"]]
     np.testing.assert_allclose(flat.probabilities, moves[moves > 0])
-    np.testing.assert_array_equal(flat.targets, moves.nonzero()[1])
+    np.testing.assert_array_equal(flat.next_states, moves.nonzero()[1])
 
 
 @pytest.mark.parametrize(

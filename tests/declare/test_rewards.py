@@ -122,7 +122,7 @@ def test_a_rare_move_counts_in_the_expected_reward(make):
 @every_way
 @pytest.mark.parametrize("residue", [RESIDUE, -RESIDUE, 1 - 0.999 - 0.001, 0.2 * RESIDUE])
 def test_a_residue_makes_no_leak(make, residue):
-    assert make([[0.5, 0.5], [residue, 1]], [1e5, 1]).flat.targets.tolist() == [0, 1, 1]
+    assert make([[0.5, 0.5], [residue, 1]], [1e5, 1]).flat.next_states.tolist() == [0, 1, 1]
 
 
 @every_way
@@ -138,4 +138,4 @@ def test_a_doubtful_drop_is_never_silent(make, chance, penalty, message):
 def test_a_poisson_tail_is_kept_only_where_it_matters():
     moves = np.tile(stats.poisson.pmf(np.arange(40), 3), (40, 1))
     assert declared(moves, np.arange(40)).flat.probabilities.min() > 1e-15
-    assert declared(moves, [1] * 39 + [-1e28]).flat.targets.max() == 39
+    assert declared(moves, [1] * 39 + [-1e28]).flat.next_states.max() == 39

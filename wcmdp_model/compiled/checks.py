@@ -39,7 +39,7 @@ def check_structure(flat: FlatModel) -> None:
         kind = "f" if name in ("rewards", "costs", "probabilities", "terminal") else "iu"
         require(array.dtype.kind in kind and array.ndim == 1 + (name == "costs"))
     levels = flat.first_state, flat.first_row, flat.first_entry
-    ends = flat.n_states, len(flat.first_entry) - 1, len(flat.targets)
+    ends = flat.n_states, len(flat.first_entry) - 1, len(flat.next_states)
     for starts, end in zip(levels, ends, strict=True):
         require(starts[0] == 0 and starts[-1] == end and (starts[1:] > starts[:-1]).all())
     require(len(labels.types) == len(n_actions))
@@ -51,7 +51,7 @@ def check_structure(flat: FlatModel) -> None:
     type_rows = flat.first_row[flat.first_state[:-1]]
     for indices, starts, limit in (
         (flat.actions, type_rows, n_actions),
-        (flat.targets, flat.first_entry[type_rows], sizes),
+        (flat.next_states, flat.first_entry[type_rows], sizes),
     ):
         require(indices.min() >= 0 and (np.maximum.reduceat(indices, starts) < limit).all())
     require(len(labels.groups) == len(flat.group_types) == len(flat.group_counts))

@@ -4,7 +4,7 @@
 
 A *row* is an allowed (type, state, action), with its reward and costs. An *entry* is one next
 state of a row, with its probability. States are numbered across all types in the offsets, and
-from 0 within their own type in `targets` and in everything that users see.
+from 0 within their own type in `next_states` and in everything that users see.
 """
 
 from __future__ import annotations
@@ -56,7 +56,7 @@ class Arrays(NamedTuple):
     first_entry: Ints
     rewards: Floats
     costs: Floats
-    targets: Ints
+    targets: Ints  # the next states
     probabilities: Floats
 
 
@@ -90,7 +90,7 @@ class FlatModel:
     actions: Ints  # [row], ascending within a state
     rewards: Floats  # [row]
     costs: Floats  # [row, budget]
-    targets: Ints  # [entry], ascending within a row
+    targets: Ints  # `next_states`, under the name by which it is released and stored
     probabilities: Floats  # [entry], all positive
     group_types: Ints  # [group]; arms are numbered group by group
     group_counts: Ints  # [group]
@@ -125,6 +125,11 @@ class FlatModel:
     def derived(self, derive: Callable[[FlatModel], _Value]) -> _Value:
         """`derive(self)`, computed once and shared between threads."""
         return self._memo.get(derive, self)
+
+    @property
+    def next_states(self) -> Ints:
+        """The state to which each entry leads, ascending within a row."""
+        return self.targets
 
     @property
     def arrays(self) -> Arrays:
@@ -236,7 +241,7 @@ class FlatModel:
 
         type_entries = block.first_entry[block.first_row[block.first_state]]
         columns = spread(block.first_state[:-1], type_entries)
-        columns += self.targets[block.entries]
+        columns += self.next_states[block.entries]
         shape = len(block.first_entry) - 1, len(block.first_row) - 1
         return csr_array((self.probabilities[block.entries], columns, block.first_entry), shape)
 

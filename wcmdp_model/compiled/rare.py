@@ -57,15 +57,15 @@ def without_negligible(flat: FlatModel) -> FlatModel:
     tiny, rows = flat.probabilities <= NEGLIGIBLE, owners(flat.first_entry)
     states = owners(flat.first_row)[rows]
     types = owners(flat.first_state)[states]
-    targets = flat.first_state[types] + flat.targets
-    leaving = np.bincount(rows, flat.probabilities * (~tiny & (targets != states)))
+    next_states = flat.first_state[types] + flat.next_states
+    leaving = np.bincount(rows, flat.probabilities * (~tiny & (next_states != states)))
     stakes = flat.probabilities * _leverage(flat, leaving)[types]
     residue = is_residue(flat.probabilities)
     kept = ~tiny | (~residue & (stakes > _WORTH_KEEPING))
 
     for entry in np.flatnonzero(residue & (stakes > _WORTH_A_WARNING))[:1]:
         _warn_of_residue(flat.row_place(rows[entry]), flat.probabilities[entry])
-    for entry in np.flatnonzero(~residue & _only_ways_out(types, states, targets, kept))[:1]:
+    for entry in np.flatnonzero(~residue & _only_ways_out(types, states, next_states, kept))[:1]:
         _warn(
             f"{flat.row_place(rows[entry])}: a chance of {flat.probabilities[entry]:.3g} is taken "
             "as 0, though an arm has no other way to where it leads. If it is real, the long run "
@@ -74,7 +74,7 @@ def without_negligible(flat: FlatModel) -> FlatModel:
     return attrs.evolve(
         flat,
         first_entry=offsets(np.bincount(rows[kept])),
-        targets=flat.targets[kept],
+        targets=flat.next_states[kept],
         probabilities=flat.probabilities[kept],
     )
 
@@ -94,14 +94,14 @@ def _leverage(flat: FlatModel, leaving: NDArray[Any]) -> Floats:
         return np.asarray(largest / smallest / slowest)
 
 
-def _only_ways_out(types: Ints, states: Ints, targets: Ints, kept: Bools) -> Bools:
+def _only_ways_out(types: Ints, states: Ints, next_states: Ints, kept: Bools) -> Bools:
     """Dropped moves out of a closed class, where the arm has another one to end up in."""
     from scipy.sparse import csgraph, csr_array
 
-    moves = np.ones(kept.sum()), (states[kept], targets[kept])
+    moves = np.ones(kept.sum()), (states[kept], next_states[kept])
     graph = csr_array(moves, (states[-1] + 1,) * 2)
     classes = csgraph.connected_components(graph, connection="strong")[1]
-    crossing: Bools = classes[states] != classes[targets]
+    crossing: Bools = classes[states] != classes[next_states]
     closed = ~np.isin(classes[states], classes[states[crossing & kept]])
     one_of_each = np.unique(classes[states[closed]], return_index=True)[1]
     n_closed = np.bincount(types[closed][one_of_each])

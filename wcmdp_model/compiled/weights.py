@@ -62,7 +62,7 @@ def weighted(
         actions=plain.actions[rows],
         rewards=plain.rewards[rows] * by_row[:, 1],
         costs=plain.costs[rows] * by_row[:, :1],
-        targets=plain.targets[entries],
+        targets=plain.next_states[entries],
         probabilities=plain.probabilities[entries],
         group_types=group_types,
         group_counts=counts,

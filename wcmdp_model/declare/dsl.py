@@ -124,7 +124,9 @@ class Arm(Viewable):
             (
                 self.states[row.state],
                 self.actions[row.action].name,
-                pairs(zip((self.states[t] for t in row.targets), row.probabilities, strict=True)),
+                pairs(
+                    zip((self.states[t] for t in row.next_states), row.probabilities, strict=True)
+                ),
                 pairs(row.costs),
                 number(row.reward),
             )

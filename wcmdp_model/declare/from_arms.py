@@ -31,7 +31,7 @@ def compile_arms(arms: Sequence[Arm], budgets: tuple[str, ...]) -> FlatModel:
     """Each `Arm` becomes one type, and a group for each of its start states."""
     _check_arms(arms)
     rows = [row for arm in arms for row in arm._rows]
-    first_entry = offsets([len(row.targets) for row in rows])
+    first_entry = offsets([len(row.next_states) for row in rows])
     require_room(sum(arm.count for arm in arms), len(rows), int(first_entry[-1]), len(budgets))
     sizes = [len(arm.states) for arm in arms]
     most_actions = max(len(arm.actions) for arm in arms)
@@ -48,7 +48,7 @@ def compile_arms(arms: Sequence[Arm], budgets: tuple[str, ...]) -> FlatModel:
         actions=np.array([row.action for row in rows], narrow_dtype(most_actions)),
         rewards=np.array([row.reward for row in rows], float),
         costs=_cost_table(arms, budgets, len(rows)),
-        targets=np.fromiter(joined(row.targets for row in rows), narrow_dtype(max(sizes))),
+        targets=np.fromiter(joined(row.next_states for row in rows), narrow_dtype(max(sizes))),
         probabilities=np.fromiter(joined(row.probabilities for row in rows), float),
         group_types=groups[:, 0].copy(),
         group_counts=groups[:, 2].copy(),
@@ -126,7 +126,7 @@ class CompiledArms(Sequence[Arm]):
 
         def move(row: int) -> dict[Hashable, float]:
             entries = range(flat.first_entry[row], flat.first_entry[row + 1])
-            return {states[flat.targets[e]]: float(flat.probabilities[e]) for e in entries}
+            return {states[flat.next_states[e]]: float(flat.probabilities[e]) for e in entries}
 
         actions = [
             Action(

@@ -55,7 +55,7 @@ def compile_arrays(
     n_rows = int(first_row[-1])
     actions = np.empty(n_rows, narrow_dtype(n_actions))
     row_rewards, row_costs = np.empty(n_rows), np.empty((n_rows, len(budgets)))
-    targets = np.empty(first_entry[-1], narrow_dtype(n_states))
+    next_states = np.empty(first_entry[-1], narrow_dtype(n_states))
     probabilities = np.empty(first_entry[-1])
     for types in _chunks(moves):
         rows = slice(*first_row[::n_states][[types.start, types.stop]])
@@ -64,7 +64,7 @@ def compile_arrays(
         row_rewards[rows] = _where(rewards[types], mask[types])
         row_costs[rows] = costs[types][mask[types]]
         kept = _kept(moves[types], mask[types])
-        targets[entries] = _where(np.arange(n_states, dtype=targets.dtype), kept)
+        next_states[entries] = _where(np.arange(n_states, dtype=next_states.dtype), kept)
         probabilities[entries] = _where(moves[types], kept)
 
     flat = FlatModel(
@@ -74,7 +74,7 @@ def compile_arrays(
         actions=actions,
         rewards=row_rewards,
         costs=row_costs,
-        targets=targets,
+        targets=next_states,
         probabilities=probabilities,
         group_types=group_types,
         group_counts=group_counts,

@@ -38,7 +38,7 @@ class _Law(NamedTuple):
         law = cls(np.zeros((*shape, shape[1])), np.zeros(shape), np.zeros(shape, bool))
         for row in arm._rows:
             here = row.action, row.state
-            law.moves[here][list(row.targets)] = row.probabilities
+            law.moves[here][list(row.next_states)] = row.probabilities
             law.rewards[here], law.allowed[here] = row.reward, True
         return law
 

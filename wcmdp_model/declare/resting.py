@@ -23,13 +23,13 @@ def resting(arm: Arm, steps: int, after: Iterable[Hashable] | Hashable | None = 
     steps = whole_number(steps, f"{where}: the steps of rest", 0, ModelError)
     if any(map(is_resting, arm.states)):
         raise ModelError(f"{where} already rests. Call resting once, with every action in after.")
-    entries = sum(len(row.targets) for row in arm._rows)
+    entries = sum(len(row.next_states) for row in arm._rows)
     require_memory(500 * entries * (steps + 1), f"{where}, with {counted(steps, 'step')} of rest,")
     idle = {row.state: row for row in arm._rows[::-1] if not any(cost for _, cost in row.costs)}
     tiring = _tiring(arm, after, idle)
 
     def outcome(row: Row, left: int) -> Outcome:
-        labels = (resting_label(arm.states[target], left) for target in row.targets)
+        labels = (resting_label(arm.states[target], left) for target in row.next_states)
         to = dict(zip(labels, row.probabilities, strict=True))
         return Outcome(to, row.reward, dict(row.costs))
 

@@ -34,7 +34,7 @@ class Row(NamedTuple):
     action: int
     reward: float
     costs: tuple[tuple[str, float], ...]
-    targets: tuple[int, ...]
+    next_states: tuple[int, ...]
     probabilities: tuple[float, ...]
 
 

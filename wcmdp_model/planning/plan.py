@@ -210,7 +210,7 @@ def days_work(
             if not model.targets:
                 raise
             _warn(f"The work list follows the plan as it was made, since from today: {error}")
-    with small_work(model.n_arms + len(model.flat.targets) <= _SMALL):
+    with small_work(model.n_arms + len(model.flat.next_states) <= _SMALL):
         actions = todays_actions(solution, recipe, roster, totals, step, seed)
         return work_list(solution.at(step), roster, actions), totals
 

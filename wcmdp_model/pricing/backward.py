@@ -124,7 +124,7 @@ def _back(
     chances: Floats,
 ) -> None:
     """One stage's `values` and `chances`, from the next stage's values."""
-    _, first_row, first_entry, rewards, costs, targets, probabilities = arrays
+    _, first_row, first_entry, rewards, costs, next_states, probabilities = arrays
     top, one = np.uint64(first_row[base]), np.uint64(1)  # unsigned indices need no wrap-around
     softness = terms.softness[stage]
     for state in range(n):
@@ -133,7 +133,7 @@ def _back(
         for row in range(start, stop):
             ahead = 0.0
             for entry in range(np.uint64(first_entry[row]), np.uint64(first_entry[row + one])):
-                ahead += probabilities[entry] * later[targets[entry]]
+                ahead += probabilities[entry] * later[next_states[entry]]
             worth = rewards[row] + terms.discount * ahead
             for budget in range(costs.shape[1]):
                 worth -= terms.prices[stage, budget] * costs[row, budget]
@@ -158,7 +158,7 @@ def _forth(
     arrays: Arrays, base: int, n: int, chances: Floats, now: Floats, then: Floats, used: Floats
 ) -> float:
     """Move the arms from `now` to `then`, adding to `used`. Returns their reward."""
-    _, first_row, first_entry, rewards, costs, targets, probabilities = arrays
+    _, first_row, first_entry, rewards, costs, next_states, probabilities = arrays
     top, one, reward = np.uint64(first_row[base]), np.uint64(1), 0.0
     for state in range(n):
         then[state] = 0.0
@@ -171,7 +171,7 @@ def _forth(
                 for budget in range(costs.shape[1]):
                     used[budget] += arms * costs[row, budget]
                 for entry in range(np.uint64(first_entry[row]), np.uint64(first_entry[row + one])):
-                    then[targets[entry]] += arms * probabilities[entry]
+                    then[next_states[entry]] += arms * probabilities[entry]
     return reward
 
 

@@ -56,7 +56,7 @@ class PricedSteps:
         self._pool = None if criterion.horizon else _Pool(flat, self._states, criterion.discount)
         costs = np.zeros((flat.n_states, flat.costs.shape[1] if self._pool else 0))
         self._ends = Ends(flat.start_shares, flat.end_values.copy(), costs, np.zeros(flat.n_states))
-        term = len(flat.targets) / flat.n_types * criterion.n_stages**2
+        term = len(flat.next_states) / flat.n_types * criterion.n_stages**2
         least = min(_SAMPLED, 10 * len(types)) * max(flat.costs.shape[1], 1)
         self._sampled = max(least, _LITTLE_WORK / term / (1 + len(types) / 30))
         self._thresholds = np.full(criterion.n_single, 1 / self._sampled)
@@ -118,7 +118,7 @@ class PricedSteps:
         n_prices = self._criterion.n_stages * flat.costs.shape[1]
         curved = n_prices if terms.softness[0] and not frequencies.size else 0
         totals, values = np.zeros((self._n_groups, 1 + n_prices)), np.zeros(self._n_groups)
-        work = len(flat.targets) * len(self._types) / flat.n_types * len(terms.prices)
+        work = len(flat.next_states) * len(self._types) / flat.n_types * len(terms.prices)
         tasks = min(len(groups), 1 + int(work // (_WORK_IN_A_TASK + 20 * curved**2)), _MOST_TASKS)
         needed = 8.0 * (tasks + 5) * curved**2
         require_memory(needed, f"Finding {curved:,} prices", "Use fewer steps.")

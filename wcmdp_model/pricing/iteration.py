@@ -189,7 +189,7 @@ def _improve_bias(
     arrays: Arrays, prices: Floats, base: int, n: int, rows: Ints, chain: Chain, same: float
 ) -> tuple[float, float]:
     """Returns the margin, or _IMPROVED; and an M so large that h + Mg ranks by gain first."""
-    _, first_row, first_entry, rewards, costs, targets, probabilities = arrays
+    _, first_row, first_entry, rewards, costs, next_states, probabilities = arrays
     bias, margin, steps = chain.bias, math.inf, _LASTING if same else 0.0
     for state in range(n):
         best, present = 0.0, rows[state]
@@ -198,7 +198,7 @@ def _improve_bias(
                 continue
             reward, ahead, here = _priced(rewards, costs, prices, row), 0.0, bias[state]
             for entry in range(first_entry[row], first_entry[row + 1]):
-                ahead += probabilities[entry] * (bias[targets[entry]] - here)
+                ahead += probabilities[entry] * (bias[next_states[entry]] - here)
             excess = reward - chain.gain[state] + ahead
             drift = _drift(arrays, row, state, chain.gain, same) if same else 0.0
             if drift < 0:

@@ -48,7 +48,7 @@ class _Arm:
         block = flat.block(index, index + 1)
         self._work, self._weight = 0, 1
         self._spend(20 * int(block.first_entry[-1]))
-        targets = flat.targets[block.entries].tolist()
+        next_states = flat.next_states[block.entries].tolist()
         chances = list(map(Decimal, flat.probabilities[block.entries].tolist()))
         factors = list(map(Decimal, [1.0, *(-prices).tolist()]))
         yields = np.column_stack([flat.rewards[block.rows], flat.costs[block.rows]]).tolist()
@@ -56,14 +56,14 @@ class _Arm:
         def option(state: int, row: int) -> tuple[Decimal, _Moves]:
             reward = sum(map(Decimal.__mul__, factors, map(Decimal, yields[row])), Decimal(0))
             entries = range(*block.first_entry[row : row + 2])
-            return reward, {targets[e]: chances[e] for e in entries if targets[e] != state}
+            return reward, {next_states[e]: chances[e] for e in entries if next_states[e] != state}
 
         with decimal.localcontext(decimal.Context(prec=200)):
             self._options = [
                 [option(state, row) for row in range(*block.first_row[state : state + 2])]
                 for state in range(len(block.first_row) - 1)
             ]
-        self._entries = len(targets)
+        self._entries = len(next_states)
 
     def optimise(self, chosen: list[int], digits: int) -> Decimal:
         """Improve `chosen` in place at δ = 10^−digits, and return the ceiling."""

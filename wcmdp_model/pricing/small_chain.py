@@ -50,7 +50,11 @@ def new_reduction(size: int) -> Reduction:
 def factor(arrays: Arrays, rows: Ints, n: int, reduction: Reduction, chain: Chain) -> int:
     """Reduce the chain that takes `rows[s]` in state s. Fills mass and home; counts classes."""
     matrix, leave, work, totals, position, root = reduction
-    first_entry, targets, probabilities = arrays.first_entry, arrays.targets, arrays.probabilities
+    first_entry, next_states, probabilities = (
+        arrays.first_entry,
+        arrays.targets,
+        arrays.probabilities,
+    )
     for state in range(n):
         position[state] = state
     classes = 0
@@ -60,7 +64,7 @@ def factor(arrays: Arrays, rows: Ints, n: int, reduction: Reduction, chain: Chai
             for column in range(n):
                 matrix[here, column] = 0.0
             for entry in range(first_entry[rows[state]], first_entry[rows[state] + 1]):
-                matrix[here, position[targets[entry]]] = probabilities[entry]
+                matrix[here, position[next_states[entry]]] = probabilities[entry]
         classes = _reduce(matrix, leave, n)
         _weigh(matrix, leave, n, work, root)
         if attempt == 3 or not _replace_rare_roots(work, root, position, n):

@@ -17,17 +17,24 @@ Moves = tuple[Ints, int, Cells]  # the rows' offsets, their common width or else
 
 
 def move_tables(flat: FlatModel) -> Moves:
-    state = flat.targets.dtype
-    cells = np.empty(len(flat.targets), [("below", np.uint32), ("own", state), ("other", state)])
+    state = flat.next_states.dtype
+    cells = np.empty(
+        len(flat.next_states), [("below", np.uint32), ("own", state), ("other", state)]
+    )
     widest = max(int(np.diff(block.first_entry).max()) for block in flat.blocks())
     scratch = np.empty(widest), np.empty(widest, np.int64)
-    _fill_cells(flat.first_entry, flat.targets, flat.probabilities, cells, *scratch)
+    _fill_cells(flat.first_entry, flat.next_states, flat.probabilities, cells, *scratch)
     return flat.first_entry, widest if widest * len(flat.rewards) == len(cells) else 0, cells
 
 
 @kernel
 def _fill_cells(
-    first_entry: Ints, targets: Ints, probabilities: Floats, cells: Cells, mass: Floats, stack: Ints
+    first_entry: Ints,
+    next_states: Ints,
+    probabilities: Floats,
+    cells: Cells,
+    mass: Floats,
+    stack: Ints,
 ) -> None:
     """Vose's construction. `stack` holds the light cells at its front and the heavy at its back."""
     for row in range(len(first_entry) - 1):
@@ -36,7 +43,11 @@ def _fill_cells(
         light, heavy = 0, n
         for i in range(n):
             cell = cells[start + i]
-            cell["below"], cell["own"], cell["other"] = 0, targets[start + i], targets[start + i]
+            cell["below"], cell["own"], cell["other"] = (
+                0,
+                next_states[start + i],
+                next_states[start + i],
+            )
             mass[i] = probabilities[start + i] * n
             stack[light] = stack[heavy - 1] = i
             light += mass[i] < 1
@@ -44,7 +55,7 @@ def _fill_cells(
         while light > 0 and heavy < n:
             taker, giver = stack[light - 1], stack[heavy]
             cell = cells[start + taker]
-            cell["below"], cell["other"] = int(mass[taker] * 2.0**32), targets[start + giver]
+            cell["below"], cell["other"] = int(mass[taker] * 2.0**32), next_states[start + giver]
             mass[giver] -= 1 - mass[taker]
             stack[light - 1] = giver
             light -= mass[giver] >= 1

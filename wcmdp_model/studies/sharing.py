@@ -53,7 +53,7 @@ def _effort(solutions: Solutions, cell: Cell) -> float:
 
 
 def _entries(solutions: Solutions) -> int:
-    return sum(len(solution.model.flat.targets) for solution in solutions)
+    return sum(len(solution.model.flat.next_states) for solution in solutions)
 
 
 def run_shared(

@@ -99,9 +99,9 @@ def _reduce_sparse(moves: scipy.sparse.csr_array) -> Floats:
 
 def _strangers(moves: scipy.sparse.csr_array, rng: np.random.Generator) -> Bools:
     """States with no move between them: those with fewer links than any of their neighbours."""
-    sources, targets = owners(moves.indptr), moves.indices
+    sources, ends = owners(moves.indptr), moves.indices
     size = moves.shape[0]
-    links = np.diff(moves.indptr) * np.bincount(targets, minlength=size) + rng.random(size)
+    links = np.diff(moves.indptr) * np.bincount(ends, minlength=size) + rng.random(size)
     chosen = np.ones(size, bool)
-    chosen[np.where(links[sources] > links[targets], sources, targets)] = False
+    chosen[np.where(links[sources] > links[ends], sources, ends)] = False
     return chosen

@@ -22,7 +22,7 @@ class Dynamics(NamedTuple):
     row_states: Ints  # [row]
     row_lines: Ints  # [row] its first line of the table
     rows: Ints  # [line]
-    targets: Ints  # [line]
+    next_states: Ints  # [line]
     probabilities: Floats  # [line]
 
     def find_states(self, types: Ints, states: Column) -> Ints:
@@ -52,10 +52,10 @@ def read_dynamics(table: Table) -> Dynamics:
         row_states=line_states[row_lines],
         row_lines=row_lines,
         rows=rows,
-        targets=rows,
+        next_states=rows,
         probabilities=chances,
     )
-    targets = found.find_states(types.codes, nexts)
+    next_states = found.find_states(types.codes, nexts)
 
     def no_way_on(line: int) -> str:
         hint = unknown("state", nexts.at(line), found.states_of(types.codes[line]))
@@ -65,7 +65,7 @@ def read_dynamics(table: Table) -> Dynamics:
         named = zip(("type", "action", "state"), (types, actions, states), strict=True)
         return ", ".join(f"{kind} {quoted(column.at(line))}" for kind, column in named)
 
-    table.flag((targets < 0) & ~nexts.blank(), "next_state", no_way_on)
+    table.flag((next_states < 0) & ~nexts.blank(), "next_state", no_way_on)
     table.flag_repeats(
         rows * len(nexts.labels) + nexts.codes,
         "next_state",
@@ -78,4 +78,4 @@ def read_dynamics(table: Table) -> Dynamics:
         "probability",
         lambda line: f"{move(line)}: probabilities sum to {sums[rows[line]]:g}, not 1.",
     )
-    return found._replace(targets=targets)
+    return found._replace(next_states=next_states)

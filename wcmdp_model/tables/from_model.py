@@ -46,7 +46,7 @@ def tables_of(
             "action": actions.take(row_actions[of]),
         }
 
-    nexts = states.take(flat.first_state[row_types[rows]] + flat.targets)
+    nexts = states.take(flat.first_state[row_types[rows]] + flat.next_states)
     costs = dict(zip(map(cost_header, labels.budgets), flat.costs.T, strict=True))
     payoffs = pd.DataFrame(keys(slice(None)) | {"reward": flat.rewards} | costs, row_actions)
     if len(never := np.setdiff1d(np.arange(len(actions)), row_actions)):

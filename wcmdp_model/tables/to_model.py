@@ -148,10 +148,10 @@ def _flatten(
     allowed = (row_states >= 0) & (payoffs.values[:, 0] != -np.inf)
     rows, row_places = _arranged(allowed, row_states * most_actions + row_actions)
 
-    line_rows, targets = row_places[found.rows], own_state[found.targets]
+    line_rows, next_states = row_places[found.rows], own_state[found.next_states]
     most_states = int(np.diff(first_state).max())
     kept = (line_rows >= 0) & (found.probabilities > 0)
-    lines, _ = _arranged(kept, line_rows * most_states + targets)
+    lines, _ = _arranged(kept, line_rows * most_states + next_states)
     state_labels = [found.states.at(state) for state in states.tolist()]
     return FlatModel(
         first_state=first_state,
@@ -160,7 +160,7 @@ def _flatten(
         actions=row_actions[rows].astype(narrow_dtype(most_actions)),
         rewards=payoffs.values[rows, 0],
         costs=np.ascontiguousarray(payoffs.values[rows, 1:]),
-        targets=targets[lines].astype(narrow_dtype(most_states)),
+        targets=next_states[lines].astype(narrow_dtype(most_states)),
         probabilities=found.probabilities[lines],
         group_types=group_types,
         group_counts=counts,

@@ -61,7 +61,7 @@ def _units(model: Model, scaled: bool) -> _Units:
 
 def build_lp(model: Model, scaled: bool) -> Any:
     flat, criterion, units = model.flat, model.criterion, _units(model, scaled)
-    size = criterion.n_stages * (len(flat.targets) + flat.costs.size)
+    size = criterion.n_stages * (len(flat.next_states) + flat.costs.size)
     require_memory(400 * size, "The Pyomo LP of this model")
     moves = flat.transitions(flat.block(0, flat.n_types))
     type_keys, budget_keys, state_keys, row_keys = _keys(model)
