@@ -6,7 +6,6 @@ instead. That is far worse where actions pay late, and the LP cannot tell the tw
 apart. So where the usual values fall well short of the bound, both are simulated.
 """
 
-import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,13 +15,13 @@ import wcmdp_model as wm
 from wcmdp_model.kernels import Floats
 
 from ..common.prices import lp_prices
+from .trials import run_trial
 
 _TRIED = 1, 10
 _MOST_ARMS, _FEWEST_STATES = 100, 20  # congestion lasts only where few arms have far to go
-_BATCHES, _BATCH_STEPS = 10, 1000
-_FEWEST_WINS = 8  # of the batches
+_STEPS = 10_000
+_FEWEST_WINS = 8  # of the ten batches
 _MATERIAL = 0.05
-_SEED = 20_250_101  # not one that users will judge the winner by
 
 
 def values_ahead(solution: wm.Solution, steps: int) -> Floats:
@@ -45,12 +44,14 @@ def best_lookahead(solution: wm.Solution, usual: Mapping[str, Any]) -> int | Non
     flat = solution.model.flat
     if flat.n_arms > _MOST_ARMS or np.diff(flat.first_state).max() < _FEWEST_STATES:
         return None
-    rewards, regret = _trial(solution, usual)
+    present = run_trial(solution, usual, _STEPS)
+    regret = present.regrets.mean()
     best, to_beat = None, (1 - _MATERIAL) * regret
     for steps in _TRIED if regret > _MATERIAL * _stake(solution) else ():
-        earned, lost = _trial(solution, {"lookahead": steps})
-        if lost < to_beat and (earned > rewards).sum() >= _FEWEST_WINS:
-            best, to_beat = steps, lost
+        trial = run_trial(solution, {"lookahead": steps}, _STEPS)
+        wins = (trial.rewards > present.rewards).sum()
+        if trial.regrets.mean() < to_beat and wins >= _FEWEST_WINS:
+            best, to_beat = steps, trial.regrets.mean()
     return best
 
 
@@ -59,11 +60,3 @@ def _stake(solution: wm.Solution) -> float:
     flat = solution.model.flat
     best = np.maximum.reduceat(flat.rewards, flat.first_row[flat.first_state[:-1]])
     return min(abs(solution.bound), float(best @ flat.counts) / flat.n_arms - solution.bound)
-
-
-def _trial(solution: wm.Solution, options: Mapping[str, Any]) -> tuple[Floats, float]:
-    """Each batch's reward, and the mean regret: NaN if there is none. The luck never changes."""
-    policy = functools.partial(wm.policy_class("lagrangian"), **options)
-    steps = wm.iterate(solution, policy, steps=_BATCHES * _BATCH_STEPS, seed=_SEED)
-    rewards, regrets = np.array([(step.reward, step.regret) for step in steps], float).T
-    return rewards.reshape(_BATCHES, -1).sum(axis=1), float(regrets.mean())

@@ -11,9 +11,14 @@ from numpy.typing import ArrayLike
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints
 
-from .averaging import values_against
+from .averaging import affordable, values_against
 from .busy import busy_prices
 from .lookahead import best_lookahead, values_ahead
+from .trials import run_trial
+
+_PLAIN = {"busy_days": False}
+_TRIAL_ARM_STEPS, _FEWEST_STEPS, _MOST_STEPS = 1_000_000, 200, 2_000
+_MOST_ARMS = 50_000  # Busy days cost ever less as the arms grow in number, and a trial ever more.
 
 
 class _Valuation(NamedTuple):
@@ -39,11 +44,10 @@ class ValuingPolicy(wm.Policy):
         if lookahead is not None:
             self._valuation = _looking_ahead(solution, _checked_steps(solution.model, lookahead))
         elif not isinstance(busy_days, bool | np.bool_):
-            prices = _checked_prices(solution.model, busy_days)
-            self._valuation = _against(solution, prices, values_against(solution, prices))
+            self._valuation = _against(solution, _checked_prices(solution.model, busy_days))
         else:
-            found = solution.derived(_allowing_for_busy_days) if busy_days else None
-            self._valuation = found or _Valuation(solution, {"busy_days": False})
+            found = solution.derived(_best_refinement) if busy_days else None
+            self._valuation = found or _Valuation(solution, _PLAIN)
 
     @property
     def current_solution(self) -> wm.Solution:
@@ -68,21 +72,27 @@ def _suits(model: wm.Model) -> bool:
     return model.criterion.long_run and not model.targets
 
 
-def _against(solution: wm.Solution, prices: Floats, values: Floats) -> _Valuation:
-    return _Valuation(solution.with_values(values), {"busy_days": prices})
+def _against(solution: wm.Solution, prices: Floats) -> _Valuation:
+    return _Valuation(solution.with_values(values_against(solution, prices)), {"busy_days": prices})
 
 
 def _looking_ahead(solution: wm.Solution, steps: int) -> _Valuation:
     return _Valuation(solution.with_values(values_ahead(solution, steps)), {"lookahead": steps})
 
 
-def _allowing_for_busy_days(solution: wm.Solution) -> _Valuation | None:
-    """None where the LP's prices will do."""
-    if not (_suits(solution.model) and (busy := busy_prices(solution))):
+def _best_refinement(solution: wm.Solution) -> _Valuation | None:
+    """Other values than the LP's, if there are busy days and those values win a trial."""
+    model, flat = solution.model, solution.model.flat
+    if not (_suits(model) and flat.costly.any() and flat.n_arms <= _MOST_ARMS and affordable(flat)):
         return None
-    found = _against(solution, *busy)
-    steps = best_lookahead(solution, found.options)
-    return _looking_ahead(solution, steps) if steps else found
+    length = min(max(_TRIAL_ARM_STEPS // flat.n_arms, _FEWEST_STEPS), _MOST_STEPS)
+    plain = run_trial(solution, _PLAIN, length)
+    if (prices := busy_prices(solution, plain.days)) is None:
+        return None
+    wins = run_trial(solution, {"busy_days": prices}, length).beats(plain)
+    if steps := best_lookahead(solution, {"busy_days": prices} if wins else _PLAIN):
+        return _looking_ahead(solution, steps)
+    return _against(solution, prices) if wins else None
 
 
 def _checked_steps(model: wm.Model, given: object) -> int:
