@@ -2,7 +2,7 @@
 
 import sys
 
-from . import daily, decisions, records, simulation, solving, startup, tables, totals
+from . import daily, decisions, gallery, records, simulation, solving, startup, tables, totals
 
 BENCHMARKS = {
     "solvers": solving.against_lp_solvers,
@@ -17,6 +17,7 @@ BENCHMARKS = {
     "regret": simulation.regret,
     "decisions": decisions.against_id,
     "policies": decisions.every_policy,
+    "gallery": gallery.refinements,
     "daily": daily.against_pandas,
     "tables": tables.reading,
     "records": records.fitting,
