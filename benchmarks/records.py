@@ -17,15 +17,15 @@ _READINGS_PER_ARM = 20
 
 def synthetic_log(n_rows: int) -> pd.DataFrame:
     """In order of period, as a log grows, so that reading has to sort it."""
-    luck, shape = np.random.default_rng(0), (_READINGS_PER_ARM, n_rows // _READINGS_PER_ARM)
+    rng, shape = np.random.default_rng(0), (_READINGS_PER_ARM, n_rows // _READINGS_PER_ARM)
     arm = np.tile(np.arange(shape[1]), shape[0])
     return pd.DataFrame(
         {
             "arm": arm,
             "type": arm % 3,
-            "period": luck.integers(1, 5, shape).cumsum(0).ravel(),
-            "state": luck.binomial(1, 0.3, shape).cumsum(0).ravel() % 5,
-            "action": pd.Categorical.from_codes(luck.binomial(1, 0.1, len(arm)), ["run", "fix"]),
+            "period": rng.integers(1, 5, shape).cumsum(0).ravel(),
+            "state": rng.binomial(1, 0.3, shape).cumsum(0).ravel() % 5,
+            "action": pd.Categorical.from_codes(rng.binomial(1, 0.1, len(arm)), ["run", "fix"]),
         }
     )
 

@@ -189,7 +189,7 @@ def models(seeds=SEEDS):
 
 
 def earned(solution, policy, steps):
-    """The policy's long-run reward, with the noise of the moves taken out where that is possible."""
+    """The long-run reward, estimated from the regret because that has far less noise."""
     result = wm.simulate(solution, policy, steps=steps, replications=1, seed=1, workers=1)
     return solution.bound - result.regret
 

@@ -8,7 +8,7 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Bools, Floats, Ints, gather, kernel, owners, room_for, serve, spread
 
-ROUNDING = 1e-12  # of a value's size; a smaller advantage is none
+TIE_TOLERANCE = 1e-12  # An advantage under this share of a value counts as a tie.
 _UNRANKED = -1
 _DIGIT = 11  # bits in each pass of the radix sort
 
@@ -49,7 +49,9 @@ def advantages(flat: wm.FlatModel, values: Floats) -> Floats:
         own, starts = values[block.rows], block.first_row
         free = np.where(flat.costly[block.rows], -np.inf, own)
         over = own - spread(np.maximum.reduceat(free, starts[:-1]), starts)
-        gains[block.rows] = over * (np.abs(over) > ROUNDING * (np.abs(own) + flat.reward_scale))
+        gains[block.rows] = over * (
+            np.abs(over) > TIE_TOLERANCE * (np.abs(own) + flat.reward_scale)
+        )
     return gains
 
 

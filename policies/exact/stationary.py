@@ -29,9 +29,9 @@ _FEW_STATES = 300  # these need no start
 _MOST_ENTRIES = 40_000_000
 _MOST_BAND = 130_000_000
 _SECONDS_PER_BAND_ENTRY = 1e-6
-_WARY = 1 - 1e-6  # this discount keeps the first policies out of traps that take ages to leave
-_STRIDE = 0.9  # of a sweep's rise, so that periodic chains settle too
-_AIM, _ENOUGH, _ROUNDING = 1e-10, 1e-6, 1e-14
+_FIRST_DISCOUNT = 1 - 1e-6  # It keeps the first policies out of traps that take ages to leave.
+_DAMPING = 0.9  # of a sweep's rise, so that periodic chains settle too
+_AIMED_GAP, _ACCEPTED_GAP, _BIAS_PRECISION = 1e-10, 1e-6, 1e-14
 
 
 def factorable(size: Size) -> bool:
@@ -51,7 +51,10 @@ def solve_endless(joint: JointMdp, limits: Floats, discount: float) -> tuple[Flo
     if size.states > _FEW_STATES or not factorable(size):
         sweeps = _FIRST_SWEEPS if factorable(size) else _most_sweeps(size)
         low, high, bias = _value_iteration(joint, rewards, discount, bias, sweeps)
-        if high - low <= (_AIM if factorable(size) else _ENOUGH) * abs(high) or low == high:
+        if (
+            high - low <= (_AIMED_GAP if factorable(size) else _ACCEPTED_GAP) * abs(high)
+            or low == high
+        ):
             return np.full(joint.shape, (low + high) / 2), bias
         if not factorable(size):
             per_arm = len(joint.shape) * (1 - discount or 1)
@@ -60,7 +63,7 @@ def solve_endless(joint: JointMdp, limits: Floats, discount: float) -> tuple[Flo
                 f"between {low / per_arm:.7g} and {high / per_arm:.7g}: the arms mix too slowly, "
                 "or where they end depends on where they start. Use fewer states, or 'lagrangian'."
             )
-        bias = _approach(joint, rewards, min(discount, _WARY), bias)
+        bias = _approach(joint, rewards, min(discount, _FIRST_DISCOUNT), bias)
     return _policy_iteration(joint, rewards, discount, bias)
 
 
@@ -75,12 +78,12 @@ def _value_iteration(
     before = np.full(joint.shape, np.inf)
     for _ in range(sweeps):
         rise = joint.sweep(rewards, discount * bias) - bias
-        low, high, rounding = rise.min(), rise.max(), _ROUNDING * np.abs(bias).max()
+        low, high, rounding = rise.min(), rise.max(), _BIAS_PRECISION * np.abs(bias).max()
         if max(-low, high) <= rounding:
             return 0.0, 0.0, bias
-        if high - low <= _AIM * abs(high) or np.abs(rise - before).max() <= rounding / 10:
+        if high - low <= _AIMED_GAP * abs(high) or np.abs(rise - before).max() <= rounding / 10:
             break
-        bias = bias + _STRIDE * (rise - rise.flat[0])
+        bias = bias + _DAMPING * (rise - rise.flat[0])
         before = rise
     return low, high, bias
 
@@ -94,7 +97,7 @@ def _approach(joint: JointMdp, rewards: Floats, discount: float, bias: Floats) -
         values = spsolve((stay - discount * moves[chosen]).tocsc(), flat.rewards[chosen])
         bias = (values - values[0]).reshape(joint.shape)
         low, high, bias = _value_iteration(joint, rewards, discount, bias, _SWEEPS_IN_A_ROUND)
-        if high - low <= _ENOUGH * abs(high):
+        if high - low <= _ACCEPTED_GAP * abs(high):
             break
     return bias
 

@@ -13,7 +13,7 @@ import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, kernel
 
 _DELTA = 0.25
-_ROUNDING = 1e-9
+_THRESHOLD_TOLERANCE = 1e-9
 _VACANT = -1
 _EVERYONE = slice(None)
 
@@ -54,11 +54,13 @@ def _demands(solution: wm.Solution, arms: Ints | slice = _EVERYONE) -> tuple[Flo
     funded = flat.spendable(limits)  # the LP spends nothing from the others
     per_arm = limits[funded] / len(types)
     costs = solution.derived(expected_costs)[types][:, funded] / per_arm
-    active = costs.sum(axis=0) >= len(types) * (0.5 - _ROUNDING)
+    active = costs.sum(axis=0) >= len(types) * (0.5 - _THRESHOLD_TOLERANCE)
     if not active.any():
         return costs[:, active], 0
     largest = (flat.largest_costs[funded] / per_arm).max()
-    size = math.ceil((largest - _DELTA) * len(per_arm) / (0.5 - _DELTA) * (1 - _ROUNDING))
+    size = math.ceil(
+        (largest - _DELTA) * len(per_arm) / (0.5 - _DELTA) * (1 - _THRESHOLD_TOLERANCE)
+    )
     return costs[:, active], size
 
 
@@ -68,7 +70,7 @@ def _seed_groups(costs: Floats, size: int, order: Ints) -> None:
     n_arms, n_budgets = costs.shape
     placed = np.zeros(n_arms, np.bool_)
     cursor = np.zeros(n_budgets, np.int64)
-    enough = _DELTA * (1 - _ROUNDING)
+    enough = _DELTA * (1 - _THRESHOLD_TOLERANCE)
     for start in range(0, n_arms - size + 1, size):
         slot = start
         for budget in range(n_budgets):

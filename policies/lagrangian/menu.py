@@ -6,7 +6,7 @@ import numpy as np
 
 from wcmdp_model.kernels import Floats, Ints, gather, kernel
 
-from ..common.ranked import ROUNDING
+from ..common.ranked import TIE_TOLERANCE
 
 
 class Menu(NamedTuple):
@@ -58,12 +58,14 @@ def list_options(
         free, free_value, first[group] = first[group], values[first[group]], n
         for option in range(free, first[group + 1]):
             gain = values[option] - free_value
-            wanted = (option == free) | (gain > ROUNDING * (abs(values[option]) + reward_scale))
+            wanted = (option == free) | (
+                gain > TIE_TOLERANCE * (abs(values[option]) + reward_scale)
+            )
             for budget in range(len(room)):
                 scaled[n, budget] = scaled[option, budget]
                 wanted &= scaled[n, budget] <= room[budget]
             rows[n], values[n] = rows[option], gain
-            n += wanted  # no branch to guess
+            n += wanted  # branch-free, for speed
     first[len(states)] = n
     return first, rows[:n], values[:n], scaled[:n]
 

@@ -8,11 +8,11 @@ from wcmdp_model.kernels import Floats, Ints, room_for
 
 from ..common.prices import lp_prices
 from ..common.ranked import advantages
+from .fixing import Margins, margins, splits, worth_fixing
 from .menu import Menu, group_arms, list_options
 from .pricing import relax
 from .rounding import deal, round_to_fit
 from .saving import spendable
-from .settling import Margins, margins, splits, worth_settling
 from .targets import meeting_targets
 from .valuation import ValuingPolicy
 
@@ -20,7 +20,7 @@ from .valuation import ValuingPolicy
 class LagrangianPolicy(ValuingPolicy):
     """Maximises the sum of the arms' action values within this step's budgets.
 
-    With many distinct arms, those far from the margin are settled from a table. `settle=False`
+    With many distinct arms, those far from the margin are fixed from a table. `settle=False`
     puts every arm in the knapsack, which is slower and may round a few arms differently.
     """
 
@@ -34,7 +34,7 @@ class LagrangianPolicy(ValuingPolicy):
         lookahead: int | None = None,
     ) -> None:
         super().__init__(solution, seed, busy_days, lookahead)
-        self._settles = settle and worth_settling(self.model)
+        self._fixes = settle and worth_fixing(self.model)
         self._slots = np.full(self.model.flat.n_states, -1, np.int32)
 
     @classmethod
@@ -49,7 +49,7 @@ class LagrangianPolicy(ValuingPolicy):
             step = self.current_step
             return meeting_targets(self.solution, step, states, room, units, prices, self.rng)
         here = flat.arm_offsets + states
-        if self._settles and (actions := self._near_the_margin(here, room)) is not None:
+        if self._fixes and (actions := self._near_the_margin(here, room)) is not None:
             return actions
         return self._knapsack(here, room, room, prices.copy())
 

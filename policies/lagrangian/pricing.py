@@ -201,7 +201,7 @@ def _overtaker(net: Floats, rates: Floats, start: int, stop: int, key: int) -> t
     soonest, rival = math.inf, key
     for option in range(start, stop):
         closing = rates[key] - rates[option]
-        speed = abs(closing) * (closing > _TINY)  # no branch to guess; x / 0 is never the soonest
+        speed = abs(closing) * (closing > _TINY)  # branch-free; x / 0 never wins
         time = max(net[key] - net[option], 0.0) / speed
         if time < soonest:
             soonest, rival = time, option

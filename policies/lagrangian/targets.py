@@ -4,7 +4,7 @@ At the LP's prices the groups that a target trades off tie, and a fixed tie-brea
 of them only. So each arm *leans* toward a row, drawn in the LP's own proportions, and that row
 gets a small bonus in the knapsack.
 
-Luck still moves a share of actions, when few arms are in the tied states. So a first, fractional
+Noise still moves a share of actions, when few arms are in the tied states. So a first, fractional
 knapsack holds each such share to the LP's, by moving that target's price. The arms then lean
 toward its answer. That would upset the balance of a target on states, even many steps later, so
 it is done only if no such target has a price at any step.

@@ -9,7 +9,7 @@ from wcmdp_model.kernels import Floats, Ints, owners
 
 from .kinds import kinds_of
 
-_SETTLING = 60  # steps
+_WARMUP = 60  # steps
 
 
 class DirectPlanner:
@@ -65,16 +65,16 @@ class DirectPlanner:
 
 
 def mean_field_reward(solution: wm.Solution, length: int) -> float:
-    """What plans of this length come to earn per arm and step, if arms move without luck."""
+    """What plans of this length come to earn per arm and step, if arms move without noise."""
     model, flat, planner = solution.model, solution.model.flat, DirectPlanner(solution, length)
     kinds, (_, arrivals) = flat.derived(kinds_of), flat.derived(_one_step)
     counts = np.bincount(kinds.offsets + model.start_states(), minlength=len(kinds.states))
     window, rewards = np.tile(model.stage_limits[-1], (length, 1)), []
-    for step in range(2 * _SETTLING):
+    for step in range(2 * _WARMUP):
         plan = planner.plan(step, counts, window)
         rewards.append(plan @ flat.rewards[kinds.rows])
         counts = (arrivals @ plan)[: len(counts)]
-    return float(np.mean(rewards[_SETTLING:])) / model.n_arms
+    return float(np.mean(rewards[_WARMUP:])) / model.n_arms
 
 
 def _one_step(flat: wm.FlatModel) -> tuple[sparse.csr_array, sparse.csr_array]:

@@ -9,7 +9,7 @@ from wcmdp_model.pricing import Approach, PricedSteps
 from ..common.prices import lp_prices, net_values
 
 _GAP = 1e-4  # well under what rounding the plan to whole arms loses
-_SOFTNESS = 0.01  # of a typical reward, to start from
+_TEMPERATURE = 0.01  # of a typical reward, to start from
 _GROUPS = 16
 
 
@@ -29,7 +29,7 @@ class PricedPlanner:
         steps.set_ends(counts / arms, later)
         prices = np.concatenate([lp_prices(solution.at(step + t)) for t in range(length)])
         per_arm = np.minimum(limits.ravel() / flat.n_arms, 2 * steps.costs)
-        point = Approach(steps, per_arm).run(prices, _SOFTNESS * flat.reward_scale, _GAP)
+        point = Approach(steps, per_arm).run(prices, _TEMPERATURE * flat.reward_scale, _GAP)
         frequencies = np.zeros((length, len(flat.rewards)))
         steps.add_frequencies(point.prices, point.softness, np.ones(_GROUPS), frequencies)
         planned: Floats = frequencies[0] * spread(arms, flat.first_row)

@@ -4,7 +4,7 @@ import pytest
 import wcmdp_model as wm
 from helpers import budgets, random_states
 from wcmdp_policies.lagrangian import policy
-from wcmdp_policies.lagrangian.settling import margins
+from wcmdp_policies.lagrangian.fixing import margins
 
 Lagrangian = wm.policy_class("lagrangian")
 ARMS, UNITS = 1000, np.array([3600, 1e-4, 1, 7])
@@ -28,7 +28,7 @@ def worth(solution, states, limits=None, **options):
 @pytest.mark.parametrize(
     "scale", [0, 0.01, 0.5, 0.9, 1, 1.1, 1.3, 3, 1e9, [1, 2, 0.5, 1], [1, 1, 1, 0]]
 )
-def test_settling_loses_less_than_half_an_arm_at_any_limits(solution, scale):
+def test_fixing_loses_less_than_half_an_arm_at_any_limits(solution, scale):
     limits, losses = solution.model.limits * scale, []
     for seed in range(10):
         states = random_states(solution.model, seed)

@@ -1,8 +1,8 @@
-"""Most arms are far from the margin, so a step solves the knapsack only for those near it.
+"""Reduced-cost fixing: a step solves the knapsack only for the arms near the margin.
 
 A state's *margin* is the distance from the LP's prices to the nearest prices at which its best row
-changes. The arms with the least margins are *open*. The others are *settled* on their best rows,
-and the open arms share what is left. If that moves the prices by less than every settled margin,
+changes. The arms with the least margins are *open*. The others are *fixed* on their best rows,
+and the open arms share what is left. If that moves the prices by less than every fixed margin,
 the relaxation's answer is that of the whole knapsack. If not, more arms are opened, and in the end
 all of them, as when today's limits are far from the plan's.
 
@@ -20,12 +20,12 @@ from numpy.typing import NDArray
 import wcmdp_model as wm
 from wcmdp_model.kernels import STRIDE, Bools, Floats, Ints, gather, kernel, spend_all, spread
 
-from ..common.ranked import ROUNDING
+from ..common.ranked import TIE_TOLERANCE
 
-_FIRST_OPEN = 5  # times the root of the number of arms, since luck moves spending by that root
+_FIRST_OPEN = 5  # times the root of the number of arms, since noise moves spending by that root
 _GROWTH = 4
 _MOST_OPEN = 0.4  # of the arms; beyond it, one more try would cost more than it might save
-_MOST_LEEWAY = 3  # times the least settled margin; once for each budget that has a price
+_MOST_LEEWAY = 3  # times the least fixed margin; once for each budget that has a price
 _FEWEST_TYPES = 500  # a smaller knapsack is quick enough as it is
 
 
@@ -38,11 +38,11 @@ class Split(NamedTuple):
     open_arms: Ints
     actions: Ints  # [arm] on the best rows
     left: Floats  # [budget] for the open arms
-    reach: float  # no settled arm changes while the prices move this far
+    reach: float  # no fixed arm changes while the prices move this far
     leeway: int
 
     def stands(self, planned: Floats, cleared: Floats) -> bool:
-        """Whether the settled arms may stay so, when the open ones clear at other prices.
+        """Whether the fixed arms may stay so, when the open ones clear at other prices.
 
         A price that falls to 0 gets no leeway: it stops there however much is left unspent.
         """
@@ -50,7 +50,7 @@ class Split(NamedTuple):
         return math.dist(planned, cleared) <= self.reach * (1 if freed else self.leeway)
 
 
-def worth_settling(model: wm.Model) -> bool:
+def worth_fixing(model: wm.Model) -> bool:
     """Whether a table pays: one serves every step, and the arms are too varied to group."""
     fewest = max(_FEWEST_TYPES, _first_count(model.n_arms) / _MOST_OPEN)
     return model.criterion.long_run and model.flat.n_types >= fewest
@@ -67,7 +67,7 @@ def margins(flat: wm.FlatModel, values: Floats, units: Floats, prices: Floats) -
         leading = np.flatnonzero(regrets == 0)
         best = leading[leading.searchsorted(starts)]
         table.rows[block.states] = block.rows.start + best
-        regrets *= regrets > ROUNDING * (np.abs(own) + flat.reward_scale)
+        regrets *= regrets > TIE_TOLERANCE * (np.abs(own) + flat.reward_scale)
         costs -= spread(costs.take(best, axis=0), first)
         lengths = np.sqrt(np.einsum("rb,rb->r", costs, costs))
         distances = np.divide(regrets, lengths, out=np.full(len(net), np.inf), where=lengths > 0)
@@ -84,7 +84,7 @@ def splits(
     leeway = min(max(int(np.count_nonzero(prices)), 1), _MOST_LEEWAY)
     while count < _MOST_OPEN * len(here):
         reach, left = float(np.partition(distances, count)[count]), room.copy()
-        fits, open_arms, actions = _settle(
+        fits, open_arms, actions = _fix(
             table.rows, flat.actions, flat.costs, here, distances > reach, left
         )
         if fits:
@@ -93,17 +93,17 @@ def splits(
 
 
 @kernel
-def _settle(
-    best_rows: Ints, row_actions: Ints, costs: Floats, here: Ints, settled: Bools, room: Floats
+def _fix(
+    best_rows: Ints, row_actions: Ints, costs: Floats, here: Ints, fixed: Bools, room: Floats
 ) -> tuple[bool, Ints, Ints]:
-    """Spend the settled arms' costs. Gives whether they fit, the other arms, and best actions."""
+    """Spend the fixed arms' costs. Gives whether they fit, the other arms, and best actions."""
     rows, actions = np.empty(len(here), np.int64), np.empty(len(here), np.int64)
     gather(best_rows, here, rows)
     gather(row_actions, rows, actions)
     open_arms, n_open = np.empty(len(here), np.int64), 0
-    for arm in range(len(here)):  # part the two kinds, with no branch to guess
+    for arm in range(len(here)):  # Partition the arms, without a branch.
         open_arms[n_open], rows[arm - n_open] = arm, rows[arm]
-        n_open += not settled[arm]
+        n_open += not fixed[arm]
     rows, scratch, fits = rows[: len(here) - n_open], np.empty(len(room)), True
     for start in range(0, len(rows), STRIDE):
         fits &= spend_all(room, costs, rows[start : start + STRIDE], scratch)
