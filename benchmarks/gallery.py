@@ -13,7 +13,7 @@ def refinements() -> Iterator[Figure]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", wm.WcmdpWarning)
         losses = {
-            name: 100 * gallery.lost_to_refinements(model.solve(), steps=20_000)
+            name: 100 * gallery.lost_to_refinements(model.solve(), steps=10_000)
             for name, model in gallery.models()
         }
     worst, best = max(losses, key=losses.get), min(losses, key=losses.get)
