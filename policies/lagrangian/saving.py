@@ -2,8 +2,8 @@
 
 The *reserve* is what the LP's later steps need beyond their own limits, and the rest may be spent.
 Where the LP saves, "now" and "later" tie at its prices, so prices alone could not set that amount.
-They do correct it for today's states: work that is clearly worth more than the money will be may draw
-on the reserve, and work that is clearly worth less gets only an even share of any surplus.
+They do correct it for today's states: work that is clearly worth more than the money will be may
+draw on the reserve, and work that is clearly worth less gets only an even share of any surplus.
 """
 
 import numpy as np
