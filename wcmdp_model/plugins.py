@@ -10,6 +10,13 @@ import attrs
 from .errors import WcmdpError
 from .support.presentation.text import sentence, unknown
 
+# The table of defaults: the plug-ins that the core calls for by name.
+RECOMMENDED = "lagrangian"  # the policy for a user who names none
+IDLE = "idle"  # the policy from which gains are measured
+PREFERRED = (RECOMMENDED, "exact", "lp-update", "priority", "whittle", "id", "erc", "ftva")
+BASELINES = ("myopic", "random", IDLE)  # among tied policies, PREFERRED come first and these last
+POLISHER = "decomposition"  # the solver that refines another solver's rough answer
+
 _Plugin = TypeVar("_Plugin")
 
 
