@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from ..errors import SolverError
+from ..plugins import POLISHER
 from ..support.presentation.progress import Progress
 from ..support.presentation.text import quoted
 from .certificate.certify import certify
@@ -24,7 +25,6 @@ from .solver import SOLVERS, Answer, Solver
 if TYPE_CHECKING:
     from ..model import Model
 
-_POLISHER = "decomposition"
 _ROUGH = 1e-7  # an LP solver's answer with a larger gap is polished
 _FEW_PRICES = 64
 _SAME_PRICE = 1e-3  # a relative difference that is not worth a warning
@@ -75,7 +75,7 @@ def _polish(solver: Solver, model: Model, answer: Answer, started: float) -> Sol
     warm = model.with_limits({})
     warm._prices["start"] = np.abs(np.nan_to_num(answer.prices, posinf=0, neginf=0))
     try:
-        polisher = SOLVERS.load(_POLISHER)(time_limit=solver.time_limit)
+        polisher = SOLVERS.load(POLISHER)(time_limit=solver.time_limit)
         solution = checked_solution(polisher, warm, started=started)
     except SolverError:
         return None

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..acting.recipe import Recipe
 from ..errors import WcmdpWarning
+from ..plugins import IDLE
 from ..simulation.events import Event, Observer
 from ..simulation.length import REPLICATIONS, STEPS
 from ..simulation.protocol import Protocol
@@ -47,7 +48,7 @@ def compare(
     protocol = Protocol.checked(model, steps, replications, warmup, seed, batch, events, trace)
     recipes, left_out = suitable(solution, protocol) if policies is None else (named(policies), {})
     trials = [Trial(solution, recipe, protocol) for recipe in recipes]
-    idle = Recipe.of("idle")
+    idle = Recipe.of(IDLE)
     if idle.policy not in (kinds := [recipe.policy for recipe in recipes]):
         trials.append(Trial(solution, idle, protocol, observed=False))
     results = run_study(trials, workers, executor, checkpoint, progress, observers)

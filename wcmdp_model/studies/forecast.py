@@ -13,6 +13,7 @@ import numpy as np
 from ..acting.policy import require_support
 from ..acting.recipe import PolicyLike, Recipe
 from ..errors import SettingError
+from ..plugins import IDLE, RECOMMENDED
 from ..simulation.length import checked_steps
 from ..support.arrays import Floats, Ints
 from ..support.memory import require_memory
@@ -20,7 +21,6 @@ from ..support.parallel.threads import thread_count, thread_map
 from ..support.presentation.progress import Progress
 from ..support.presentation.text import counted, quoted
 from ..support.settings import whole_number
-from .ranking import RECOMMENDED
 from .simulate import iterate, solved
 from .study import threads_for
 
@@ -89,7 +89,7 @@ def forecast(
         return runs
 
     with Progress("Forecasting", 2 * replications * census.steps, progress) as bar:
-        idle = simulated("idle").mean(axis=0)
+        idle = simulated(IDLE).mean(axis=0)
         mean = simulated(policy).mean(axis=0)
     low, high = np.clip(_band(runs), *census.possible())
     parts = {"": mean, "idle ": idle, "low ": low, "high ": high}

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from ..compiled.limits import budget_position
+from ..plugins import RECOMMENDED
 from ..simulation.attainment import target_notes
 from ..simulation.result import Result
 from ..solving.solve import least_budget
 from ..support.presentation.text import listing, quoted
-from .ranking import RECOMMENDED
 from .simulate import simulate
 
 if TYPE_CHECKING:

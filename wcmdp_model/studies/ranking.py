@@ -8,13 +8,11 @@ from collections.abc import Sequence
 
 from ..acting.policy import POLICIES
 from ..acting.recipe import Recipe
+from ..plugins import BASELINES, PREFERRED, RECOMMENDED
 from ..simulation.result import Result
 from ..simulation.statistics import half_width
 from ..solving.diagnostics.caveats import every_arm_ends
 
-RECOMMENDED = "lagrangian"
-_PREFERRED = (RECOMMENDED, "exact", "lp-update", "priority", "whittle", "id", "erc", "ftva")
-_BASELINES = ("myopic", "random", "idle")
 _NEGLIGIBLE = 0.01  # of what is at stake
 _ROUNDING = 1e-12
 
@@ -96,5 +94,5 @@ def _rounding(result: Result) -> float:
 
 def _preference(kind: str) -> int:
     """The place of a policy among equals. Users' own come just before the baselines."""
-    order = (*_PREFERRED, None, *_BASELINES)
+    order = (*PREFERRED, None, *BASELINES)
     return order.index(kind if kind in order else None)

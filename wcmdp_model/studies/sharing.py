@@ -12,12 +12,12 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 
+from ..plugins import RECOMMENDED
 from ..simulation.replication import Cell, Tally
 from ..support.memo import Memo
 from ..support.memory import how_many_fit
 from ..support.parallel.processes import SpareProcess, any_idle, may_start_processes
 from ..support.parallel.threads import completed
-from .ranking import RECOMMENDED
 from .remote import Shipment, Solutions
 
 FEW_ARMS = 1_500  # with fewer, a step is mostly Python, and threads only wait for each other

@@ -15,13 +15,13 @@ from ..acting.recipe import PolicyLike, Recipe
 from ..compiled.limits import budget_position
 from ..errors import ModelError, SettingError, WcmdpWarning
 from ..model import Model
+from ..plugins import RECOMMENDED
 from ..simulation.length import REPLICATIONS, STEPS
 from ..simulation.protocol import Protocol
 from ..simulation.result import Result
 from ..support.arrays import Floats
 from ..support.presentation.display import View, Viewable, number
 from ..support.presentation.text import listing, quoted
-from .ranking import RECOMMENDED
 from .simulate import solved
 from .study import Trial, run_study
 
