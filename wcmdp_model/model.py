@@ -45,17 +45,22 @@ class Model(Viewable):
     """
 
     arms: Sequence[Arm] = attrs.field(converter=as_arms)
-    budgets: tuple[Budget, ...] = attrs.field(default=(), converter=as_budgets)
+    budgets: tuple[Budget, ...] = attrs.field(
+        default=(), converter=as_budgets, metadata={"each": Budget}
+    )
     horizon: int | None = None
     discount: float = 1.0
-    targets: tuple[Target, ...] = attrs.field(default=(), converter=as_targets)
+    targets: tuple[Target, ...] = attrs.field(
+        default=(), converter=as_targets, metadata={"each": Target}
+    )
+    _warm_start: Floats | None = attrs.field(default=None, kw_only=True, alias="_warm_start")
     flat: FlatModel = attrs.field(init=False)
     _listed: Floats = attrs.field(init=False)  # [step, budget], as far as any list goes
     criterion: Criterion = attrs.field(init=False)
     stage_limits: Floats = attrs.field(init=False)  # [stage, budget]: the totals in the LP
     limits: Floats = attrs.field(init=False)  # those of its first stage
     shares: tuple[Share, ...] = attrs.field(init=False)  # the targets, compiled
-    _prices: dict[str, Floats] = attrs.field(init=False, factory=dict)  # "start" and "last"
+    _last_prices: list[Floats] = attrs.field(init=False, factory=list)  # a cache for `with_limits`
 
     @flat.default
     def _compiled(self) -> FlatModel:
@@ -109,8 +114,7 @@ class Model(Viewable):
         """Models are equal if they compile alike, with labels compared as text."""
         return (
             isinstance(other, Model)
-            and (self.budgets, self.criterion) == (other.budgets, other.criterion)
-            and [t._as_text() for t in self.targets] == [t._as_text() for t in other.targets]
+            and self._as_text() == other._as_text()
             and self.flat.same_as(other.flat)
         )
 
@@ -119,7 +123,33 @@ class Model(Viewable):
 
     def __reduce__(self) -> tuple[type[Model], tuple[object, ...]]:
         arms = CompiledArms(self.flat)  # the declared ones may hold lambdas
-        return Model, (arms, self.budgets, self.horizon, self.discount, self.targets)
+        return Model, (arms, *self._declaration().values())
+
+    def _declaration(self) -> dict[str, Any]:
+        """All that was declared but the arms. Every copy and every format starts from this."""
+        return {field.name: getattr(self, field.name) for field in _declared_fields()}
+
+    def _with(self, flat: FlatModel | None = None, **changes: Any) -> Model:
+        """A copy with `changes`, or with the arms of `flat`. No arm is compiled again."""
+        return Model(CompiledArms(flat or self.flat), **self._declaration() | changes)
+
+    def _as_text(self) -> dict[str, Any]:
+        """The declaration as JSON holds it."""
+        plain = {"horizon": self.criterion.horizon, "discount": self.criterion.discount}
+        return {
+            name: [each._as_text() for each in value] if isinstance(value, tuple) else value
+            for name, value in (self._declaration() | plain).items()
+        }
+
+    @classmethod
+    def _from_text(cls, flat: FlatModel, text: Mapping[str, Any]) -> Model:
+        """The reverse of `_as_text`. A field that an older file lacks takes its default."""
+        declaration = {}
+        for field in _declared_fields():
+            if field.name in text:
+                kind, value = field.metadata.get("each"), text[field.name]
+                declaration[field.name] = [kind(*each) for each in value] if kind else value
+        return cls(CompiledArms(flat), **declaration)
 
     @classmethod
     def from_arrays(
@@ -194,7 +224,8 @@ class Model(Viewable):
 
         They have the shape and the units of `Answer.prices`. None if the stages changed too.
         """
-        return self._prices.get("start")
+        shape = self.limits.shape if self.criterion.long_run else self.stage_limits.shape
+        return self._warm_start if np.shape(self._warm_start) == shape else None
 
     @functools.cached_property
     def carries(self) -> Bools:
@@ -224,7 +255,7 @@ class Model(Viewable):
 
     def with_time(self, horizon: int | None = None, discount: float = 1.0) -> Model:
         """The same arms and budgets under another criterion, without compiling them again."""
-        return attrs.evolve(self, arms=CompiledArms(self.flat), horizon=horizon, discount=discount)
+        return self._with(horizon=horizon, discount=discount)
 
     def with_limits(self, limits: Mapping[str, float | Sequence[float]]) -> Model:
         """The same arms under other budget totals, without compiling them again."""
@@ -232,11 +263,8 @@ class Model(Viewable):
         for name, limit in limits.items():
             position = budget_position(self.flat.labels.budgets, name)
             budgets[position] = attrs.evolve(budgets[position], limit=limit, per_arm=None)
-        changed = attrs.evolve(self, arms=CompiledArms(self.flat), budgets=budgets)
-        prices = self._prices.get("last", self.start_prices)
-        if prices is not None and changed.criterion == self.criterion:  # a list may add stages
-            changed._prices["start"] = prices
-        return changed
+        prices = next(iter(self._last_prices), self._warm_start)
+        return self._with(budgets=budgets, _warm_start=prices)
 
     def to_pyomo(self, *, scaled: bool = False) -> Any:
         """The LP as a Pyomo `ConcreteModel`. Unless `scaled`, its optimum is the bound."""
@@ -258,7 +286,7 @@ class Model(Viewable):
 
         solution = solve(self, solver, time_limit, {**(options or {}), **more_options})
         prices = solution.step_prices
-        self._prices["last"] = prices[0] if self.criterion.long_run else prices
+        self._last_prices[:] = [prices[0] if self.criterion.long_run else prices]
         return solution
 
     def start_states(self) -> Ints:
@@ -301,6 +329,11 @@ class Model(Viewable):
             notes.append(f"The aim is the reward {self.criterion.unit}.")
         title = f"Model: {counted(self.n_arms, 'arm')} of {counted(flat.n_types, 'type')}"
         return View(title, ("type", "arms", "states", "actions"), rows, notes)
+
+
+def _declared_fields() -> list[attrs.Attribute[Any]]:
+    """The arguments of `Model` that follow the arms, in order."""
+    return [field for field in attrs.fields(Model) if field.init and not field.kw_only][1:]
 
 
 def _by_step(totals: Floats) -> str:

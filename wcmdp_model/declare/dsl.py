@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Siz
 from typing import TYPE_CHECKING, Any
 
 import attrs
+import numpy as np
 
 from ..errors import ModelError
 from ..support.memory import require_memory
@@ -189,6 +190,14 @@ class Budget:
         """What can be spent at `step` by `n_arms` arms."""
         given = self._amounts[min(step, len(self._amounts) - 1)]
         return float(given) * (n_arms if self.limit is None else 1)
+
+    def _as_text(self) -> list[Any]:
+        """The fields as a file would hold them."""
+        name, limit, per_arm, carry_over, *others = attrs.astuple(self)
+        amounts = (
+            own if own is None else np.array(own, float).tolist() for own in (limit, per_arm)
+        )
+        return [name, *amounts, bool(carry_over), *others]
 
     @property
     def _amounts(self) -> tuple[Any, ...]:

@@ -3,7 +3,6 @@
 import attrs
 
 from ..compiled.groups import cut_groups
-from ..declare.from_arms import CompiledArms
 from ..model import Model
 from ..support.arrays import Floats, Ints
 
@@ -17,9 +16,9 @@ def remainder(model: Model, step: int, states: Ints, limits: Floats) -> Model:
         totals = [today, *(budget.total(model.n_arms, when) for when in later)]
         budgets.append(attrs.evolve(budget, limit=totals[:horizon], per_arm=None))
     flat, starts = cut_groups(model.flat, states)
-    arms = CompiledArms(attrs.evolve(flat, group_starts=starts))
+    flat = attrs.evolve(flat, group_starts=starts)
     targets = [  # today's states are past changing, so a target on states alone starts tomorrow
         attrs.evolve(target, from_step=max(target.from_step - step, int(target.actions is None)))
         for target in model.targets
     ]
-    return attrs.evolve(model, arms=arms, budgets=budgets, horizon=horizon, targets=targets)
+    return model._with(flat, budgets=budgets, horizon=horizon, targets=targets)

@@ -14,7 +14,6 @@ from ..acting.recipe import Recipe
 from ..compiled.checks import check_and_normalise
 from ..compiled.flat import FlatModel
 from ..compiled.weights import distinct_weightings, weighted, weighting_of
-from ..declare.from_arms import CompiledArms
 from ..declare.targets import Target
 from ..errors import PolicyError
 from ..model import Model
@@ -63,7 +62,7 @@ def carried_over(solution: Solution, recipe: Recipe, roster: Roster) -> tuple[So
     types, same = _nearest_types(old, flat, np.append(old_patterns, new_patterns))
     targets = _todays_targets(solution.model, roster, inside[patterns])
     rows = members(old.first_row[old.first_state], types)
-    arms = CompiledArms(flat if same else check_and_normalise(flat))
+    flat = flat if same else check_and_normalise(flat)
     frequencies = frozen(solution._certified.frequencies.take(rows, axis=1))
     usage = solution._certified.usage.copy()  # what a policy saves for must follow the limits
     per_arm = [k for k, budget in enumerate(solution.model.budgets) if budget.per_arm is not None]
@@ -75,7 +74,7 @@ def carried_over(solution: Solution, recipe: Recipe, roster: Roster) -> tuple[So
         frozen(figures.compress(columns, axis=1)) for figures in (solution._certified.prices, usage)
     )
     today = Solution(
-        attrs.evolve(solution.model, arms=arms, targets=targets),
+        solution.model._with(flat, targets=targets),
         solution.solver,
         solution._certified._replace(frequencies=frequencies, prices=prices, usage=usage, stiff=()),
         solution.warnings,

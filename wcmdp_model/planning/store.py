@@ -25,9 +25,6 @@ from ..acting.recipe import Recipe
 from ..compiled.checks import check_and_normalise, check_structure
 from ..compiled.flat import FlatModel, Weighting
 from ..compiled.labels import LabelLists, Labels
-from ..declare.dsl import Budget
-from ..declare.from_arms import CompiledArms
-from ..declare.targets import Target
 from ..errors import ModelError, PolicyError
 from ..model import Model
 from ..solving.certificate.proof import Certified
@@ -77,17 +74,7 @@ def write_plan(path: str | os.PathLike[str], solution: Solution, recipe: Recipe)
         "options": options,
         "labels": labels,
         **weighted,
-        "budgets": [
-            [
-                b.name,
-                *(x if x is None else np.array(x, float).tolist() for x in (b.limit, b.per_arm)),
-                bool(b.carry_over),
-            ]
-            for b in model.budgets
-        ],
-        "targets": [target._as_text() for target in model.targets],
-        "horizon": model.criterion.horizon,
-        "discount": model.criterion.discount,
+        **model._as_text(),
         "solver": solution.solver,
         "bound": solution.bound,
         "duality_gap": solution.duality_gap,
@@ -225,9 +212,7 @@ def _solution(header: dict[str, Any], arrays: dict[str, Any]) -> Solution:
         flat = _flat(header["labels"], _under("model/", arrays))
         if "plain_labels" in header:
             flat = attrs.evolve(flat, weighting=_weighting(flat, header, arrays))
-        budgets = [Budget(*budget) for budget in header["budgets"]]
-        targets = [Target(*target) for target in header.get("targets", ())]
-        model = Model(CompiledArms(flat), budgets, header["horizon"], header["discount"], targets)
+        model = Model._from_text(flat, header)
     except ModelError as error:
         raise ValueError(error) from None
 
@@ -239,8 +224,8 @@ def _solution(header: dict[str, Any], arrays: dict[str, Any]) -> Solution:
 
     certified = Certified(
         by_stage("frequencies", len(flat.rewards)),
-        by_stage("prices", len(budgets) + len(model._columns)),
-        by_stage("usage", len(budgets) + len(model._columns)),
+        by_stage("prices", len(model.budgets) + len(model._columns)),
+        by_stage("usage", len(model.budgets) + len(model._columns)),
         float(header["bound"]),
         float(header["duality_gap"]),
     )

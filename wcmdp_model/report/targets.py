@@ -5,9 +5,6 @@ from __future__ import annotations
 import warnings
 from typing import TYPE_CHECKING
 
-import attrs
-
-from ..declare.from_arms import CompiledArms
 from ..errors import WcmdpWarning
 from ..support.presentation.display import View, number
 
@@ -30,5 +27,5 @@ def _bound_without(solution: Solution, name: str) -> float:
     model = solution.model
     others = [target for target in model.targets if target.name != name]
     with warnings.catch_warnings(action="ignore", category=WcmdpWarning):  # `solution` has them
-        free = attrs.evolve(model, arms=CompiledArms(model.flat), targets=others).solve().bound
+        free = model._with(targets=others).solve().bound
     return free if free - solution.bound > 1e-7 * model.flat.reward_scale else solution.bound

@@ -72,8 +72,7 @@ def _judged(model: Model, answer: Answer, solver: str) -> Certified | SolverErro
 
 def _polish(solver: Solver, model: Model, answer: Answer, started: float) -> Solution | None:
     """Carry on from the answer's prices with the pricing kernel, in the time that is left."""
-    warm = model.with_limits({})
-    warm._prices["start"] = np.abs(np.nan_to_num(answer.prices, posinf=0, neginf=0))
+    warm = model._with(_warm_start=np.abs(np.nan_to_num(answer.prices, posinf=0, neginf=0)))
     try:
         polisher = SOLVERS.load(POLISHER)(time_limit=solver.time_limit)
         solution = checked_solution(polisher, warm, started=started)

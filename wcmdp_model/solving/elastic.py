@@ -11,7 +11,6 @@ import numpy as np
 from ..compiled.flat import FlatModel
 from ..compiled.shares import widened
 from ..declare.dsl import Budget
-from ..declare.from_arms import CompiledArms
 from ..support.arrays import Floats
 
 if TYPE_CHECKING:
@@ -41,4 +40,4 @@ def with_soft_budgets(
     named, own = list(zip(flat.labels.budgets, limits.T.tolist(), strict=True)), model.budgets
     budgets = [Budget(*named[k], carry_over=budget.carry_over) for k, budget in enumerate(own)]
     budgets += [SoftBudget(*pair, fine=fine) for pair in named[len(own) :]]
-    return attrs.evolve(model, arms=CompiledArms(flat), budgets=budgets, targets=(), **time)
+    return model._with(flat, budgets=budgets, targets=(), **time)

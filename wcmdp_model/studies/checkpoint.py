@@ -29,10 +29,12 @@ from ..support.digest import code_of, constants_of, digest
 from ..support.presentation.text import printable
 
 if TYPE_CHECKING:
+    from ..model import Model
     from ..solving.solution import Solution
 
 VERSION = 2
 _SETTINGS = "steps", "replications", "warmup", "seed", "batches", "schedule", "trace", "together"
+_OWN_ENTRY = "budgets", "horizon", "discount", "targets"  # among the fields of a model
 _SKETCH = 8  # random projections of a solution's frequencies, and of its prices
 _ROUNDING = 1e-9
 
@@ -146,10 +148,16 @@ def _study(solutions: Sequence[Solution], cells: Sequence[Cell]) -> dict[str, An
         "limits by step": digest([model._listed for model in models]),
         "targets": _digest_if_any([model.shares for model in models]),
         "carry-over": _digest_if_any([np.flatnonzero(m.carries).tolist() for m in models]),
+        "declaration": _digest_if_any(list(map(_other_fields, models))),
         "solution": list(map(_sketch, solutions)),
         **{key: _setting([getattr(each, key) for each in protocols]) for key in _SETTINGS},
         "policies": digest([(cell.solution, identity(cell.recipe)) for cell in cells]),
     }
+
+
+def _other_fields(model: Model) -> list[tuple[str, Any]]:
+    """Those in use that have no entry of their own, so that no new field can be overlooked."""
+    return [(key, text) for key, text in model._as_text().items() if text and key not in _OWN_ENTRY]
 
 
 def _added_since_version_1(solutions: Sequence[Solution]) -> dict[str, Any]:

@@ -1,0 +1,79 @@
+"""Every field of a model survives every copy and every format."""
+
+import copy
+import pickle
+
+import attrs
+import pytest
+
+import wcmdp_model as wm
+
+PUMP = wm.Arm(
+    "pump",
+    ["good", "failed"],
+    [
+        wm.Action("run", [[0.9, 0.1], [0, 1]], [1, 0]),
+        wm.Action("fix", "good", cost={"crew": 1}),
+    ],
+    count=10,
+)
+FIELDS = {
+    "budgets": (wm.Budget("crew", [2, 3], carry_over=True),),
+    "horizon": 4,
+    "discount": 0.9,
+    "targets": (wm.Target("few", "failed", arms="pump", at_most=0.5, from_step=2),),
+}
+OTHERS = {
+    "budgets": (wm.Budget("crew", [2, 3]),),
+    "horizon": 5,
+    "discount": 0.8,
+    "targets": (wm.Target("few", "failed", arms="pump", at_most=0.5, from_step=1),),
+}
+
+
+def through_tables(model, folder):
+    model.save(folder / "tables")
+    return wm.load(folder / "tables")
+
+
+def through_a_workbook(model, folder):
+    model.save(folder / "model.xlsx")
+    return wm.load(folder / "model.xlsx")
+
+
+def through_a_plan(model, folder):
+    wm.plan(model, "myopic").save(folder / "plan")
+    return wm.load_plan(folder / "plan").solution.model
+
+
+COPIES = [
+    pytest.param(lambda model, _: copy.deepcopy(model), id="deepcopy"),
+    pytest.param(lambda model, _: pickle.loads(pickle.dumps(model)), id="pickle"),
+    pytest.param(lambda model, _: model.with_limits({}), id="with_limits"),
+    pytest.param(lambda model, _: model.with_time(4, 0.9), id="with_time"),
+    pytest.param(lambda model, _: wm.Model.from_tables(**model.to_tables()), id="frames"),
+    through_tables,
+    through_a_workbook,
+    through_a_plan,
+]
+
+
+def test_these_tests_set_every_field():
+    fields = {f.name for f in attrs.fields(wm.Model) if f.init and not f.name.startswith("_")}
+    assert fields == {"arms", *FIELDS} == {"arms", *OTHERS}
+
+
+@pytest.mark.filterwarnings("ignore::wcmdp_model.WcmdpWarning")
+@pytest.mark.parametrize("copied", COPIES)
+def test_a_copy_keeps_every_field(copied, tmp_path):
+    again = copied(wm.Model([PUMP], **FIELDS), tmp_path)
+    assert {name: getattr(again, name) for name in FIELDS} == FIELDS
+
+
+@pytest.mark.parametrize("field", FIELDS)
+def test_each_field_tells_models_and_checkpoints_apart(field, tmp_path):
+    one, other = wm.Model([PUMP], **FIELDS), wm.Model([PUMP], **FIELDS | {field: OTHERS[field]})
+    assert one != other
+    wm.simulate(one.solve(), "idle", replications=2, checkpoint=tmp_path)
+    with pytest.raises(wm.SettingError, match="its study differs"):
+        wm.simulate(other.solve(), "idle", replications=2, checkpoint=tmp_path)
