@@ -38,9 +38,10 @@ _STEPS = Usual(1000)
 class Env(gymnasium.Env[Ints, Ints]):
     """Observations are the arms' states, and the reward is per arm, like the bound.
 
-    An episode is truncated after `steps`. `reset(seed=s)` meets the luck of `simulate(seed=s)`,
-    and each later `reset()` that of its next replication. With `strict`, an action that would be
-    trimmed raises `PolicyError` instead. Nothing is drawn, whatever the `render_mode`.
+    An episode is truncated after `steps`. `reset(seed=s)` has the random numbers of
+    `simulate(seed=s)`, and each later `reset()` that of its next replication. With `strict`, an
+    action that would be trimmed raises `PolicyError` instead. Nothing is drawn, whatever the
+    `render_mode`.
 
     With a horizon the episode terminates there, and its last reward includes the terminal value.
     Rewards are not discounted: that is the agent's to do. `info["step"]` is the step to act on

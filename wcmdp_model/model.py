@@ -235,7 +235,7 @@ class Model(Viewable):
     @functools.cached_property
     def fines(self) -> Floats:
         """For solvers: what a unit of each budget can be overdrawn for. It caps the price."""
-        return frozen(np.array([getattr(b, "fine", math.inf) for b in self.budgets], float))
+        return frozen(np.array([getattr(b, "penalty", math.inf) for b in self.budgets], float))
 
     def carried(self, by_stage: Floats) -> Floats:
         """`by_stage[stage, budget]`, as running totals for the budgets that carry over."""
@@ -268,10 +268,10 @@ class Model(Viewable):
 
     def to_pyomo(self, *, scaled: bool = False) -> Any:
         """The LP as a Pyomo `ConcreteModel`. Unless `scaled`, its optimum is the bound."""
-        from .solving.elastic import softened
+        from .solving.elastic import with_elastic_targets
         from .solving.lp.builder import build_lp
 
-        return build_lp(softened(self) if self.targets else self, scaled)
+        return build_lp(with_elastic_targets(self) if self.targets else self, scaled)
 
     def solve(
         self,

@@ -1,10 +1,10 @@
-"""The master LP: the best mix of each group's offers within the budgets.
+"""The master LP: the best mix of each group's columns within the budgets.
 
 It is stabilised by a box on the prices. The mix may buy extra budget at the top of the box, and
 sell what it leaves at the bottom, so its duals never leave the box.
 
-HiGHS has absolute tolerances, and offers can span thirty orders. So each budget is measured in
-its own limit, rewards in the size of the answer so far, and each offer in its largest figure.
+HiGHS has absolute tolerances, and columns can span thirty orders. So each budget is measured in
+its own limit, rewards in the size of the answer so far, and each column in its largest figure.
 """
 
 from typing import NamedTuple
@@ -18,26 +18,26 @@ from wcmdp_model.kernels import Floats
 _MASS = 100.0  # each group's weights sum to this, which tightens HiGHS's absolute tolerances
 _WORTHWHILE = 1e-14
 _STALE = 100.0  # the LP is built afresh when the answer's size changes by this factor
-_LARGE = 1e3  # an offer with a larger figure is scaled down to this
+_LARGE = 1e3  # a column with a larger figure is scaled down to this
 
 
 class Proposal(NamedTuple):
     prices: Floats
-    value: float  # what D(prices) would be, were there no better offers
-    reward: float  # of the mix alone, less its fines
+    value: float  # what D(prices) would be, were there no better columns
+    reward: float  # of the mix alone, less its penalties
     affordable: bool
     trades: bool  # whether the mix buys or sells budget, so that the box holds the prices back
 
 
 class Master:
-    """All figures are per arm. Every limit is above 0, and may be overdrawn at its finite fine."""
+    """All figures are per arm. Each limit is above 0, and may be passed at a finite penalty."""
 
-    def __init__(self, limits: Floats, fines: Floats, n_groups: int) -> None:
-        self._fines, self._soft = fines, np.isfinite(fines)
+    def __init__(self, limits: Floats, penalties: Floats, n_groups: int) -> None:
+        self._penalties, self._elastic = penalties, np.isfinite(penalties)
         self._limits, self._n_groups = limits, n_groups
-        self._rounds = np.empty(0, int)  # [offer]
-        self._groups = np.empty(0, int)  # [offer]
-        self._offers = np.empty((0, 1 + len(limits)))
+        self._rounds = np.empty(0, int)  # [column]
+        self._groups = np.empty(0, int)  # [column]
+        self._columns = np.empty((0, 1 + len(limits)))
         self._weights = np.empty(0)
         self._start(1.0)
 
@@ -47,18 +47,18 @@ class Master:
             self._start(size)
         return stale
 
-    def add(self, offers: Floats, prices: Floats, round_number: int) -> bool:
-        """Keep the offers that beat their group's earlier ones at `prices`; say if any did."""
-        net, known = np.append(1, -prices), self._best_offers(prices)
-        new = np.flatnonzero(offers @ net - known > _WORTHWHILE * (np.abs(offers) @ np.abs(net)))
+    def add(self, columns: Floats, prices: Floats, round_number: int) -> bool:
+        """Keep the columns that beat their group's earlier ones at `prices`; say if any did."""
+        net, known = np.append(1, -prices), self._best_columns(prices)
+        new = np.flatnonzero(columns @ net - known > _WORTHWHILE * (np.abs(columns) @ np.abs(net)))
         self._rounds = np.append(self._rounds, np.full(len(new), round_number))
         self._groups = np.append(self._groups, new)
-        self._offers = np.vstack([self._offers, offers[new]])
+        self._columns = np.vstack([self._columns, columns[new]])
         return bool(len(new))
 
     def value(self, prices: Floats) -> float:
-        """D(prices), as far as the offers so far show."""
-        return float(self._best_offers(prices).sum() + prices @ self._limits)
+        """D(prices), as far as the columns so far show."""
+        return float(self._best_columns(prices).sum() + prices @ self._limits)
 
     def propose(self, lowest: Floats, highest: Floats) -> Proposal:
         """Where rounding defeats HiGHS, as at enormous prices, start afresh and ask for less."""
@@ -71,16 +71,16 @@ class Master:
         k, solution = len(self._limits), self._lp.getSolution()
         weights = np.maximum(solution.col_value[2 * k :], 0) / self._scales
         self._weights = weights / np.bincount(self._groups, weights)[self._groups]
-        totals = self._weights @ self._offers
+        totals = self._weights @ self._columns
         over = np.maximum(totals[1:] - self._limits, 0)
         prices = np.array(solution.row_dual[:k]) * self._unit / self._limits
         bought, sold = np.reshape(solution.col_value[: 2 * k], (2, k)) > 1e-9
         return Proposal(
             prices=np.clip(prices, lowest, highest),
             value=self._lp.getObjectiveValue() * self._unit / (_MASS * self._n_groups),
-            reward=float(totals[0] - self._fines[self._soft] @ over[self._soft]),
-            affordable=bool((over <= 5e-11 * self._limits)[~self._soft].all()),
-            trades=bool(((bought & (highest < self._fines)) | (sold & (lowest > 0))).any()),
+            reward=float(totals[0] - self._penalties[self._elastic] @ over[self._elastic]),
+            affordable=bool((over <= 5e-11 * self._limits)[~self._elastic].all()),
+            trades=bool(((bought & (highest < self._penalties)) | (sold & (lowest > 0))).any()),
         )
 
     def mix(self, n_rounds: int) -> Floats:
@@ -89,13 +89,13 @@ class Master:
         mix[self._rounds[mixed], self._groups[mixed]] = self._weights
         return mix
 
-    def _best_offers(self, prices: Floats) -> Floats:
+    def _best_columns(self, prices: Floats) -> Floats:
         known = np.full(self._n_groups, -np.inf)
-        np.maximum.at(known, self._groups, self._offers @ np.append(1, -prices))
+        np.maximum.at(known, self._groups, self._columns @ np.append(1, -prices))
         return known
 
     def _start(self, size: float, unit: float | None = None, tolerance: float = 1e-10) -> None:
-        """An LP with the budgets' and the groups' rows, and no offers yet."""
+        """An LP with the budgets' and the groups' rows, and no columns yet."""
         self._size, self._unit, self._scales = size, unit or size / _MASS, np.empty(0)
         self._lp = highspy.Highs()
         self._lp.silent()
@@ -117,10 +117,10 @@ class Master:
 
     def _run(self, lowest: Floats, highest: Floats) -> bool:
         new = slice(len(self._scales), None)
-        offers = self._offers[new] * self._n_groups / np.append(self._size, self._limits)
-        scales = np.maximum(np.abs(offers).max(axis=1) / _LARGE, 1)
-        columns = np.hstack([offers[:, 1:], np.eye(self._n_groups)[self._groups[new]]])
-        rewards = offers[:, 0] * self._size / self._unit
+        figures = self._columns[new] * self._n_groups / np.append(self._size, self._limits)
+        scales = np.maximum(np.abs(figures).max(axis=1) / _LARGE, 1)
+        columns = np.hstack([figures[:, 1:], np.eye(self._n_groups)[self._groups[new]]])
+        rewards = figures[:, 0] * self._size / self._unit
         self._add_columns(rewards / scales, columns / scales[:, None])
         self._scales = np.append(self._scales, scales)
         trades = np.append(-highest * self._limits, lowest * self._limits) / self._unit

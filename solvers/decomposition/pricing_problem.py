@@ -12,24 +12,24 @@ from wcmdp_model.pricing import PricedArms
 from .carrying import ModelSteps
 
 
-class Market(Protocol):
+class PricingProblem(Protocol):
     """Prices and costs run over [stage × budget]. Prices are discounted to the start."""
 
     n_groups: int
     n_rounds: int
-    exact: bool  # whether the last offers were surely the best
+    exact: bool  # whether the last columns were surely the best
 
-    def offer(self, prices: Floats, scale: float, exactly: bool) -> Floats:
+    def columns(self, prices: Floats, scale: float, exactly: bool) -> Floats:
         """Each group's part of the reward and the costs, per arm: [group, 1 + cost].
 
-        `scale` is the size of the answer so far, which sets how accurate the offers must be.
+        `scale` is the size of the answer so far, which sets how accurate the columns must be.
         """
 
     def answer(self, prices: Floats, mix: Floats) -> wm.Answer:
         """The frequencies of `mix[round, group]`, with the last `prices`."""
 
 
-class StepMarket:
+class StepPricing:
     """For a horizon or a discount. A round's plans follow from its prices alone."""
 
     exact = True
@@ -40,7 +40,7 @@ class StepMarket:
         self._rounds: list[Floats] = []
         self.n_groups, self.n_rounds = n_groups, 0
 
-    def offer(self, prices: Floats, scale: float, exactly: bool) -> Floats:
+    def columns(self, prices: Floats, scale: float, exactly: bool) -> Floats:
         self._rounds.append(prices / self._steps.weights)
         self.n_rounds += 1
         return self._steps.respond(self._rounds[-1]).totals
@@ -60,11 +60,11 @@ class _Round(NamedTuple):
     before: Ints  # and what it held there
 
 
-class LongRunMarket:
+class LongRunPricing:
     """Prices `types`, and remembers enough of each round to rebuild its policies.
 
     A type is passed over until the prices have moved far enough to use up its margin. That is a
-    guess: an offer is always a real policy, but surely the best only when `exact` is true.
+    guess: a column is always a real policy, but surely the best only when `exact` is true.
     """
 
     def __init__(self, flat: wm.FlatModel, arms: PricedArms, types: Ints, n_groups: int) -> None:
@@ -79,7 +79,7 @@ class LongRunMarket:
         self.n_groups, self.n_rounds = n_groups, 0
         self.exact = False
 
-    def offer(self, prices: Floats, scale: float, exactly: bool) -> Floats:
+    def columns(self, prices: Floats, scale: float, exactly: bool) -> Floats:
         arms = self._arms
         if self._rounds:
             moved = np.abs(prices - self._rounds[-1].prices) @ self._flat.largest_costs
@@ -94,8 +94,8 @@ class LongRunMarket:
         self._rounds.append(_Round(prices.copy(), changed, self._policies[changed]))
         self.n_rounds += 1
         self._policies[changed] = arms.policies[changed]
-        offers: Floats = self._totals @ arms.yields
-        return offers
+        columns: Floats = self._totals @ arms.yields
+        return columns
 
     def answer(self, prices: Floats, mix: Floats) -> wm.Answer:
         """This winds the arms back through the rounds."""

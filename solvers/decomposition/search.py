@@ -7,8 +7,8 @@ import numpy as np
 
 from wcmdp_model.kernels import Floats
 
-from .market import Market
 from .master import Master
+from .pricing_problem import PricingProblem
 
 GAP = 1e-10
 _CANCELLED = 1e-3  # an answer counts as at least this share of the terms that sum to it
@@ -17,23 +17,23 @@ _CANCELLED = 1e-3  # an answer counts as at least this share of the terms that s
 class Search:
     """`limits` are per arm, and `steps` is a first guess at the size of each price.
 
-    No mix can pay for an offer that draws on an empty budget. Such a budget is kept out of the
+    No mix can pay for a column that draws on an empty budget. Such a budget is kept out of the
     master, and its price is simply raised until nobody wants it.
     """
 
     def __init__(
         self,
-        market: Market,
+        pricing: PricingProblem,
         limits: Floats,
-        fines: Floats,
+        penalties: Floats,
         steps: Floats,
         tick: Callable[[float], None],
     ) -> None:
-        self._market, self._tick = market, tick
+        self._pricing, self._tick = pricing, tick
         self._funded, self._steps = limits > 0, steps
         self._limits = limits[self._funded]
-        self._fines = fines[self._funded]
-        self._master = Master(self._limits, self._fines, market.n_groups)
+        self._penalties = penalties[self._funded]
+        self._master = Master(self._limits, self._penalties, pricing.n_groups)
         self._size = 0.0
         self._prices = np.zeros(len(limits))
 
@@ -43,19 +43,19 @@ class Search:
         The master proposes prices within `radius` steps of `centre`, where D has its `best` value
         so far. The radius grows while the box holds the prices back, and shrinks when D gets worse.
         """
-        market, master, steps = self._market, self._master, self._steps[self._funded]
+        pricing, master, steps = self._pricing, self._master, self._steps[self._funded]
         if start is not None:
             self._prices[:] = start
-        prices = centre = np.minimum(self._prices[self._funded], self._fines)
+        prices = centre = np.minimum(self._prices[self._funded], self._penalties)
         radius = 1.0 if start is None else 0.05 * max((centre / steps).max(initial=0), 0.1)
         proposal, best, checking = None, math.inf, False
         while True:
-            offers = self._offers(prices, checking)
-            learnt = master.add(offers, prices, market.n_rounds - 1)
+            columns = self._columns(prices, checking)
+            learnt = master.add(columns, prices, pricing.n_rounds - 1)
             value = master.value(prices)
-            terms = np.abs(offers[:, 0]).sum() + prices @ self._limits
+            terms = np.abs(columns[:, 0]).sum() + prices @ self._limits
             size = max(abs(value), _CANCELLED * terms)
-            if not market.exact:  # types were passed over, so later offers may raise D(centre)
+            if not pricing.exact:  # types were passed over, so later columns may raise D(centre)
                 best = max(best, master.value(centre))
             refocused = (value < best or not learnt) and self._focus(size)
             gap, checking = 1.0, False
@@ -65,8 +65,8 @@ class Search:
                 at_edge = proposal.trades or moved >= 0.99 * radius
                 stuck = not (learnt or at_edge or refocused)
                 if stuck or (proposal.affordable and gap <= wanted_gap):
-                    if market.exact or wanted_gap > GAP:
-                        return self._prices, master.mix(market.n_rounds)
+                    if pricing.exact or wanted_gap > GAP:
+                        return self._prices, master.mix(pricing.n_rounds)
                     checking, best = True, math.inf
                     continue
                 if not learnt or (at_edge and best - value > 0.5 * (best - proposal.value)):
@@ -77,7 +77,7 @@ class Search:
                 centre, best = prices, value
             self._tick(gap)
             lowest = np.maximum(centre - radius * steps, 0)
-            highest = np.minimum(centre + radius * steps, self._fines)
+            highest = np.minimum(centre + radius * steps, self._penalties)
             proposal = master.propose(lowest, highest)
             prices = proposal.prices
 
@@ -85,13 +85,13 @@ class Search:
         self._size = size
         return size > 0 and self._master.focus(size)
 
-    def _offers(self, prices: Floats, exactly: bool) -> Floats:
-        """The market's offers at the funded budgets' `prices`, and only those budgets' costs."""
+    def _columns(self, prices: Floats, exactly: bool) -> Floats:
+        """The best columns at the funded budgets' `prices`, and only those budgets' costs."""
         self._prices[self._funded] = prices
         while True:
-            offers = self._market.offer(self._prices, self._size, exactly)
-            overdrawn = offers[:, 1:].any(axis=0) & ~self._funded
+            columns = self._pricing.columns(self._prices, self._size, exactly)
+            overdrawn = columns[:, 1:].any(axis=0) & ~self._funded
             if not overdrawn.any():
-                return offers[:, np.append(True, self._funded)]
+                return columns[:, np.append(True, self._funded)]
             self._prices[overdrawn] = np.maximum(4 * self._prices, self._steps)[overdrawn]
             self._tick(1.0)

@@ -11,13 +11,14 @@ import wcmdp_model as wm
 if TYPE_CHECKING:
     from wcmdp_model.kernels import Floats, Ints
 
-    from .market import Market
+    from .pricing_problem import PricingProblem
 
 _SAMPLE_GAP = 1e-3
-_SOFT_GAP, _SOFT_ENOUGH = 2e-9, 1e-8  # what soft plans aim for, and what spares them the master
-_FEW_PRICES = 64  # beyond this the master is slow, and soft plans need only pass the certificate
+_SMOOTH_GAP = 2e-9  # what smoothed plans aim for
+_SMOOTH_ENOUGH = 1e-8  # a gap that spares them the master
+_FEW_PRICES = 64  # with more, the master is slow, so smoothed plans need only pass the certificate
 _MASTERS_REACH = 256  # prices; beyond it, ten times the rounds of Newton's method are still quicker
-_FEW_TYPES, _SOFT_GROUPS = 50, 16
+_FEW_TYPES, _SMOOTH_GROUPS = 50, 16
 _THINNING = 16  # each sample of the types is this much smaller than the next
 _LEAST_SAMPLE = 150
 _MOST_ROUNDS = 5_000
@@ -58,69 +59,74 @@ class Decomposition(wm.Solver):
     def _long_run(self, model: wm.Model) -> wm.Answer:
         from wcmdp_model.pricing import PricedArms
 
-        from .market import LongRunMarket
+        from .pricing_problem import LongRunPricing
 
         arms, prices = PricedArms(model.flat, self.workers), model.start_prices
         for types in _samples(model):
-            market = LongRunMarket(model.flat, arms, types, _groups(model, types))
-            prices, mix = self._search(model, market, prices, len(types))
+            pricing = LongRunPricing(model.flat, arms, types, _groups(model, types))
+            prices, mix = self._search(model, pricing, prices, len(types))
         assert prices is not None
-        return market.answer(prices, mix)
+        return pricing.answer(prices, mix)
 
     def _by_steps(self, model: wm.Model) -> wm.Answer:
-        """The master is exact, but slow with many prices or types. Then soft plans go first."""
+        """The master is exact, but slow with many prices or types. Then smoothed plans go first."""
         from .carrying import row_prices
-        from .market import StepMarket
+        from .pricing_problem import StepPricing
 
         prices, types = model.start_prices, np.arange(model.flat.n_types)
         many = model.stage_limits.size > _FEW_PRICES
         if many or (model.budgets and len(types) > _FEW_TYPES):
             for taper, patience in _attempts(model):
-                answer, gap = self._softly(model, taper, patience)
-                if gap <= (1e-6 if many else _SOFT_ENOUGH):
+                answer, gap = self._by_smoothing(model, taper, patience)
+                if gap <= (1e-6 if many else _SMOOTH_ENOUGH):
                     return answer
                 prices = answer.prices
                 del answer  # its frequencies are large
-        market = StepMarket(model, types, _groups(model, types), self.workers)
+        pricing = StepPricing(model, types, _groups(model, types), self.workers)
         start = None if prices is None else row_prices(model, prices)
-        return market.answer(*self._search(model, market, start, len(types)))
+        return pricing.answer(*self._search(model, pricing, start, len(types)))
 
-    def _softly(self, model: wm.Model, taper: float, patience: int) -> tuple[wm.Answer, float]:
+    def _by_smoothing(
+        self, model: wm.Model, taper: float, patience: int
+    ) -> tuple[wm.Answer, float]:
         """An answer by Newton's method, and its gap."""
         from wcmdp_model.pricing import Approach
 
         from .carrying import ModelSteps, row_prices
 
         flat, criterion, limits = model.flat, model.criterion, _limits(model)
-        fines = np.tile(model.fines, criterion.n_stages)
-        prices, softness = np.zeros(len(limits)), flat.reward_scale / 4
+        penalties = np.tile(model.fines, criterion.n_stages)
+        prices, temperature = np.zeros(len(limits)), flat.reward_scale / 4
         if model.start_prices is not None:
             weights = np.repeat(criterion.weights, len(model.budgets))
-            prices = np.minimum(row_prices(model, model.start_prices) / weights, fines)
-            softness /= 25
+            prices = np.minimum(row_prices(model, model.start_prices) / weights, penalties)
+            temperature /= 25
         for types in _samples(model):
-            steps = ModelSteps(model, types, _SOFT_GROUPS, self.workers)
+            steps = ModelSteps(model, types, _SMOOTH_GROUPS, self.workers)
             steps.taper(taper)
-            gap = _SOFT_GAP if len(types) == flat.n_types else _SAMPLE_GAP
-            point = Approach(steps, limits, self._tick, fines).run(prices, softness, gap, patience)
-            prices, softness = point.prices, point.softness
+            gap = _SMOOTH_GAP if len(types) == flat.n_types else _SAMPLE_GAP
+            point = Approach(steps, limits, self._tick, penalties).run(
+                prices, temperature, gap, patience
+            )
+            prices, temperature = point.prices, point.softness
         frequencies = np.zeros((criterion.n_stages, len(flat.rewards)))
-        steps.add_frequencies(prices, softness, np.ones(_SOFT_GROUPS), frequencies)
-        clean = prices * (prices * steps.costs > 100 * softness * steps.spreads)  # or a tie-break
+        steps.add_frequencies(prices, temperature, np.ones(_SMOOTH_GROUPS), frequencies)
+        tie_breaks = prices * steps.costs <= 100 * temperature * steps.spreads
+        clean = np.where(tie_breaks, 0, prices)
         if steps.respond(clean).value + steps.weights * clean @ limits <= point.value:
             prices = clean
         return steps.answer(frequencies, prices), point.gap
 
     def _search(
-        self, model: wm.Model, market: "Market", start: "Floats | None", n_types: int
+        self, model: wm.Model, pricing: "PricingProblem", start: "Floats | None", n_types: int
     ) -> tuple["Floats", "Floats"]:
         from .search import GAP, Search
 
         flat = model.flat
         steps = np.outer(model.criterion.weights, flat.reward_scale / flat.cost_scales).ravel()
         gap = GAP if n_types == flat.n_types else _SAMPLE_GAP
-        fines = np.outer(model.criterion.weights, model.fines).ravel()
-        return Search(market, _limits(model), fines, steps, self._tick).run(start, gap)
+        penalties = np.outer(model.criterion.weights, model.fines).ravel()
+        return Search(pricing, _limits(model), penalties, steps, self._tick).run(start, gap)
 
     def _tick(self, gap: float) -> None:
         self.rounds += 1
@@ -134,7 +140,7 @@ class Decomposition(wm.Solver):
 
 
 def _attempts(model: wm.Model) -> list[tuple[float, int]]:
-    """The taper and the patience of each try at soft plans. A path that sticks may have a twin."""
+    """Each try's taper and patience. If Newton's method stalls, another schedule may not."""
     n_prices = model.stage_limits.size
     tapered = [(0.5, 20)] if n_prices > _FEW_PRICES and model.criterion.discount < 1 else []
     return [*tapered, (0.0, 20), *([(0.0, 200)] if n_prices > _MASTERS_REACH else [])]

@@ -87,7 +87,7 @@ def test_wild_magnitudes_are_certified_alike(seed, time):
         types=st.sampled_from([1, 3, 60]), horizon=st.sampled_from([5, 40]), n_budgets=st.just(2)
     )
 )
-def test_many_prices_or_types_are_found_by_soft_plans(arrays):
+def test_many_prices_or_types_are_found_by_smoothed_plans(arrays):
     model = wm.Model.from_arrays(**arrays)
     assert solve(model, "decomposition").bound == pytest.approx(
         solve(model, "highs").bound, rel=1e-6, abs=1e-9
@@ -107,7 +107,7 @@ def test_threads_do_not_change_a_plan():
     np.testing.assert_array_equal(one, three)
 
 
-def test_pooling_the_later_steps_still_gives_a_ceiling(monkeypatch):
+def test_pooling_the_later_steps_still_gives_a_bound(monkeypatch):
     monkeypatch.setattr("wcmdp_model.compiled.criterion._MOST_STEPS", 1)
     arrays = timed_arrays(3, horizon=None, discount=0.6, shape="sparse")
     model = wm.Model.from_arrays(**arrays)
@@ -154,7 +154,7 @@ def test_a_solver_must_declare_a_criterion():
         model.solve(Idler())
 
 
-def test_soft_plans_that_stick_get_more_patience_before_the_master(monkeypatch):
+def test_smoothed_plans_that_stall_get_more_patience_before_the_master(monkeypatch):
     """A real case, such as a target at the edge of reach over 200 steps, takes minutes."""
     run = Approach.run
 

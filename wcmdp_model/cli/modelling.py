@@ -68,7 +68,7 @@ def compare(
     checkpoint: Annotated[Path | None, Option(help="A folder to save to, and resume from.")] = None,
     as_json: opt.AsJson = False,
 ) -> None:
-    """Simulate policies on the same luck, and rank them."""
+    """Simulate policies on common random numbers, and rank them."""
     names, loaded = opt.split_names(policy), model.load()
     length = checked_length(loaded, steps, replications, warmup)
     check_study(loaded, length, seed, workers, len(named(names)) if names else 1)

@@ -8,7 +8,7 @@ from ..support.presentation.text import first_repeat, quoted
 from .flat import Block, FlatModel, require_room
 from .labels import LabelLists
 
-ROUNDING = 0.005  # probabilities that sum to within this of 1 are normalised
+SUM_TOLERANCE = 0.005  # probabilities that sum to within this of 1 are normalised
 
 
 def check_and_normalise(flat: FlatModel, sum_hint: str = "") -> FlatModel:
@@ -64,7 +64,7 @@ def check_structure(flat: FlatModel) -> None:
 
 def beyond_rounding(sums: Floats) -> Bools:
     """Which sums of probabilities are too far from 1 to be normalised."""
-    return np.abs(sums - 1) > ROUNDING + 1e-12
+    return np.abs(sums - 1) > SUM_TOLERANCE + 1e-12
 
 
 def _first(wrong: Bools) -> int | None:

@@ -7,7 +7,7 @@ The LP has one *stage* for each step that it tells apart, with its own frequenci
     a discount γ alone       a stage for each step that matters, and one that pools the rest
 
 A *pooled* stage stands for its own step and all later ones. Its budgets hold only on (discounted)
-average over them, which relaxes the problem, so the bound is still a ceiling.
+average over them, which relaxes the problem, so the bound is still an upper bound.
 """
 
 import math

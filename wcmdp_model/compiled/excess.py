@@ -6,7 +6,9 @@ import scipy
 from ..support.arrays import Floats, Ints, spread
 from .flat import Block, FlatModel
 
-ROUND_UP = 4 * np.finfo(float).eps  # of a term's size: added to it, so that a ceiling stays one
+ROUND_UP = (
+    4 * np.finfo(float).eps
+)  # of a term's size: added to it, so that an upper bound stays one
 
 
 def row_excesses(flat: FlatModel, block: Block, prices: Floats, bias: Floats) -> Floats:

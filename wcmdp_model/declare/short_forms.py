@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiled.checks import ROUNDING
+from ..compiled.checks import SUM_TOLERANCE
 from ..compiled.rare import expected_rewards, is_residue, is_zero
 from ..support.presentation.text import quoted, unknown
 from ..support.settings import is_number
@@ -152,7 +152,7 @@ class Reader:
             return False
         if all(isinstance(value, Integral) for value in values):
             return not any(isinstance(state, Integral) for state in self.states)
-        return not all(map(self.is_state, values)) or abs(sum(values) - 1) <= ROUNDING
+        return not all(map(self.is_state, values)) or abs(sum(values) - 1) <= SUM_TOLERANCE
 
     def _lookup(
         self, by_state: Mapping[Any, Any], what: str, advice: str = _ADD_OR_FORBID

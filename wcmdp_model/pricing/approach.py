@@ -1,9 +1,10 @@
 """Newton's method for the prices of all the steps at once.
 
-D(λ) = λ·α + Σ_i w_i V_i(λ) is the ceiling at the prices λ. Cutting planes learn a little about it
-in each round, which is too slow for hundreds of prices.
-Softened by τ, D is smooth, and at its least the arms' soft plans keep the budgets by themselves.
-They fall short of D by τ times their entropy, so τ is lowered until that no longer matters.
+D(λ) = λ·α + Σ_i w_i V_i(λ) is the dual function. Cutting planes learn a little about it in each
+round, which is too slow for hundreds of prices. So each max becomes a softmax at a temperature τ,
+which the interface calls `softness`. D is then smooth, and at its minimum the arms' randomised
+plans keep the budgets by themselves. They fall short of D by τ times their entropy, so τ is lowered
+until that no longer matters.
 """
 
 import functools
@@ -15,8 +16,8 @@ import numpy as np
 from ..support.arrays import Floats
 from .induction import PricedSteps
 
-_COOLING, _GENTLEST = 0.2, 0.93  # factors for the softness
-_EASY, _MOST_SOFTENINGS = 4, 20  # rounds at one softness; tenfold rises in it
+_COOLING, _GENTLEST = 0.2, 0.93  # factors for the temperature
+_EASY, _MOST_HEATINGS = 4, 20  # rounds at one temperature; tenfold rises in it
 _LOOSE, _TIGHT = 1.0, 0.03  # prices are settled when their error is this share of the blur
 _NEAR = 1e-7  # at this gap, trouble is taken for rounding, and the search ends
 _OVERSPEND = 3.0  # times its price: what idling it away may lose, unless the mean gain is more
@@ -27,10 +28,10 @@ class Point(NamedTuple):
 
     prices: Floats
     softness: float
-    value: float  # of the softened D
+    value: float  # of the smoothed D
     slack: Floats
     curvature: Floats
-    blur: float  # the part of the gap that softness causes
+    blur: float  # the part of the gap that smoothing causes
     error: float  # the part that the prices cause
     size: float  # of the answer
 
@@ -54,19 +55,19 @@ class Approach:
     ) -> None:
         self._steps, self._tick = steps, tick or (lambda gap: None)
         self._limits, self._weights, self._costs = limits, steps.weights, steps.costs
-        self._fines = np.full(len(limits), np.inf) if fines is None else fines
-        self._hard, self._settled = np.isinf(self._fines), _LOOSE
+        self._penalties = np.full(len(limits), np.inf) if fines is None else fines
+        self._hard, self._settled = np.isinf(self._penalties), _LOOSE
         idling = steps.respond(1e200 * self._hard).totals.sum(axis=0)
-        owed = np.where(self._hard, 0, self._fines) * np.maximum(idling[1:] - limits, 0)
+        owed = np.where(self._hard, 0, self._penalties) * np.maximum(idling[1:] - limits, 0)
         self._idling = idling[0] - self._weights @ owed
 
     def run(self, prices: Floats, softness: float, wanted_gap: float, patience: int = 20) -> Point:
         """The best point found. It may miss `wanted_gap`, as where rounding blurs the plans.
 
-        `patience` is the most rounds at one softness.
+        `patience` is the most rounds at one temperature.
         """
         settle = functools.partial(self._settle, wanted_gap=wanted_gap, patience=patience)
-        for _ in range(_MOST_SOFTENINGS):  # soften until the prices settle
+        for _ in range(_MOST_HEATINGS):  # raise the temperature until Newton's method converges
             point, rounds = settle(self._at(prices, softness))
             if rounds < patience:
                 break
@@ -74,10 +75,10 @@ class Approach:
         best, trend, cooling = point, np.zeros(len(prices)), _COOLING
         while best.gap > wanted_gap and cooling < _GENTLEST and point.blur > 1e-13 * point.size:
             change = point.softness * (cooling - 1)
-            guess = np.clip(point.prices + trend * change, 0, self._fines)
+            guess = np.clip(point.prices + trend * change, 0, self._penalties)
             cooler, rounds = settle(self._at(guess, point.softness + change))
             best = min(best, cooler, key=lambda point: point.gap)
-            if rounds == patience and cooler.error > cooler.blur:  # the path bends: go more gently
+            if rounds == patience and cooler.error > cooler.blur:  # cool more slowly
                 if best.gap < _NEAR:
                     break
                 cooling, self._settled = cooling**0.5, _TIGHT
@@ -89,7 +90,7 @@ class Approach:
         return best
 
     def _settle(self, point: Point, wanted_gap: float, patience: int) -> tuple[Point, int]:
-        """Damped Newton steps, until the softness is what keeps the gap open. Counts them too."""
+        """Damped Newton steps, and their number, until smoothing is what keeps the gap open."""
         reach = np.full(len(point.prices), 10.0)
         for rounds in range(patience):
             self._tick(point.gap)
@@ -109,12 +110,12 @@ class Approach:
         return point, patience
 
     def _step(self, point: Point, reach: Floats) -> Floats:
-        """Where D is flat, a price moves by about `reach` softnesses. All stay in their range."""
+        """Where D is flat, a price moves by about `reach` × τ. All stay in their range."""
         slope = self._weights * point.slack
         damping = self._weights * (np.abs(point.slack) + 1e-9 * self._limits) * self._costs
         matrix = point.curvature + np.diag(damping / (reach * point.softness * self._steps.spreads))
         free = (self._limits > 0) & ((point.prices > 0) | (slope < 0))
-        free &= (point.prices < self._fines) | (slope > 0)
+        free &= (point.prices < self._penalties) | (slope > 0)
         step = np.zeros(len(slope))
         for _ in range(6):
             units = np.sqrt(matrix.diagonal()[free])
@@ -122,7 +123,7 @@ class Approach:
             scaled += 1e-12 * np.eye(len(units))
             pull = (slope + matrix[:, ~free] @ step[~free])[free]
             step[free] = -np.linalg.solve(scaled, pull / units) / units
-            allowed = np.clip(step, -point.prices, self._fines - point.prices)
+            allowed = np.clip(step, -point.prices, self._penalties - point.prices)
             if (allowed == step).all():
                 break
             step, free = allowed, free & (allowed == step)
@@ -141,11 +142,11 @@ class Approach:
         worth = self._weights * prices
         value += float(worth @ self._limits)
         overdraft = np.maximum(-slack, 0)
-        fined = self._weights * np.where(self._hard, 0, self._fines - prices) @ overdraft
+        penalised = self._weights * np.where(self._hard, 0, self._penalties - prices) @ overdraft
         over = overdraft * self._hard
         idled = self._weights @ (over / np.maximum(self._limits + over, 1e-300))
         stake = abs(reward - self._idling) * idled / self._weights.sum()
-        error = worth @ np.maximum(slack, 0) + fined + max(_OVERSPEND * worth @ over, stake)
+        error = worth @ np.maximum(slack, 0) + penalised + max(_OVERSPEND * worth @ over, stake)
         size = max(abs(reward), 1e-3 * float(worth @ self._limits), 1e-300)
         blur = max(value - reward - worth @ slack, 0)
         return Point(prices, softness, value, slack, curvature, blur, error, size)

@@ -1,6 +1,6 @@
 """The kernel behind `PricedSteps`: backward induction, then the arms' flow forward.
 
-At a *softness* τ > 0, each max is replaced by τ log Σ exp(·/τ), and actions are taken with
+At a *temperature* τ > 0, each max is replaced by τ log Σ exp(·/τ), and actions are taken with
 chances π ∝ exp(Q/τ). The value is then smooth in the prices. Its second derivative is
 
     Σ over stages, states and actions of  (weight × share of arms × π / τ) d dᵀ,
@@ -24,7 +24,7 @@ class Terms(NamedTuple):
 
     prices: Floats  # [single stage, budget]
     discount: float
-    softness: Floats  # [stage]
+    temperature: Floats  # [stage]
     thresholds: Floats  # [single stage]; smaller terms of the second derivative are sampled
 
 
@@ -126,7 +126,7 @@ def _back(
     """One stage's `values` and `chances`, from the next stage's values."""
     _, first_row, first_entry, rewards, costs, next_states, probabilities = arrays
     top, one = np.uint64(first_row[base]), np.uint64(1)  # unsigned indices need no wrap-around
-    softness = terms.softness[stage]
+    temperature = terms.temperature[stage]
     for state in range(n):
         start, stop = np.uint64(first_row[base + state]), np.uint64(first_row[base + state + 1])
         best, chosen = -math.inf, start
@@ -143,12 +143,12 @@ def _back(
         total = 0.0
         for row in range(start, stop):
             behind = best - chances[row - top]
-            near = row != chosen and behind < FAINT * softness
-            chances[row - top] = math.exp(-behind / softness) if near else 0.0
+            near = row != chosen and behind < FAINT * temperature
+            chances[row - top] = math.exp(-behind / temperature) if near else 0.0
             total += chances[row - top]
         chances[chosen - top], values[state] = 1.0, best
         if total > 0:
-            values[state] += softness * math.log1p(total)
+            values[state] += temperature * math.log1p(total)
             for row in range(start, stop):
                 chances[row - top] /= 1 + total
 
@@ -198,7 +198,7 @@ def _curve(
             odds = min(now[state] * chance * (1 - chance) ** 2 / terms.thresholds[stage], 1.0)
             sums.sampled[stage] += odds
             if odds > uniform(row, stage):
-                size = weight * now[state] * chance / terms.softness[stage] / odds
+                size = weight * now[state] * chance / terms.temperature[stage] / odds
                 stop = _effect(arrays, terms, stage, base, n, state, row, ends, scratch)
                 for one in range(start, stop):
                     factor = size * scratch.effect[one]

@@ -24,16 +24,16 @@ class Response(NamedTuple):
     """What the arms do at some prices, per arm. Prices and use run over [stage × budget]."""
 
     totals: Floats  # [group, reward and then use]: each group's part
-    value: float  # the reward less the priced use, and what softness adds
-    curvature: Floats  # the second derivative of `value` in the prices; empty without softness
+    value: float  # the reward less the priced use, and what smoothing adds
+    curvature: Floats  # the second derivative of `value` in the prices; empty if not smoothed
 
 
 class PricedSteps:
     """Each of `types` alone, paying each stage's prices, in that stage's money, for what it uses.
 
-    The types are dealt into `n_groups` in turn. With a `softness` in units of reward, actions
-    about that close to the best are taken too. Nothing is kept for each stage and arm: the same
-    prices always give the same plans, so they are worked out again when they are needed.
+    The types are dealt into `n_groups` in turn. With a temperature, `softness`, in units of reward,
+    actions about that close to the best are taken too. Nothing is kept for each stage and arm: the
+    same prices always give the same plans, so they are worked out again when they are needed.
 
     For each price, `weights` holds its stage's weight, and `costs` the most that one action takes.
     """
@@ -65,7 +65,7 @@ class PricedSteps:
         self.costs = np.tile(flat.cost_scales, criterion.n_stages)
 
     def taper(self, power: float) -> None:
-        """Multiply the softness at step t by `spreads`, γ^(−t × power), to ease the light steps."""
+        """Multiply the temperature at step t by `spreads`, γ^(−t × power), to ease late steps."""
         steps = np.arange(self._criterion.n_stages)
         self._spreads = np.maximum(self._criterion.discount**steps, 1e-8) ** -power
         self.spreads = np.repeat(self._spreads, self._flat.costs.shape[1])
@@ -90,10 +90,12 @@ class PricedSteps:
     ) -> Response:
         criterion, ends, pool, states = self._criterion, self._ends, self._pool, self._states
         by_stage = np.array(prices, float).reshape(criterion.n_stages, self._flat.costs.shape[1])
-        soft = softness * self._spreads
+        temperature = softness * self._spreads
         if pool:
-            ends.values[states], ends.costs[states] = pool.solve(by_stage[-1], soft[-1])
-        terms = Terms(by_stage[: criterion.n_single], criterion.discount, soft, self._thresholds)
+            ends.values[states], ends.costs[states] = pool.solve(by_stage[-1], temperature[-1])
+        terms = Terms(
+            by_stage[: criterion.n_single], criterion.discount, temperature, self._thresholds
+        )
         totals, values, curvature = self._plan(terms, weights, frequencies)
         if pool:
             last, visits = slice(terms.prices.size, None), pool.visits(ends.last[states])
@@ -105,7 +107,7 @@ class PricedSteps:
             if frequencies.size:
                 frequencies[-1, pool.rows] += pool.frequencies(weights[self._groups] * visits)
             elif softness:
-                weight = criterion.weights[-1] / soft[-1]
+                weight = criterion.weights[-1] / temperature[-1]
                 curvature[last, last] += np.triu(weight * pool.variance(self._arms * visits))
         else:
             left = self._arms * (ends.last * ends.values)[states]
@@ -116,7 +118,7 @@ class PricedSteps:
         """The single stages. The tasks do not depend on the threads, so neither does rounding."""
         flat, groups = self._flat, np.flatnonzero(weights[: len(self._types)])
         n_prices = self._criterion.n_stages * flat.costs.shape[1]
-        curved = n_prices if terms.softness[0] and not frequencies.size else 0
+        curved = n_prices if terms.temperature[0] and not frequencies.size else 0
         totals, values = np.zeros((self._n_groups, 1 + n_prices)), np.zeros(self._n_groups)
         work = len(flat.next_states) * len(self._types) / flat.n_types * len(terms.prices)
         tasks = min(len(groups), 1 + int(work // (_WORK_IN_A_TASK + 20 * curved**2)), _MOST_TASKS)
@@ -149,7 +151,7 @@ class _Pool:
         self._yields = np.column_stack([flat.rewards[self.rows], flat.costs[self.rows]])
 
     def solve(self, prices: Floats, softness: float) -> tuple[Floats, Floats]:
-        """Each state's value, and its discounted use. Soft plans start from the best ones."""
+        """Each state's value, and its discounted use. Smoothed plans start from the best ones."""
         net, starts = self._yields @ np.append(1, -prices), self._first_row
         values, best, self._chain = best_pooled(self._moves, starts, net, self._discount)
         self._chances = np.bincount(best, minlength=len(net)).astype(float)

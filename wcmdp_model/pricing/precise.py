@@ -5,7 +5,7 @@ With future rewards discounted at a rate δ, the optimal values V satisfy
     δV(s) = max_a [ r(s,a) + Σ_t P(t | s,a) (V(t) − V(s)) ],
 
 so no policy gains more than max_s δV(s), whatever δ is. Once 1/δ outlasts every region of the
-arm, that ceiling is the optimal gain, and the discounted policy earns it. Chain structure needs
+arm, that bound is the optimal gain, and the discounted policy earns it. Chain structure needs
 no special case. The arithmetic is decimal, in Python: fit for a few arms, small or sparse.
 """
 
@@ -32,13 +32,13 @@ class _TooLargeError(Exception):
 def solve_precisely(
     flat: FlatModel, index: int, prices: Floats, choices: Ints
 ) -> Iterator[tuple[Ints, float]]:
-    """Ever better `choices` for one type, each with a ceiling on its gain. It may give none."""
+    """Ever better `choices` for one type, each with a bound on its gain. It may give none."""
     try:
         arm, chosen = _Arm(flat, index, prices), choices.tolist()
         for digits in _RATES:
             with decimal.localcontext(decimal.Context(prec=2 * digits + 20)):
-                ceiling = arm.optimise(chosen, digits)
-            yield np.array(chosen), float(ceiling)
+                bound = arm.optimise(chosen, digits)
+            yield np.array(chosen), float(bound)
     except _TooLargeError:
         return
 
@@ -66,23 +66,23 @@ class _Arm:
         self._entries = len(next_states)
 
     def optimise(self, chosen: list[int], digits: int) -> Decimal:
-        """Improve `chosen` in place at δ = 10^−digits, and return the ceiling."""
+        """Improve `chosen` in place at δ = 10^−digits, and return the bound."""
         rate, self._weight = Decimal(10) ** -digits, 1 + digits**2 // 10_000
         noise = rate * max(abs(reward) for own in self._options for reward, _ in own)
         while True:
             values = self._values(chosen, rate)
             self._spend(self._entries)
-            ceiling, improved = Decimal("-inf"), False
+            bound, improved = Decimal("-inf"), False
             for state, own in enumerate(self._options):
                 worth = [
                     reward + sum(p * (values[t] - values[state]) for t, p in moves.items())
                     for reward, moves in own
                 ]
-                ceiling = max(ceiling, best := max(worth))
+                bound = max(bound, best := max(worth))
                 if best > worth[chosen[state]] + noise:
                     chosen[state], improved = worth.index(best), True
             if not improved:
-                return ceiling
+                return bound
 
     def _values(self, chosen: list[int], rate: Decimal) -> dict[int, Decimal]:
         """V by state reduction, removing first the states with the fewest links."""

@@ -2,8 +2,8 @@
 
 A region that takes 10³⁰ steps to leave has a bias near 10³⁰, which drowns every reward. Such an
 arm is first solved with a chance ε at each step of restarting from its best state, the *anchor*.
-That is discounting by 1 − ε, so the bias stays below 1/ε, and still gives a true ceiling. The
-policy found is then evaluated on the real arm. If it falls short of the ceiling, the restart
+That is discounting by 1 − ε, so the bias stays below 1/ε, and still gives a true upper bound. The
+policy found is then evaluated on the real arm. If it falls short of the bound, the restart
 mattered, and the search goes on in more digits (`precise`).
 """
 
@@ -57,13 +57,13 @@ class StiffArm:
         """Improve the choices, and fill this type's part of `gain` and `bias`. Gives the anchor."""
         states = self._block.states
         gain[states], bias[states], anchor = self._with_restarts(anchor, rounds)
-        ceiling = row_excesses(self._flat, self._block, self._prices, bias).max()
+        bound = row_excesses(self._flat, self._block, self._prices, bias).max()
         finer = solve_precisely(self._flat, self._index, self._prices, self._choices)
         earned = self.earnings()
-        while ceiling - earned.gain > RESIDUAL * max(scale, earned.size):
+        while bound - earned.gain > RESIDUAL * max(scale, earned.size):
             if (found := next(finer, None)) is None:
                 break
-            self._choices[:], ceiling = found
+            self._choices[:], bound = found
             earned = self.earnings()
         gain[states] = np.where(earned.mass > 0, earned.gain, np.minimum(gain[states], earned.gain))
         return earned, anchor

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _MARGIN = 0.01  # a shortfall that is negligible
 _RELATIVE_MARGIN = 0.1  # of the distance from 0 or 1, so that a rare event is judged more finely
-_ROUNDING = 1e-9
+_SAME_SHARE = 1e-9
 
 
 class Attainment(NamedTuple):
@@ -85,7 +85,7 @@ def attainment(share: Share, measured: Floats, protocol: Protocol) -> Attainment
     most = math.inf if share.at_most is None else share.at_most
     shortfalls = np.maximum(least - means, means - most)
     asked = np.where(means < least, least, most).clip(0, 1)
-    margins = np.minimum(_MARGIN, _RELATIVE_MARGIN * np.minimum(asked, 1 - asked)) + _ROUNDING
+    margins = np.minimum(_MARGIN, _RELATIVE_MARGIN * np.minimum(asked, 1 - asked)) + _SAME_SHARE
 
     def noise(moment: int) -> float:
         return half_width(by_batch[..., moment], 1 - (1 - CONFIDENCE) / len(means))

@@ -28,15 +28,15 @@ def action_chances(flat: FlatModel, frequencies: Floats, limits: Floats) -> Floa
     return frozen(chances)
 
 
-def later_values(soft: Model, certified: Certified) -> Floats:
+def later_values(elastic: Model, certified: Certified) -> Floats:
     """[stage, state]: what it is worth to arrive in each state at the next step.
 
     LP duals are arbitrary in unvisited states, so this comes from the arms' priced MDPs.
-    `soft` has any targets as budgets.
+    `elastic` has any targets as budgets.
     """
-    if soft.criterion.long_run:
-        return priced_bias(soft.flat, certified.prices[0], abs(certified.bound))[None]
-    return soft.criterion.discount * values_by_stage(soft, certified.prices)[1:]
+    if elastic.criterion.long_run:
+        return priced_bias(elastic.flat, certified.prices[0], abs(certified.bound))[None]
+    return elastic.criterion.discount * values_by_stage(elastic, certified.prices)[1:]
 
 
 def action_values(flat: FlatModel, prices: Floats, frequencies: Floats, later: Floats) -> Floats:

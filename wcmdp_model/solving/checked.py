@@ -18,7 +18,7 @@ from ..support.presentation.text import quoted
 from .certificate.certify import certify
 from .certificate.proof import Certified
 from .lp.pyomo_solver import PyomoSolver
-from .perturbation import slivers
+from .perturbation import perturbations
 from .solution import Solution
 from .solver import SOLVERS, Answer, Solver
 
@@ -95,14 +95,14 @@ def _answer(solver: Solver, model: Model) -> Answer:
 def _price_empty_budgets(
     solver: Solver, model: Model, answer: Answer, certified: Certified, started: float
 ) -> Certified:
-    """Where a limit leaves no room, report what the first sliver more would earn.
+    """Where a limit leaves no room, report what a first small increase would earn.
 
-    A sliver so large that it passes the next kink gives prices that fail the certificate. The
+    A perturbation so large that it passes the next kink gives prices that fail the certificate. The
     true ones then lie between those and the solver's own, which are optimal all the same.
     """
     given = model.criterion.weights @ certified.prices
     doubtful = np.zeros(len(given), bool)
-    for more in slivers(model):
+    for more in perturbations(model):
         empty, raised = more > 0, model.stage_limits + more
         if not certified.prices[empty].any():
             break

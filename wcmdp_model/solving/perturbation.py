@@ -15,18 +15,18 @@ from ..support.arrays import Floats, spread
 if TYPE_CHECKING:
     from ..model import Model
 
-_SLIVERS = 1e-5, 1e-7  # of the dearest action's cost, for each arm; solvers seldom see less
+_PERTURBATIONS = 1e-5, 1e-7  # of the dearest action's cost, for each arm; solvers seldom see less
 _OF_CHEAPEST = 1e-3  # of the cheapest action's cost, for all the arms together
 
 
-def slivers(model: Model) -> list[Floats]:
+def perturbations(model: Model) -> list[Floats]:
     """Ever smaller [stage, budget] additions to the limits that leave no room."""
     flat, least = model.flat, _least_use(model)
     sizes = np.where(least > 0, least, model.n_arms * flat.largest_costs)
     sizes *= np.isclose(model.stage_limits, least, 1e-12, 0)
     if not sizes.any():
         return []
-    usual = [sliver * sizes for sliver in _SLIVERS]
+    usual = [size * sizes for size in _PERTURBATIONS]
     cheapest = flat.costs.min(axis=0, where=flat.costs > 0, initial=np.inf)
     finest = np.minimum(usual[-1], _OF_CHEAPEST * cheapest)
     return [*usual, finest] if (finest < usual[-1]).any() else usual

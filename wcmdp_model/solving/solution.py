@@ -15,7 +15,7 @@ from ..support.presentation.display import View, Viewable, number
 from ..support.presentation.text import counted, quoted
 from .by_row import action_chances, action_values, later_values
 from .certificate.proof import Certified
-from .elastic import softened
+from .elastic import with_elastic_targets
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -214,7 +214,7 @@ def _stages(solution: Solution) -> list[Solution]:
 
 
 def _widened(solution: Solution) -> Solution:
-    return Solution(softened(solution.model), solution.solver, solution._certified)
+    return Solution(with_elastic_targets(solution.model), solution.solver, solution._certified)
 
 
 def _frequencies(solution: Solution) -> Floats:

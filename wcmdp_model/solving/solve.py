@@ -142,7 +142,7 @@ def _loose_bound(solution: Solution) -> Iterator[str]:
         yield (
             f"Arm {names}: a region takes over 1e9 steps to leave, and the arm is too large to "
             "solve in extra digits. It was given a restart chance of 1e-12 a step, which changes "
-            "the answer. The bound is a true ceiling, but may exceed the LP's optimum by a "
+            "the answer. The bound is a true upper bound, but may exceed the LP's optimum by a "
             f"relative {solution.duality_gap:.2g}. Merge states, or round the rarest moves to 0."
         )
 

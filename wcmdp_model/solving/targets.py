@@ -1,9 +1,9 @@
 """Solve a model that has targets, and find what it would take to meet them.
 
-Solvers see each target as a soft budget, so every LP is feasible, and is certified like any other.
-A fine that is high enough leaves nothing overdrawn.
+Solvers see each target as an elastic budget, so every LP is feasible, and is certified like any
+other. A penalty that is high enough leaves nothing overdrawn.
 
-With no rewards and a fine of 1, the optimum is minus the least *shortfall*. That is convex and
+With no rewards and a penalty of 1, the optimum is minus the least *shortfall*. That is convex and
 piecewise linear in the limits, so Newton's method finds exactly where it reaches 0.
 """
 
@@ -19,7 +19,7 @@ from ..compiled.shares import Column, Share, columns, widened
 from ..errors import ModelError, SolverError
 from ..support.arrays import Floats
 from ..support.presentation.text import listing, quoted
-from .elastic import softened, with_soft_budgets
+from .elastic import with_elastic_budgets, with_elastic_targets
 from .solution import Solution
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ Solve: TypeAlias = "Callable[[Model], Solution]"
 
 _MET = 1e-7  # a mean shortfall, as a share of the arms covered, that is only rounding
 _EXACT = 1e-11
-_RAISE = 30.0  # the factor by which the fine grows
+_RAISE = 30.0  # the factor by which the penalty grows
 _ENDLESS = 100  # under a discount alone, the least number of steps checked for a shortfall
 
 
@@ -37,10 +37,10 @@ def meeting_targets(model: Model, solve: Solve) -> Solution:
     discounted = model.criterion.discount < 1  # which would hide a shortfall in late steps
     if discounted:
         _require_within_reach(model, solve)
-    weights, fine = model.criterion.weights, model.flat.reward_scale
+    weights, penalty = model.criterion.weights, model.flat.reward_scale
     for attempt in range(15):
-        fine *= _RAISE
-        wide = solve(softened(model, fine))
+        penalty *= _RAISE
+        wide = solve(with_elastic_targets(model, penalty))
         over = np.maximum(wide._certified.usage - wide.model.stage_limits, 0)
         by_column = weights @ over[:, len(model.budgets) :] / weights.sum()
         if (by_column <= _MET * np.array([column.arms for column in model._columns])).all():
@@ -138,9 +138,11 @@ class _Shortfall:
     def _at(self, limits: Floats) -> tuple[float, Floats]:
         """The least shortfall, as a share of the fewest arms covered, and its slopes."""
         model = self._model
-        fine = model.n_arms / min(column.arms for column in self._columns)
-        soft = with_soft_budgets(model, self._flat, limits, fine, horizon=self._horizon, discount=1)
-        solution = self._solve(soft)
+        penalty = model.n_arms / min(column.arms for column in self._columns)
+        elastic = with_elastic_budgets(
+            model, self._flat, limits, penalty, horizon=self._horizon, discount=1
+        )
+        solution = self._solve(elastic)
         return len(limits) - solution.bound, solution.step_prices / model.n_arms
 
 

@@ -15,7 +15,7 @@ from ..simulation.protocol import Protocol
 if TYPE_CHECKING:
     from ..solving.solution import Solution
 
-Lineup: TypeAlias = "Iterable[PolicyLike] | Mapping[str, PolicyLike]"
+Candidates: TypeAlias = "Iterable[PolicyLike] | Mapping[str, PolicyLike]"
 
 _CHEAP_SECONDS = 20.0
 _CHEAP_FACTOR = 5.0  # a policy this close to an ordinary one is never left out
@@ -53,7 +53,7 @@ def suitable(solution: Solution, protocol: Protocol) -> tuple[list[Recipe], dict
     return recipes, left_out
 
 
-def named(policies: Lineup) -> list[Recipe]:
+def named(policies: Candidates) -> list[Recipe]:
     """A recipe for each policy, under distinct names."""
     if isinstance(policies, str) or not isinstance(policies, Iterable):
         policies = [policies]

@@ -36,7 +36,7 @@ VERSION = 2
 _SETTINGS = "steps", "replications", "warmup", "seed", "batches", "schedule", "trace", "together"
 _OWN_ENTRY = "budgets", "horizon", "discount", "targets"  # among the fields of a model
 _SKETCH = 8  # random projections of a solution's frequencies, and of its prices
-_ROUNDING = 1e-9
+_SAME_FIGURE = 1e-9
 
 
 class Checkpoint:
@@ -133,7 +133,7 @@ def _alike(saved: Any, wanted: Any) -> bool:
         saved, wanted = np.array(saved, float).reshape(np.shape(wanted)), np.array(wanted)
     except (TypeError, ValueError):
         return False
-    return bool((abs(saved - wanted) <= _ROUNDING * abs(wanted).max(-1, keepdims=True)).all())
+    return bool((abs(saved - wanted) <= _SAME_FIGURE * abs(wanted).max(-1, keepdims=True)).all())
 
 
 def _study(solutions: Sequence[Solution], cells: Sequence[Cell]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""`compare`: several policies on the same luck."""
+"""`compare`: several policies on common random numbers."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ..plugins import IDLE
 from ..simulation.events import Event, Observer
 from ..simulation.length import REPLICATIONS, STEPS
 from ..simulation.protocol import Protocol
-from .candidates import Lineup, named, suitable
+from .candidates import Candidates, named, suitable
 from .comparison import Comparison
 from .ranking import ranked
 from .simulate import solved
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 def compare(
     solution: Solution,
-    policies: Lineup | None = None,
+    policies: Candidates | None = None,
     *,
     steps: int | None = STEPS,
     replications: int | None = REPLICATIONS,

@@ -57,8 +57,8 @@ def forecast(
         total           per arm so far, discounted; the terminal values join it at the horizon
 
     These are means over the runs. `low ` and `high ` before a name give the band that holds 90% of
-    runs, and `idle ` gives the mean when doing nothing, on the same luck. A last row shows where
-    the arms end up. `attrs` has the policy's name, the replications and the seed.
+    runs, and `idle ` gives the mean when doing nothing, on common random numbers. A last row shows
+    where the arms end up. `attrs` has the policy's name, the replications and the seed.
     """
     import pandas as pd
 

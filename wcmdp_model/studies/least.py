@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ..model import Model
 
 _FIGURES = 3  # significant ones in a limit that is tried; noise hides any more
-_ROUNDING = 1e-9
+_ROUND_DOWN = 1e-9
 _GROWTH = 4  # of the stride, while every limit tried misses
 
 
@@ -63,7 +63,7 @@ class LeastLimit:
         lines = [
             f"The LP meets every target when {quoted(self.budget)} is at least "
             f"{self.lp_limit:,.9g} a step.",
-            f"Simulating {RECOMMENDED} from there up, on the same luck:",
+            f"Simulating {RECOMMENDED} from there up, on common random numbers:",
             *(f"  at {limit:,.12g}: {_shares(result)}" for limit, result in self.trials.items()),
             self._verdict(),
             "",
@@ -101,7 +101,7 @@ def find_least_limit(model: Model, budget: str, solver: str | None, **options: A
         return not trials[limit].missed
 
     ample = max(dearest * model.n_arms, lp_limit)
-    first, last = (math.ceil(limit / unit * (1 - _ROUNDING)) for limit in (lp_limit, ample))
+    first, last = (math.ceil(limit / unit * (1 - _ROUND_DOWN)) for limit in (lp_limit, ample))
     _close_in(meets, first, last)
     return LeastLimit(budget, lp_limit, dict(sorted(trials.items())))
 

@@ -14,7 +14,7 @@ from ..simulation.statistics import half_width
 from ..solving.diagnostics.caveats import every_arm_ends
 
 _NEGLIGIBLE = 0.01  # of what is at stake
-_ROUNDING = 1e-12
+_SAME_REWARD = 1e-12
 
 
 class Standing(enum.Enum):
@@ -89,7 +89,7 @@ def _beats(one: Result, other: Result) -> bool:
 
 
 def _rounding(result: Result) -> float:
-    return _ROUNDING * abs(result.mean)
+    return _SAME_REWARD * abs(result.mean)
 
 
 def _preference(kind: str) -> int:

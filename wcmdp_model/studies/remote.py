@@ -30,7 +30,7 @@ import attrs
 
 from ..errors import PolicyError, SettingError, WcmdpError
 from ..simulation.replication import Cell, Tally, replicate
-from ..support.parallel.payload import Parcel, survives_pickling
+from ..support.parallel.payload import Payload, survives_pickling
 from ..support.parallel.threads import LONGEST_SLEEP, completed
 from ..support.presentation.text import quoted
 
@@ -43,15 +43,15 @@ Solutions: TypeAlias = "Sequence[Solution]"
 _LABELS = "the model's labels"  # the only part of a solution that is the user's own
 _MOST_QUEUED = 2_000  # each wait looks at every queued task
 
-_held: dict[str, Parcel[Solutions]] = {}  # in a worker: the latest study's solutions, by digest
+_held: dict[str, Payload[Solutions]] = {}  # in a worker: the latest study's solutions, by digest
 _lock = threading.Lock()
 
 
 @attrs.frozen
 class _Task:
-    """A cell as it travels. The replications of one trial share a parcel."""
+    """A cell as it travels. The replications of one trial share a payload."""
 
-    cell: Parcel[Cell]
+    cell: Payload[Cell]
     replications: range
 
 
@@ -59,7 +59,7 @@ class Shipment:
     """A study packed for a process of our own, which is handed the solutions before any task."""
 
     def __init__(self, solutions: Solutions, cells: Mapping[int, Cell]) -> None:
-        self._solutions, self._tasks = Parcel.of(solutions, _LABELS), _tasks(cells)
+        self._solutions, self._tasks = Payload.of(solutions, _LABELS), _tasks(cells)
 
     def delivery(self) -> Callable[[], None]:
         return functools.partial(_take_delivery, self._solutions)
@@ -80,7 +80,7 @@ def run_remotely(executor: Any, solutions: Solutions, cells: Mapping[int, Cell])
             yield from _on_threads(executor, solutions, cells)
         else:
             run = _on_dask if hasattr(executor, "scatter") else _on_executor
-            yield from run(executor, Parcel.of(solutions, _LABELS), _tasks(cells))
+            yield from run(executor, Payload.of(solutions, _LABELS), _tasks(cells))
     except BrokenExecutor as error:
         raise WcmdpError(
             "A worker died, and this executor cannot carry on. With checkpoint=, a study resumes "
@@ -90,8 +90,8 @@ def run_remotely(executor: Any, solutions: Solutions, cells: Mapping[int, Cell])
 
 def _tasks(cells: Mapping[int, Cell]) -> dict[int, _Task]:
     @functools.cache
-    def packed(cell: Cell) -> Parcel[Cell]:
-        return Parcel.of(cell, f"policy {quoted(cell.recipe.name)}")
+    def packed(cell: Cell) -> Payload[Cell]:
+        return Payload.of(cell, f"policy {quoted(cell.recipe.name)}")
 
     return {
         number: _Task(packed(cell._replace(replications=range(0))), cell.replications)
@@ -109,12 +109,12 @@ def _on_threads(pool: Executor, solutions: Solutions, cells: Mapping[int, Cell])
             future.cancel()
 
 
-def _on_dask(client: Any, parcel: Parcel[Solutions], tasks: Mapping[int, _Task]) -> Finished:
+def _on_dask(client: Any, payload: Payload[Solutions], tasks: Mapping[int, _Task]) -> Finished:
     import distributed
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        held = client.submit(copy.copy, parcel, pure=False)  # scattered data dies with its worker
+        held = client.submit(copy.copy, payload, pure=False)  # scattered data dies with its worker
     futures = {client.submit(_run, held, task, pure=False): n for n, task in tasks.items()}
     try:
         for future in distributed.as_completed(futures, loop=client.loop):
@@ -124,15 +124,15 @@ def _on_dask(client: Any, parcel: Parcel[Solutions], tasks: Mapping[int, _Task])
 
 
 def _on_executor(
-    executor: Executor, parcel: Parcel[Solutions], tasks: Mapping[int, _Task]
+    executor: Executor, payload: Payload[Solutions], tasks: Mapping[int, _Task]
 ) -> Finished:
     running: dict[Future[Tally | None], int] = {}
     with tempfile.TemporaryDirectory(prefix="wcmdp-") as folder:
         path = Path(folder, "solutions")
-        path.write_bytes(parcel.data)
+        path.write_bytes(payload.data)
 
         def submit(number: int, source: Path | bytes) -> Future[Tally | None]:
-            future = executor.submit(_run_if_able, parcel.digest, source, tasks[number])
+            future = executor.submit(_run_if_able, payload.digest, source, tasks[number])
             running[future] = number
             return future
 
@@ -148,19 +148,19 @@ def _on_executor(
                     elif courier in running:
                         waiting.append(number)
                     else:
-                        courier = submit(number, parcel.data)
+                        courier = submit(number, payload.data)
         finally:
             for future in running:
                 future.cancel()
 
 
-def _take_delivery(parcel: Parcel[Solutions]) -> None:
+def _take_delivery(payload: Payload[Solutions]) -> None:
     """Do all that is slow about starting, so that no cell waits for it."""
     importlib.import_module("..simulation.loop", __package__)
-    if parcel.digest not in _held:
+    if payload.digest not in _held:
         _held.clear()
-        _held[parcel.digest] = parcel
-    _held[parcel.digest].open()
+        _held[payload.digest] = payload
+    _held[payload.digest].open()
 
 
 def _run_delivered(digest: str, task: _Task) -> Tally:
@@ -174,7 +174,7 @@ def _run_if_able(digest: str, source: Path | bytes, task: _Task) -> Tally | None
                 data = source if isinstance(source, bytes) else source.read_bytes()
             except OSError:
                 return None
-            arrived: Parcel[Solutions] = Parcel(data, _LABELS)
+            arrived: Payload[Solutions] = Payload(data, _LABELS)
             if arrived.digest != digest:  # only the sender's own bytes are loaded
                 return None
             _held.clear()
@@ -183,7 +183,7 @@ def _run_if_able(digest: str, source: Path | bytes, task: _Task) -> Tally | None
     return _run(solutions, task)
 
 
-def _run(solutions: Parcel[Solutions], task: _Task) -> Tally:
+def _run(solutions: Payload[Solutions], task: _Task) -> Tally:
     solved, cell = solutions.open(), task.cell.open()
     try:
         return replicate(solved[cell.solution], cell._replace(replications=task.replications))

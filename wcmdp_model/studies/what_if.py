@@ -108,7 +108,7 @@ def what_if(
     """Solve and simulate again at each of `limits`: by default, from half to twice today's.
 
     Each may be one number for all steps, or a list by step. By default, every step's is scaled.
-    The other options are those of `simulate`. Every limit meets the same luck.
+    The other options are those of `simulate`. All limits use common random numbers.
     Limits at which a target cannot be met are left out. If all are, that is a `ModelError`.
     """
     model, recipe = solved(solution).model, Recipe.of(policy)

@@ -39,7 +39,9 @@ def _target_cases() -> dict[str, Case]:
     calm = Target("calm", actions="fix", at_most=0.05)
     return {
         "a target": Case(Model(unequal, crew, targets=[fair]), 0.4, (10,)),
-        "a target dearer than its fine": Case(Model(losing, crew, targets=[kept_up]), -49.75, (0,)),
+        "a target dearer than its penalty": Case(
+            Model(losing, crew, targets=[kept_up]), -49.75, (0,)
+        ),
         "a target and a horizon": Case(Model(unequal[:1], crew, 3, targets=[calm]), 2.49, (0,)),
     }
 

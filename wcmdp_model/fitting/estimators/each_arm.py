@@ -1,4 +1,4 @@
-"""Every arm its own model: its type's chances, tilted by its features and then by its record."""
+"""Every arm its own model: its type's chances, adjusted by its features and then by its record."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ from .evidence import Evidence
 from .features import design_of
 from .gaps import Estimate, across_gaps, in_steps
 from .likelihood import likelihood, per_step
-from .log_linear import tilted, totals
+from .log_linear import adjusted, totals
 from .own_effects import FOLDS, Records
 from .regression import BLOCKS, HeldOut, Regression, cross_validate, effects_on
 from .spans import Spans, spans_of
@@ -57,7 +57,7 @@ def each_arm(
     n_arms, types = len(log.arms), log.arms["type"].cat.codes.to_numpy(np.int64)
     by_type = across_gaps(log, evidence, types, prior)
     arm = np.concatenate([evidence.pairs.arm, np.arange(n_arms)])
-    entries, luck = _Entries(log, evidence, arm, types[arm]), np.random.default_rng(_SEED)
+    entries, rng = _Entries(log, evidence, arm, types[arm]), np.random.default_rng(_SEED)
     design, notes = np.ones((len(arm), 1)), list[str]()
     if features:
         rows = np.concatenate([evidence.pairs.row, log.latest])
@@ -66,11 +66,11 @@ def each_arm(
     sample[model[-n_arms:]] = np.arange(len(arm))[-n_arms:]
     chances = by_type.ticks[entries.kind[sample]]
     if features:
-        problem, coefficients, verdict = _regress(entries, by_type.ticks, design, luck)
+        problem, coefficients, verdict = _regress(entries, by_type.ticks, design, rng)
         chances = attrs.evolve(problem, wider=chances, design=design[sample]).chances(coefficients)
         notes.append(verdict)
     if own:
-        dealt = entries.spans(FOLDS * model + luck.integers(FOLDS, size=len(arm)))
+        dealt = entries.spans(FOLDS * model + rng.integers(FOLDS, size=len(arm)))
         model_of_span, fold = np.divmod(dealt.model, FOLDS)
         records = Records(chances, arm[sample], dealt._replace(model=model_of_span), fold)
         better = records.better_prior(prior)
@@ -79,7 +79,7 @@ def each_arm(
         notes += [_responses(weight)] * (len(log.actions) > 1)
     spans, now = entries.spans(model), chances[model[-n_arms:]]
     moves = totals(chances * likelihood(chances, spans)[1], arm[sample], n_arms)
-    steps = tilted(per_step(now, spans), by_type.chances[types] > 0)
+    steps = adjusted(per_step(now, spans), by_type.chances[types] > 0)
     return Estimate(steps, in_steps(moves, spans).round(3), now), notes
 
 
@@ -88,7 +88,7 @@ def _grains(design: Floats) -> list[Ints]:
 
 
 def _regress(
-    entries: _Entries, by_type: Floats, design: Floats, luck: np.random.Generator
+    entries: _Entries, by_type: Floats, design: Floats, rng: np.random.Generator
 ) -> tuple[Regression, Floats, str]:
     log, paired = entries.log, np.unique(entries.evidence.pairs.arm)
     if len(paired) < _FEWEST_ARMS:
@@ -97,7 +97,7 @@ def _regress(
             f"held out, and the log has {len(paired)}. Leave out --features, or try --by arm."
         )
     block_of_arm = np.zeros(len(log.arms), np.int64)
-    block_of_arm[paired] = luck.permutation(len(paired)) % BLOCKS
+    block_of_arm[paired] = rng.permutation(len(paired)) % BLOCKS
     block = block_of_arm[entries.arm]
     model, sample = entries.models(block, entries.kind, *_grains(design))
     centres = totals(design, model, len(sample)) / np.bincount(model)[:, None]

@@ -1,4 +1,4 @@
-"""A tilt multiplies each chance by a factor and rescales the row, so what cannot happen never can.
+"""A log-linear adjustment multiplies each chance by a factor and rescales the row, so 0 stays 0.
 
 On the grid that is a multinomial logit. Off it, where a tick is tiny, it scales the rates.
 """
@@ -9,7 +9,7 @@ from scipy import sparse
 from ...support.arrays import Bools, Floats, Ints
 
 
-def tilted(chances: Floats, factors: Floats | Bools) -> Floats:
+def adjusted(chances: Floats, factors: Floats | Bools) -> Floats:
     """Rows that are all 0, of an action that is not allowed, stay so."""
     product = chances * factors
     return np.asarray(product / row_sums(product).clip(1e-300))

@@ -16,7 +16,7 @@ from .spans import Spans
 
 _MOST_ROUNDS = 1000
 _SETTLED = 1e-7  # gain in log likelihood in one round
-_ROUNDING = 1e-10  # of the log likelihood itself
+_RELATIVE_NOISE = 1e-10  # of the log likelihood itself
 _CELLS = (1, 2, 3)
 
 
@@ -39,7 +39,7 @@ def maximise(chances: Floats, spans: Spans, prior_moves: Floats | float = 0.0) -
     with Progress("Fitting") as progress:
         for done in range(_MOST_ROUNDS):
             once, score = improve(chances)
-            if settled := bool((score - before < _SETTLED + _ROUNDING * abs(score)).all()):
+            if settled := bool((score - before < _SETTLED + _RELATIVE_NOISE * abs(score)).all()):
                 chances = once
                 break
             twice, plain_score = improve(once)

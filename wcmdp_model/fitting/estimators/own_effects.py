@@ -6,7 +6,7 @@ A healthy arm is then healthy under every action, and not only under those that 
 get. The prior adds observations of each state in which the arm moved as the wider model does.
 With one action that is (count + prior · wider) / (all counts + prior).
 
-An arm may also respond to an action in its own way: a second tilt, for each action, in the states
+An arm may also respond to an action in its own way: a second factor for each action, in the states
 where the arm saw several. It is kept only where it clearly predicts held-out readings better.
 """
 
@@ -19,7 +19,7 @@ from ...support.arrays import Bools, Floats, Ints
 from ...support.presentation.progress import Progress
 from .gaps import prior_moves
 from .likelihood import likelihood
-from .log_linear import row_sums, standard_error, tilted, totals
+from .log_linear import adjusted, row_sums, standard_error, totals
 from .spans import Spans
 
 FOLDS = 4
@@ -115,14 +115,14 @@ def _climb(
     It stops short on purpose: late rounds only blow up moves that the type all but never makes.
     """
     moves = wider * likelihood(wider, spans)[1]
-    usual = tilted(pool(wider * row_sums(moves)), np.ones(1))
+    usual = adjusted(pool(wider * row_sums(moves)), np.ones(1))
     imagined = row_sums(prior_moves(usual, spans, prior))
     chances, factors = wider, np.ones(usual.shape)
     for _ in range(_MOST_ROUNDS):
         made = pool(moves) + imagined * usual
-        expected = pool(chances * row_sums(moves)) + imagined * tilted(usual, factors)
+        expected = pool(chances * row_sums(moves)) + imagined * adjusted(usual, factors)
         factors *= np.divide(made, expected, out=np.ones(usual.shape), where=usual > 1e-100)
-        chances = tilted(wider, factors[arm])
+        chances = adjusted(wider, factors[arm])
         if abs(made - expected).sum() <= tolerance * usual.sum():
             break
         moves = chances * likelihood(chances, spans)[1]

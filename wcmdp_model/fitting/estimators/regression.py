@@ -1,4 +1,4 @@
-"""Chances that depend on features: a ridge-penalised tilt of the chances of an arm's type.
+"""Chances that depend on features: a ridge-penalised multinomial logit about the type's chances.
 
     P(next | state, action, x) ∝ P_type(next | state, action) · exp(x · β[action, state, next])
 
@@ -16,7 +16,7 @@ from scipy import optimize, sparse
 from ...support.arrays import Bools, Floats, Ints, members, offsets
 from ...support.presentation.progress import Progress
 from .likelihood import likelihood
-from .log_linear import row_sums, standard_error, tilted
+from .log_linear import adjusted, row_sums, standard_error
 from .spans import Spans
 
 BLOCKS = 40  # of arms; they are dealt into the folds, and their spread gives the standard error
@@ -39,7 +39,7 @@ class HeldOut(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Regression:
-    """`wider[model, action, state, next]` is tilted by `design[model]`, whose column 0 is 1."""
+    """`wider[model, action, state, next]` is adjusted by `design[model]`, whose column 0 is 1."""
 
     wider: Floats
     design: Floats
@@ -48,7 +48,7 @@ class Regression:
 
     def chances(self, coefficients: Floats) -> Floats:
         scores = (self.design @ (coefficients @ self.effects)).reshape(self.wider.shape)
-        return tilted(self.wider, np.exp(scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE)))
+        return adjusted(self.wider, np.exp(scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE)))
 
     def among(self, models: Bools) -> "Regression":
         """The same problem with only some of the models."""

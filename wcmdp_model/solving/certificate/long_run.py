@@ -13,8 +13,8 @@ from ...errors import SolverError
 from ...support.arrays import Floats, spread
 from ...support.presentation.text import quoted
 from ..solver import Answer
-from .dual_bound import type_ceilings
-from .primal_bound import floor_of
+from .dual_bound import type_bounds
+from .primal_bound import primal_bound_of
 from .proof import TIGHT, TOLERANCE, Proof, by_stage
 
 if TYPE_CHECKING:
@@ -22,15 +22,15 @@ if TYPE_CHECKING:
 
 
 def tighten(proof: Proof, answer: Answer) -> Iterator[None]:
-    """Raise the floor or lower the ceiling, and pause."""
+    """Tighten the primal or the dual bound, and yield after each step."""
     flat, (prices,), bias = proof.model.flat, proof.prices, None
     claim = _claimed_reward(proof.model, proof.given[0])
     if answer.bias is not None:
         (bias,) = by_stage(answer.bias, proof.model, flat.n_states, "bias")
-        ceiling = proof.lower_ceilings(type_ceilings(flat, prices, bias))
-        if ceiling - claim > TOLERANCE * abs(claim):  # duals may have either sign
-            flipped = proof.lower_ceilings(type_ceilings(flat, prices, -bias))
-            bias = -bias if flipped < ceiling else bias
+        dual = proof.lower_dual_bounds(type_bounds(flat, prices, bias))
+        if dual - claim > TOLERANCE * abs(claim):  # duals may have either sign
+            flipped = proof.lower_dual_bounds(type_bounds(flat, prices, -bias))
+            bias = -bias if flipped < dual else bias
         yield from _with_bias(proof, bias)
     yield from _with_the_kernel(proof, bias, abs(claim))
 
@@ -46,12 +46,12 @@ def priced_bias(flat: FlatModel, prices: Floats, scale: float) -> Floats:
 
 def _with_bias(proof: Proof, bias: Floats) -> Iterator[None]:
     model, (prices,) = proof.model, proof.prices
-    for dust in proof.dusts():
-        proof.raise_floor(floor_of(model, proof.given[0], prices, bias, dust))
+    for noise in proof.noise_levels():
+        proof.raise_primal_bound(primal_bound_of(model, proof.given[0], prices, bias, noise))
         yield
     usable = model.flat.costs @ (model.limits == 0) == 0
     for vector in bias, np.zeros_like(bias):
-        proof.lower_ceilings(type_ceilings(model.flat, prices, vector, usable))
+        proof.lower_dual_bounds(type_bounds(model.flat, prices, vector, usable))
         yield
 
 
@@ -67,17 +67,17 @@ def _with_the_kernel(proof: Proof, bias: Floats | None, scale: float) -> Iterato
             rows = best_rows(row_excesses(flat, block, prices, bias), block.first_row)
             arms.choices[block.states] = rows - block.first_row[:-1]
     arms.solve(prices, scale=scale)
-    proof.lower_ceilings(type_ceilings(flat, prices, arms.bias))
+    proof.lower_dual_bounds(type_bounds(flat, prices, arms.bias))
     yield from _with_bias(proof, arms.bias)
     gains, close = arms.yields @ np.append(1, -prices), TIGHT / 2 * proof.scale
-    for index in np.flatnonzero(proof.ceilings - gains > close).tolist():
+    for index in np.flatnonzero(proof.dual_bounds - gains > close).tolist():
         choices = arms.choices[flat.first_state[index] : flat.first_state[index + 1]]
-        for _, ceiling in solve_precisely(flat, index, prices, choices):
-            proof.ceilings[index] = min(proof.ceilings[index], ceiling)
-            if ceiling - gains[index] <= close:
+        for _, dual in solve_precisely(flat, index, prices, choices):
+            proof.dual_bounds[index] = min(proof.dual_bounds[index], dual)
+            if dual - gains[index] <= close:
                 break
         else:
-            proof.doubts[index] = proof.ceilings[index] - gains[index]
+            proof.doubts[index] = proof.dual_bounds[index] - gains[index]
 
 
 def _claimed_reward(model: Model, frequencies: Floats) -> float:

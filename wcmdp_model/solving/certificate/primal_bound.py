@@ -1,4 +1,4 @@
-"""What an answer's own policy earns, evaluated exactly: a floor under the LP's optimum.
+"""What an answer's own policy earns, evaluated exactly: a lower bound on the LP's optimum.
 
 A solver's frequencies balance only to its tolerance, and a state that it rounds away can carry a
 large reward. So only the policy is taken from them, and its frequencies are worked out afresh.
@@ -15,18 +15,20 @@ from ...compiled.flat import Block, FlatModel
 from ...compiled.limits import room_for
 from ...support.arrays import Floats, spread
 from ...support.markov import TRANSIENT, averaging, stationary
-from .proof import Floor
+from .proof import PrimalBound
 
 if TYPE_CHECKING:
     from ...model import Model
 
 
-def floor_of(model: Model, given: Floats, prices: Floats, bias: Floats, dust: float) -> Floor:
-    """Frequencies up to `dust` count as 0. Unvisited states take their best action by `bias`."""
+def primal_bound_of(
+    model: Model, given: Floats, prices: Floats, bias: Floats, noise: float
+) -> PrimalBound:
+    """Frequencies up to `noise` count as 0. Unvisited states take their best action by `bias`."""
     flat, frequencies = model.flat, np.empty(len(given))
     reward, size, usage = 0.0, 0.0, np.zeros(len(prices))
     for block in flat.blocks():
-        own = np.where(given[block.rows] > dust, given[block.rows], 0)
+        own = np.where(given[block.rows] > noise, given[block.rows], 0)
         visits = np.add.reduceat(own, block.first_row[:-1])
         if not visits.all():
             excess = row_excesses(flat, block, prices, bias)
@@ -41,7 +43,9 @@ def floor_of(model: Model, given: Floats, prices: Floats, bias: Floats, dust: fl
         reward, size = reward + earned.sum(), size + np.abs(earned).sum()
         usage += np.einsum("r,rk->k", arms, flat.costs[block.rows])
     value = float(reward - _overspend(model, reward, usage, prices))
-    return Floor(frequencies[None], usage[None], value / flat.n_arms, float(size) / flat.n_arms)
+    return PrimalBound(
+        frequencies[None], usage[None], value / flat.n_arms, float(size) / flat.n_arms
+    )
 
 
 def _long_run(flat: FlatModel, block: Block, chances: Floats, visits: Floats) -> Floats:
@@ -55,12 +59,12 @@ def _long_run(flat: FlatModel, block: Block, chances: Floats, visits: Floats) ->
 
 
 def _overspend(model: Model, reward: float, usage: Floats, prices: Floats) -> float:
-    """Fines, and what is lost by idling enough arms to fit. Rounding is charged at the prices."""
-    flat, over, soft = model.flat, np.maximum(usage - model.limits, 0), np.isfinite(model.fines)
-    fined = float(model.fines[soft] @ over[soft])
-    over[soft] = 0
-    if (usage <= room_for(model.limits))[~soft].all():
-        return fined + float(prices @ over)
+    """Penalties, and the loss from idling enough arms to fit. Rounding costs the prices."""
+    flat, over, elastic = model.flat, np.maximum(usage - model.limits, 0), np.isfinite(model.fines)
+    penalised = float(model.fines[elastic] @ over[elastic])
+    over[elastic] = 0
+    if (usage <= room_for(model.limits))[~elastic].all():
+        return penalised + float(prices @ over)
     worst = np.minimum.reduceat(flat.rewards[flat.idle_rows], flat.first_state[:-1]) @ flat.counts
-    worst -= model.fines[soft].sum() * flat.n_arms
-    return fined + float((over[over > 0] / usage[over > 0]).max() * (reward - worst))
+    worst -= model.fines[elastic].sum() * flat.n_arms
+    return penalised + float((over[over > 0] / usage[over > 0]).max() * (reward - worst))

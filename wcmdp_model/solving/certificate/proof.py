@@ -1,4 +1,4 @@
-"""`Proof`: the best floor under the LP's optimum, and the best ceiling over it, so far.
+"""`Proof`: the best primal and dual bounds on the LP's optimum so far.
 
 They must meet, relative to the answer: no figure of the input sets the tolerance.
 """
@@ -19,12 +19,12 @@ if TYPE_CHECKING:
 
 TOLERANCE = 1e-6  # for the relative gap, and for what counts as plainly infeasible
 TIGHT = 1e-8  # a gap that no further work is spent on
-_ROUNDING = 1e-12  # a gap so small that the floor is the better figure for the bound
+_NEGLIGIBLE_GAP = 1e-12  # a gap so small that the primal bound is the better figure
 _CANCELLED = 1e-5  # an answer counts as at least this share of the terms that sum to it
-_DUSTS = 1e-12, 0.0, 1e-8  # frequencies that may be a solver's noise, in the order tried
+_NOISE_LEVELS = 1e-12, 0.0, 1e-8  # frequencies that may be a solver's noise, in the order tried
 
 
-class Floor(NamedTuple):
+class PrimalBound(NamedTuple):
     """A policy within the budgets, evaluated exactly."""
 
     frequencies: Floats  # [stage, row]
@@ -44,7 +44,7 @@ class Certified(NamedTuple):
 
 
 class Proof:
-    """`ceilings` bound what each type can earn at `prices`. `doubts` is their known slack."""
+    """`dual_bounds` bound what each type can earn at `prices`. `doubts` is their known slack."""
 
     def __init__(self, model: Model, answer: Answer) -> None:
         flat, weights = model.flat, model.criterion.weights
@@ -59,63 +59,63 @@ class Proof:
         if model.carries.any():  # money that keeps is worth at least what it will be worth later
             later = np.maximum.accumulate((self.prices * weights[:, None])[::-1])[::-1]
             self.prices = np.where(model.carries, later / weights[:, None], self.prices)
-        self.ceilings, self.doubts = np.full(flat.n_types, np.inf), np.zeros(flat.n_types)
-        self.floor = Floor(self.given, model.stage_limits, -np.inf, 0.0)
+        self.dual_bounds, self.doubts = np.full(flat.n_types, np.inf), np.zeros(flat.n_types)
+        self.primal = PrimalBound(self.given, model.stage_limits, -np.inf, 0.0)
 
-    def dusts(self) -> Iterator[float]:
+    def noise_levels(self) -> Iterator[float]:
         """Sizes below which to take the frequencies as 0. Each gives another policy."""
         kept = set()
-        for dust in _DUSTS:
-            if (count := np.count_nonzero(self.given > dust)) not in kept:
+        for noise in _NOISE_LEVELS:
+            if (count := np.count_nonzero(self.given > noise)) not in kept:
                 kept.add(count)
-                yield dust
+                yield noise
 
-    def raise_floor(self, floor: Floor) -> None:
-        if floor.value > self.floor.value:
-            self.floor = floor
+    def raise_primal_bound(self, primal: PrimalBound) -> None:
+        if primal.value > self.primal.value:
+            self.primal = primal
 
-    def lower_ceilings(self, by_type: Floats) -> float:
-        """Returns the ceiling that `by_type` alone would give."""
-        np.fmin(self.ceilings, by_type, out=self.ceilings)
-        return self._ceiling(by_type)
+    def lower_dual_bounds(self, by_type: Floats) -> float:
+        """Returns the dual bound that `by_type` alone would give."""
+        np.fmin(self.dual_bounds, by_type, out=self.dual_bounds)
+        return self._dual(by_type)
 
     @property
     def gap(self) -> float:
-        return self._gap(self.ceilings)
+        return self._gap(self.dual_bounds)
 
     @property
     def scale(self) -> float:
         """The size of the answer."""
-        return max(abs(self.floor.value), self._cancelled)
+        return max(abs(self.primal.value), self._cancelled)
 
     @property
     def _cancelled(self) -> float:
-        return _CANCELLED * (self.floor.size + self._worth(self.floor.usage) / self.model.n_arms)
+        return _CANCELLED * (self.primal.size + self._worth(self.primal.usage) / self.model.n_arms)
 
     def conclusion(self) -> Certified:
-        floor, ceiling, gap = self.floor, self._ceiling(self.ceilings), self.gap
-        if not min(gap, self._gap(self.ceilings - self.doubts)) <= TOLERANCE:
+        primal, dual, gap = self.primal, self._dual(self.dual_bounds), self.gap
+        if not min(gap, self._gap(self.dual_bounds - self.doubts)) <= TOLERANCE:
             raise SolverError(
                 f"its duality gap is {gap:.2g}, beyond {TOLERANCE:g}. Its policy is sure of "
-                f"{floor.value:.9g}, and its prices allow {ceiling:.9g}"
+                f"{primal.value:.9g}, and its prices allow {dual:.9g}"
             )
-        bound = floor.value if gap <= _ROUNDING else max(floor.value, ceiling)
+        bound = primal.value if gap <= _NEGLIGIBLE_GAP else max(primal.value, dual)
         stiff = np.flatnonzero(self.doubts * (gap > TOLERANCE)).tolist()
-        arrays = frozen(floor.frequencies), frozen(self.prices), frozen(floor.usage)
-        return Certified(*arrays, bound, gap + _ROUNDING, tuple(stiff))
+        arrays = frozen(primal.frequencies), frozen(self.prices), frozen(primal.usage)
+        return Certified(*arrays, bound, gap + _NEGLIGIBLE_GAP, tuple(stiff))
 
     def _worth(self, amounts: Floats) -> float:
         return float(self._weights @ (self.prices * amounts).sum(axis=1))
 
-    def _ceiling(self, by_type: Floats) -> float:
+    def _dual(self, by_type: Floats) -> float:
         total = self._worth(self.model.stage_limits) + (by_type * self.model.flat.counts).sum()
         return float(total) / self.model.n_arms
 
     def _gap(self, by_type: Floats) -> float:
         """Against the smaller of the two, so that it is never less than the true gap."""
-        ceiling, floor = self._ceiling(by_type), self.floor.value
-        scale = max(min(abs(floor), abs(ceiling)), self._cancelled)
-        return abs(ceiling - floor) / (scale or 1e-300)
+        dual, primal = self._dual(by_type), self.primal.value
+        scale = max(min(abs(primal), abs(dual)), self._cancelled)
+        return abs(dual - primal) / (scale or 1e-300)
 
 
 def by_stage(given: Floats, model: Model, length: int, name: str) -> Floats:

@@ -1,10 +1,12 @@
 """Tighten a `Proof` for a total over a horizon or under a discount.
 
-The ceiling is weak duality, with each arm's own optimum at the prices by backward induction:
+The dual bound comes from weak duality, with each arm's own optimum at the prices by backward
+induction:
 
     V_t(s) = max_a [ r − λ_t·c + γ P V_{t+1} ](s,a).
 
-The floor runs the answer's policy forward from the start states, and idles what does not fit.
+The primal bound runs the answer's policy forward from the start states, and idles what does not
+fit.
 """
 
 from __future__ import annotations
@@ -19,19 +21,19 @@ from ...compiled.limits import room_for
 from ...compiled.pooled import PooledChain, best_pooled
 from ...support.arrays import Floats, spread
 from ...support.markov import averaging
-from .proof import Floor, Proof
+from .proof import PrimalBound, Proof
 
 if TYPE_CHECKING:
     from ...model import Model
 
 
 def tighten(proof: Proof) -> Iterator[None]:
-    """Raise the floor or lower the ceiling, and pause."""
+    """Tighten the primal or the dual bound, and yield after each step."""
     flat = proof.model.flat
     ahead = values_by_stage(proof.model, proof.prices, ROUND_UP)
-    proof.lower_ceilings(np.add.reduceat(flat.start_shares * ahead[0], flat.first_state[:-1]))
-    for dust in proof.dusts():
-        proof.raise_floor(_Run(proof, ahead, dust).floor())
+    proof.lower_dual_bounds(np.add.reduceat(flat.start_shares * ahead[0], flat.first_state[:-1]))
+    for noise in proof.noise_levels():
+        proof.raise_primal_bound(_Run(proof, ahead, noise).primal())
         yield
 
 
@@ -60,10 +62,10 @@ def values_by_stage(model: Model, prices: Floats, rounding: float = 0.0) -> Floa
 
 
 class _Run:
-    """Frequencies up to `dust` count as 0. Unvisited states take their best action by `ahead`."""
+    """Frequencies up to `noise` count as 0. Unvisited states take their best action by `ahead`."""
 
-    def __init__(self, proof: Proof, ahead: Floats, dust: float) -> None:
-        self._proof, self._ahead, self._dust = proof, ahead, dust
+    def __init__(self, proof: Proof, ahead: Floats, noise: float) -> None:
+        self._proof, self._ahead, self._noise = proof, ahead, noise
         self._model, flat = proof.model, proof.model.flat
         self._moves: Any = flat.transitions(flat.block(0, flat.n_types))
         self._arms = spread(flat.counts.astype(float), flat.first_row[flat.first_state])
@@ -71,7 +73,7 @@ class _Run:
         self._most = self._model.carried(self._model.stage_limits)
         self._saved = np.zeros(len(self._hard))
 
-    def floor(self) -> Floor:
+    def primal(self) -> PrimalBound:
         model, flat, criterion = self._model, self._model.flat, self._model.criterion
         frequencies, shares = np.empty_like(self._proof.given), flat.start_shares
         for stage in range(criterion.n_stages):
@@ -83,10 +85,14 @@ class _Run:
         ending = shares * spread(flat.counts, flat.first_state)
         left = ending * flat.end_values * criterion.end_weight
         over = np.maximum(model.carried(usage - model.stage_limits), 0)
-        charges = over * np.where(self._hard, self._proof.prices, model.fines)  # rounding, or fines
+        charges = over * np.where(
+            self._hard, self._proof.prices, model.fines
+        )  # rounding, or penalties
         value = earned.sum() + left.sum() - criterion.weights @ charges.sum(axis=1)
         size = np.abs(earned).sum() + np.abs(left).sum()
-        return Floor(frequencies, usage, float(value) / flat.n_arms, float(size) / flat.n_arms)
+        return PrimalBound(
+            frequencies, usage, float(value) / flat.n_arms, float(size) / flat.n_arms
+        )
 
     def _single(self, stage: int, shares: Floats) -> Floats:
         flat = self._model.flat
@@ -120,7 +126,7 @@ class _Run:
     def _chances(self, stage: int) -> Floats:
         flat, given, starts = self._model.flat, self._proof.given[stage], self._model.flat.first_row
         usable = flat.costs @ (self._most[stage] == 0) == 0
-        chances = np.where((given > self._dust) & usable, given, 0)
+        chances = np.where((given > self._noise) & usable, given, 0)
         visits = np.add.reduceat(chances, starts[:-1])
         if not visits.all():
             later = self._moves @ (self._model.criterion.discount * self._ahead[stage + 1])

@@ -18,7 +18,7 @@ from ...compiled.flat import Block, FlatModel
 from ...support.arrays import Bools, Floats, Ints, owners, spread
 from ..structure import communicating_classes, lasting_rows, reachable, sparse_blocks, state_graph
 
-_ROUNDING = 1e-12  # relative, between two chances that are meant to be equal
+_SAME_CHANCE = 1e-12  # relative, between two chances that are meant to be equal
 
 
 def short_lived_types(flat: FlatModel, frequencies: Floats) -> Bools:
@@ -54,7 +54,7 @@ def _dead_ends(flat: FlatModel, block: Block, moves: Any, classes: Ints, leaving
     rewards, idles = flat.rewards[block.rows], flat.row_idles[block.rows] - block.rows.start
     rows = np.flatnonzero(closed[row_classes] & (idles != np.arange(len(idles))))
     acting, idling = moves[rows], moves[idles[rows]]
-    steers = (abs(acting - idling) > _ROUNDING * idling).sum(axis=1) > 0
+    steers = (abs(acting - idling) > _SAME_CHANCE * idling).sum(axis=1) > 0
     poorest = np.full(len(closed), np.inf)
     np.minimum.at(poorest, row_classes, rewards[idles])
     uneven = np.bincount(row_classes, rewards > poorest[row_classes]) > 0

@@ -13,7 +13,7 @@ from stage t − 1, or have started there. In a pooled stage, the share 1 − γ
 the share γ from the stage itself. The long run above is that stage alone, at γ = 1.
 
 A budget that carries over has rows that cap all its spending so far. A target is a budget too;
-in what solvers are given, `overdraft` may exceed it at a fine.
+in what solvers are given, `overdraft` may exceed it at a penalty.
 
 The scaled form changes only the units of w, r and each c_k, to suit absolute tolerances. It also
 measures stage t in units of √γᵗ, so that late steps are lost in neither tolerance.
@@ -69,18 +69,18 @@ def build_lp(model: Model, scaled: bool) -> Any:
     lp = pyo.ConcreteModel(name="wcmdp")
     lp.frequency = pyo.Var(row_keys, domain=pyo.NonNegativeReals)
     variables = list(lp.frequency.values())
-    fine = model.fines * units.costs / units.reward
-    fines = np.outer(criterion.weights / units.stages, fine).ravel()
-    soft = np.flatnonzero(np.isfinite(fines))
-    if len(soft):
-        lp.overdraft = pyo.Var([budget_keys[row] for row in soft], domain=pyo.NonNegativeReals)
+    penalty = model.fines * units.costs / units.reward
+    penalties = np.outer(criterion.weights / units.stages, penalty).ravel()
+    elastic = np.flatnonzero(np.isfinite(penalties))
+    if len(elastic):
+        lp.overdraft = pyo.Var([budget_keys[row] for row in elastic], domain=pyo.NonNegativeReals)
         variables += lp.overdraft.values()
 
-    gains = np.append(_worth(model, moves, units), -fines[soft])
+    gains = np.append(_worth(model, moves, units), -penalties[elastic])
     (reward,) = _sums([gains.clip(-_MOST_WORTH, _MOST_WORTH) if scaled else gains], variables)
     lp.reward = pyo.Objective(expr=reward, sense=pyo.maximize)
 
-    overdrafts = sparse.eye_array(len(fines)).tocsc()[:, soft]
+    overdrafts = sparse.eye_array(len(penalties)).tocsc()[:, elastic]
     used = _sums(sparse.hstack([_spending(model, units), -overdrafts]), variables)
     limits = model.carried(model.stage_limits) / units.costs / units.arms * units.stages[:, None]
     lp.budget = _constraints(budget_keys, used, operator.le, limits.ravel())

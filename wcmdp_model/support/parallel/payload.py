@@ -1,4 +1,4 @@
-"""`Parcel`: a value packed for another process, with the code that it could not import.
+"""`Payload`: a value packed for another process, with the code that it could not import.
 
 Plain pickle sends a class or a function as a name, which means nothing to a worker if it was
 defined in a notebook, a script or a model's file. cloudpickle sends such code itself.
@@ -24,12 +24,12 @@ from ..memo import Memo
 _Value = TypeVar("_Value")
 
 # Unpickling a class where it was made would replace its methods with copies that no longer see
-# the user's globals. So a parcel that is opened in its sender's process gives the original.
-_sent: weakref.WeakValueDictionary[tuple[int, str], Parcel[Any]] = weakref.WeakValueDictionary()
+# the user's globals. So a payload that is opened in its sender's process gives the original.
+_sent: weakref.WeakValueDictionary[tuple[int, str], Payload[Any]] = weakref.WeakValueDictionary()
 _packing = threading.Lock()  # cloudpickle has one list of the modules to send whole
 
 
-class Parcel(Generic[_Value]):
+class Payload(Generic[_Value]):
     """It travels as bytes, and is opened only by the task that needs it. `what` is for errors."""
 
     _original: _Value
@@ -39,11 +39,11 @@ class Parcel(Generic[_Value]):
         self.digest = hashlib.sha256(data).hexdigest()
         self._memo = Memo()
 
-    def __reduce__(self) -> tuple[type[Parcel[_Value]], tuple[bytes, str]]:
-        return Parcel, (self.data, self._what)
+    def __reduce__(self) -> tuple[type[Payload[_Value]], tuple[bytes, str]]:
+        return Payload, (self.data, self._what)
 
     @classmethod
-    def of(cls, value: _Value, what: str) -> Parcel[_Value]:
+    def of(cls, value: _Value, what: str) -> Payload[_Value]:
         try:
             data = _with_code(value)
         except Exception as error:
@@ -54,13 +54,13 @@ class Parcel(Generic[_Value]):
                     f"Cannot send {what} to the workers: {error}. Open files, locks and "
                     "connections in the policy's __init__, or use workers= in place of executor=."
                 ) from error
-        parcel = cls(data, what)
-        parcel._original = value
-        _sent[os.getpid(), parcel.digest] = parcel
-        return parcel
+        payload = cls(data, what)
+        payload._original = value
+        _sent[os.getpid(), payload.digest] = payload
+        return payload
 
     def open(self) -> _Value:
-        value: _Value = self._memo.get(Parcel._unpacked, self)
+        value: _Value = self._memo.get(Payload._unpacked, self)
         return value
 
     def _unpacked(self) -> Any:
