@@ -48,11 +48,10 @@ class Highs(wm.PyomoSolver):
 
     def run(self, lp: Any, options: dict[str, Any]) -> Any:
         from pyomo.opt import SolverResults, TerminationCondition
-        from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 
         limit = {} if self.time_limit is None else {"time_limit": float(self.time_limit)}
         highs = _configured(options | limit)
-        form = LinearStandardFormCompiler().write(lp, mixed_form=True)
+        form = _mixed_form(lp)
         _pass_model(highs, form)
         _run(highs)
         broke_down = highs.getModelStatus().name not in _CONDITIONS
@@ -72,6 +71,16 @@ class Highs(wm.PyomoSolver):
         results = SolverResults()
         results.solver.termination_condition = TerminationCondition(condition)
         return results
+
+
+def _mixed_form(lp: Any) -> Any:
+    """The LP as matrices, with its equations kept as equations."""
+    from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+
+    compiler = LinearStandardFormCompiler()
+    if "format" in compiler.config:  # from Pyomo 6.11
+        return compiler.write(lp, format="MIXED_STANDARD_FORM")
+    return compiler.write(lp, mixed_form=True)
 
 
 def _configured(options: dict[str, Any]) -> Any:
@@ -118,4 +127,5 @@ def _run(highs: Any) -> None:
             highs.cancelSolve()
             raise
         finally:
-            pool.submit(highs.resetThreadScheduler, False)  # or the thread may hang on Windows
+            # Or the thread may hang on Windows. The call was renamed in highspy 1.16.
+            pool.submit(getattr(highs, "resetThreadScheduler", highs.resetGlobalScheduler), False)
