@@ -73,4 +73,4 @@ def typed_value(text: str) -> int | float | str:
     for kind in int, float:
         with contextlib.suppress(ValueError):
             return kind(text)
-    return {"true": True, "false": False}.get(text, text)
+    return {"true": True, "false": False}.get(text.lower(), text)
