@@ -11,6 +11,7 @@ from helpers import machine, solve, workshop
 from rational import wild_arrays
 from timed import any_timed_arrays, joint_optimum, reference_total, timed_arrays
 from wcmdp_examples import outreach
+from wcmdp_model.compiled.pooled import PooledChain
 from wcmdp_model.pricing import Approach
 
 SOME = settings(max_examples=settings().max_examples // 2)
@@ -165,3 +166,16 @@ def test_smoothed_plans_that_stall_get_more_patience_before_the_master(monkeypat
     monkeypatch.delattr("wcmdp_solvers.decomposition.Decomposition._search")
     model = workshop().with_time(257)
     assert model.solve("decomposition").bound == pytest.approx(model.solve("highs").bound, rel=1e-6)
+
+
+def test_the_certificate_does_not_trust_the_policy_iteration_that_the_solver_used(monkeypatch):
+    def never_acting(moves, first_row, rewards, discount):
+        chain = PooledChain(moves[first_row[:-1]], discount)
+        return chain.values(rewards[first_row[:-1]]), first_row[:-1], chain
+
+    model = workshop(crew=10).with_time(discount=0.99)
+    assert model.solve("decomposition").duality_gap < 1e-6
+    for module in "pricing.induction", "solving.certificate.totals":
+        monkeypatch.setattr(f"wcmdp_model.{module}.best_pooled", never_acting)
+    with pytest.raises(wm.SolverError, match="gave a wrong answer"):
+        model.with_time(discount=0.99).solve("decomposition")

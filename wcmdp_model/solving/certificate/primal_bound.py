@@ -61,9 +61,10 @@ def _long_run(flat: FlatModel, block: Block, chances: Floats, visits: Floats) ->
 def _overspend(model: Model, reward: float, usage: Floats, prices: Floats) -> float:
     """Penalties, and the loss from idling enough arms to fit. Rounding costs the prices."""
     flat, over, elastic = model.flat, np.maximum(usage - model.limits, 0), np.isfinite(model.fines)
-    penalised = float(model.fines[elastic] @ over[elastic])
-    over[elastic] = 0
-    if (usage <= room_for(model.limits))[~elastic].all():
+    beyond = usage > room_for(model.limits)
+    penalised = float(model.fines[elastic & beyond] @ over[elastic & beyond])
+    over[elastic & beyond] = 0
+    if not beyond[~elastic].any():
         return penalised + float(prices @ over)
     worst = np.minimum.reduceat(flat.rewards[flat.idle_rows], flat.first_state[:-1]) @ flat.counts
     worst -= model.fines[elastic].sum() * flat.n_arms

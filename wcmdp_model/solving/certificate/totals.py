@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...compiled.excess import ROUND_UP, best_rows
+from ...compiled.flat import Block
 from ...compiled.limits import room_for
 from ...compiled.pooled import PooledChain, best_pooled
 from ...support.arrays import Floats, spread
@@ -25,6 +26,8 @@ from .proof import PrimalBound, Proof
 
 if TYPE_CHECKING:
     from ...model import Model
+
+_RESIDUAL_NOISE = 1e-13  # relative to the terms of one Bellman equation
 
 
 def tighten(proof: Proof) -> Iterator[None]:
@@ -51,6 +54,8 @@ def values_by_stage(model: Model, prices: Floats, rounding: float = 0.0) -> Floa
             spare, charges = rounding / (1 - discount), costs @ prices[-1]
             net = rewards - charges + spare * (np.abs(rewards) + charges)
             own[-2:] = best_pooled(moves, block.first_row, net, discount)[0]
+            if rounding:
+                own[-2:] += _possible_error(moves, block, net, discount, own[-1])
         else:
             own[-1] = flat.end_values[block.states]
         rewards = rewards + rounding * np.abs(rewards)
@@ -59,6 +64,20 @@ def values_by_stage(model: Model, prices: Floats, rounding: float = 0.0) -> Floa
             worth = rewards - costs @ ((1 - rounding) * prices[stage]) + moves @ later
             own[stage] = np.maximum.reduceat(worth, block.first_row[:-1])
     return values
+
+
+def _possible_error(
+    moves: Any, block: Block, net: Floats, discount: float, values: Floats
+) -> Floats:
+    """What makes any `values` an upper bound: their Bellman residual, earned at every step.
+
+    The decomposition uses the same policy iteration, so its values are not taken on trust.
+    """
+    own = spread(values, block.first_row)
+    sizes = np.abs(net) + moves @ np.abs(values) + np.abs(own)
+    residuals = net + discount * (moves @ values) - own - _RESIDUAL_NOISE * sizes
+    by_type = np.maximum.reduceat(residuals, block.first_row[block.first_state[:-1]])
+    return spread(by_type.clip(0) / (1 - discount), block.first_state)
 
 
 class _Run:
@@ -85,9 +104,8 @@ class _Run:
         ending = shares * spread(flat.counts, flat.first_state)
         left = ending * flat.end_values * criterion.end_weight
         over = np.maximum(model.carried(usage - model.stage_limits), 0)
-        charges = over * np.where(
-            self._hard, self._proof.prices, model.fines
-        )  # rounding, or penalties
+        rounding = self._hard | (self._most + over <= room_for(self._most))
+        charges = over * np.where(rounding, self._proof.prices, model.fines)
         value = earned.sum() + left.sum() - criterion.weights @ charges.sum(axis=1)
         size = np.abs(earned).sum() + np.abs(left).sum()
         return PrimalBound(
