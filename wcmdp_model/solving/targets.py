@@ -3,16 +3,16 @@
 Solvers see each target as an elastic budget, so every LP is feasible, and is certified like any
 other. A penalty that is high enough leaves nothing overdrawn.
 
-With no rewards and a penalty of 1, the optimum is minus the least *shortfall*. That is convex and
-piecewise linear in the limits, so Newton's method finds exactly where it reaches 0.
+The least easing of a budget or a target that brings the targets within reach is one such LP too,
+with a `reserve` in place of the rewards.
 """
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
-import attrs
 import numpy as np
 
 from ..compiled.shares import Column, Share, columns, widened
@@ -20,6 +20,7 @@ from ..errors import ModelError, SolverError
 from ..support.arrays import Floats
 from ..support.presentation.text import listing, quoted
 from .elastic import with_elastic_budgets, with_elastic_targets
+from .reserve import released, with_reserve
 from .solution import Solution
 
 if TYPE_CHECKING:
@@ -28,8 +29,9 @@ if TYPE_CHECKING:
 Solve: TypeAlias = "Callable[[Model], Solution]"
 
 _MET = 1e-7  # a mean shortfall, as a share of the arms covered, that is only rounding
-_EXACT = 1e-11
 _RAISE = 30.0  # the factor by which the penalty grows
+_MOST_RAISES = 15
+_BARELY = "The targets are only just within reach. Ease one of them slightly."
 _ENDLESS = 100  # under a discount alone, the least number of steps checked for a shortfall
 
 
@@ -37,46 +39,51 @@ def meeting_targets(model: Model, solve: Solve) -> Solution:
     discounted = model.criterion.discount < 1  # which would hide a shortfall in late steps
     if discounted:
         _require_within_reach(model, solve)
-    weights, penalty = model.criterion.weights, model.flat.reward_scale
-    for attempt in range(15):
+    penalty = model.flat.reward_scale
+    for attempt in range(_MOST_RAISES):
         penalty *= _RAISE
         wide = solve(with_elastic_targets(model, penalty))
-        over = np.maximum(wide._certified.usage - wide.model.stage_limits, 0)
-        by_column = weights @ over[:, len(model.budgets) :] / weights.sum()
-        if (by_column <= _MET * np.array([column.arms for column in model._columns])).all():
+        if _meets(wide, model._columns):
             return Solution(model, wide.solver, wide._certified, polished=wide.polished)
         if attempt == 0 and not discounted:
             _require_within_reach(model, solve)
-    raise SolverError("The targets are within reach by only a hair. Ease one of them slightly.")
+    raise SolverError(_BARELY)
 
 
 def least_limit(model: Model, position: int, solve: Solve) -> float:
     """The least steady limit of one budget at which the targets can be met."""
-    shortfall = _Shortfall(model, model.shares, solve)
-    unit = np.arange(shortfall.limits.shape[1]) == position
+    name, reach = model.budgets[position].name, _Reach(model, model.shares, solve)
     ample = model.flat.largest_costs[position] * model.n_arms
-    shortfall.limits[:, position] = 0
-    if (least := shortfall.least_easing(unit * np.ones_like(shortfall.limits))) is None:
-        name = model.budgets[position].name
+    reach.limits[:, position] = 0
+    room = ample * (np.arange(reach.limits.shape[1]) == position)
+    if (share := reach.least_easing(room)) is None:
         try:
             _require_within_reach(model.with_limits({name: ample}), solve)
         except ModelError as error:
             raise ModelError(f"No limit of {quoted(name)} is enough. {error}") from None
-    return ample if least is None else least
+    return float(ample * (1 if share is None else share))
+
+
+def _meets(solution: Solution, columns: Sequence[Column]) -> bool:
+    """Whether the last budgets, which stand for `columns`, are kept but for rounding."""
+    weights = solution.model.criterion.weights
+    over = np.maximum(solution._certified.usage - solution.model.stage_limits, 0)
+    by_column = weights @ over[:, -len(columns) :] / weights.sum()
+    return bool((by_column <= _MET * np.array([column.arms for column in columns])).all())
 
 
 def _require_within_reach(model: Model, solve: Solve) -> None:
     """Blame a target that fails alone, or else the first to fail beside earlier ones."""
-    whole = _Shortfall(model, model.shares, solve)
-    if not whole.remains():
+    whole = _Reach(model, model.shares, solve)
+    if not whole.falls_short():
         return
     alone = [[share] for share in model.shares] if len(model.shares) > 1 else []
     together = [model.shares[:count] for count in range(2, len(model.shares))]
-    parts = (_Shortfall(model, shares, solve) for shares in (*alone, *together))
-    raise ModelError(next(filter(_Shortfall.remains, parts), whole).complaint())
+    parts = (_Reach(model, shares, solve) for shares in (*alone, *together))
+    raise ModelError(next(filter(_Reach.falls_short, parts), whole).complaint())
 
 
-class _Shortfall:
+class _Reach:
     """How far some targets are out of reach, with every step counting alike."""
 
     def __init__(self, model: Model, shares: Sequence[Share], solve: Solve) -> None:
@@ -88,38 +95,24 @@ class _Shortfall:
         self._columns = list(columns(model.flat, shares, steps, criterion.horizon is not None))
         own = model.stage_limits[np.minimum(np.arange(len(steps)), criterion.n_stages - 1)]
         self.limits = np.column_stack([own, *(column.limits for column in self._columns)])
-        flat = widened(model.flat, self._columns)
-        self._flat = attrs.evolve(flat, rewards=np.ones(len(flat.rewards)), terminal=None)
+        self._flat = widened(model.flat, self._columns)
+        self._known: dict[bytes, float | None] = {}
 
-    def remains(self) -> bool:
-        """Whether there is any, beyond rounding."""
-        return self._at(self.limits)[0] > _MET
+    def falls_short(self, more: Floats | float = 0.0) -> bool:
+        """Whether the targets need easing, when the limits are raised by `more`."""
+        room = self._room(lambda column: True)
+        return (self._least(self.limits + more, room, sure=True) or 0) > _MET
 
-    def least_easing(self, direction: Floats) -> float | None:
-        """The least multiple of `direction` that, added to the limits, leaves no shortfall."""
-        amount = 0.0
-        for _ in range(100):
-            shortfall, prices = self._at(self.limits + amount * direction)
-            slope = float((prices * direction).sum())
-            if shortfall <= _EXACT:
-                return amount
-            if slope * (amount + self._model.flat.cost_scales.max(initial=1)) <= 1e-9 * shortfall:
-                return amount if shortfall <= _MET else None
-            amount += (step := shortfall / slope)
-            if step <= _EXACT * amount:
-                break
-        return amount
+    def least_easing(self, room: Floats) -> float | None:
+        """The least share of `room[budget]` that brings the targets within reach, if any does."""
+        return self._least(self.limits, room, sure=False)
 
     def complaint(self) -> str:
         """That the last of the targets cannot be met, and how near it can come."""
         *others, share = self._shares
-        first = len(self._model.budgets)
-        sides = sorted({column.is_floor for column in self._columns if column.share is share})
-        for is_floor in sides:
-            direction = np.zeros_like(self.limits)
-            for place, column in enumerate(self._columns, first):
-                direction[:, place] = column.arms * _is_side(column, share, is_floor)
-            if (easing := self.least_easing(direction)) is not None:
+        for is_floor in sorted({c.is_floor for c in self._columns if c.share is share}):
+            room = self._room(functools.partial(_is_side, share, is_floor))
+            if (easing := self.least_easing(room)) is not None:
                 break
         beside = f" beside {listing([other.name for other in others])}" if others else ""
         opening = f"Target {quoted(share.name)} cannot be met{beside}"
@@ -130,21 +123,36 @@ class _Shortfall:
         timed = not self._model.criterion.long_run
         return (
             f"{opening}: it asks for a share of at {'least' if is_floor else 'most'} {asked:g}, "
-            f"and the best within reach is {round(best, 9):z.6g}{' at the worst step' * timed}. "
+            f"and the best within reach is {round(best, 8):z.6g}{' at the worst step' * timed}. "
             f"Ease it, {'let it begin later with from_step, ' * timed}or raise a budget: "
             "least_budget, or `wcmdp solve --least`, says how far."
         )
 
-    def _at(self, limits: Floats) -> tuple[float, Floats]:
-        """The least shortfall, as a share of the fewest arms covered, and its slopes."""
+    def _room(self, chosen: Callable[[Column], bool]) -> Floats:
+        """What eases each `chosen` column by a share of 1."""
+        by_column = [column.arms * chosen(column) for column in self._columns]
+        return np.append(np.zeros(len(self._model.budgets)), by_column)
+
+    def _least(self, limits: Floats, room: Floats, sure: bool) -> float | None:
+        """Unless it is `sure` that all the room is enough, an overdraft is a reason to check."""
+        if (key := limits.tobytes() + room.tobytes()) in self._known:
+            return self._known[key]
         model = self._model
+        flat = with_reserve(self._flat, room, model.criterion.long_run)
         penalty = model.n_arms / min(column.arms for column in self._columns)
-        elastic = with_elastic_budgets(
-            model, self._flat, limits, penalty, horizon=self._horizon, discount=1
-        )
-        solution = self._solve(elastic)
-        return len(limits) - solution.bound, solution.step_prices / model.n_arms
+        for attempt in range(_MOST_RAISES):
+            penalty *= _RAISE
+            solution = self._solve(
+                with_elastic_budgets(
+                    model, flat, limits + room, penalty, horizon=self._horizon, discount=1
+                )
+            )
+            if _meets(solution, self._columns):
+                return self._known.setdefault(key, released(solution._certified.frequencies))
+            if attempt == 0 and not sure and self.falls_short(room):
+                return None
+        raise SolverError(_BARELY)
 
 
-def _is_side(column: Column, share: Share, is_floor: bool) -> bool:
+def _is_side(share: Share, is_floor: bool, column: Column) -> bool:
     return column.share is share and column.is_floor == is_floor
