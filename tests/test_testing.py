@@ -98,7 +98,7 @@ def lapsing_budgets(model):
 @pytest.mark.parametrize(
     ("claims", "misread", "name"),
     [
-        (("average", "targets"), hard_targets, "a target dearer than its fine"),
+        (("average", "targets"), hard_targets, "a target dearer than its penalty"),
         (("horizon", "carry-over"), lapsing_budgets, "a budget that carries over"),
     ],
 )

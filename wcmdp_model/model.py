@@ -266,12 +266,16 @@ class Model(Viewable):
         prices = next(iter(self._last_prices), self._warm_start)
         return self._with(budgets=budgets, _warm_start=prices)
 
-    def to_pyomo(self, *, scaled: bool = False) -> Any:
-        """The LP as a Pyomo `ConcreteModel`. Unless `scaled`, its optimum is the bound."""
+    def to_pyomo(self, *, scaled: bool = False, minimise: bool = False) -> Any:
+        """The LP as a Pyomo `ConcreteModel`. Unless `scaled`, its optimum is the bound.
+
+        With `minimise` it minimises minus the reward, which suits MPS: that has no standard way
+        to say "maximise".
+        """
         from .solving.elastic import with_elastic_targets
         from .solving.lp.builder import build_lp
 
-        return build_lp(with_elastic_targets(self) if self.targets else self, scaled)
+        return build_lp(with_elastic_targets(self) if self.targets else self, scaled, minimise)
 
     def solve(
         self,

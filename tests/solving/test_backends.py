@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -52,6 +53,7 @@ def test_ctrl_c_stops_highs(monkeypatch, name, struck):
         if not pressed.is_set():
             pressed.set()
             signal.pthread_kill(threading.get_ident(), signal.SIGINT)  # wakes no other thread
+            time.sleep(0.5)  # so small an LP has only one more callback
         time.sleep(0.05)
 
     def arm(highs):
@@ -196,3 +198,41 @@ def test_a_limit_is_told_from_a_failure(licensed, outcome, message):
     licensed(outcome)
     with pytest.raises(wm.SolverError, match=message):
         workshop().solve(wm.PyomoSolver("gurobi"))
+
+
+@pytest.mark.parametrize(
+    "options", [{"time_limit": 60}, {"time_limit": 1e10}, {"exact": True}, {"exact": False}]
+)
+def test_glpk_takes_any_time_limit_and_flags_in_a_solve_of_several_lps(options):
+    need_solver("glpk")
+    cap = wm.Target("few", actions=workshop().flat.labels.actions[0][1], at_most=0.05)
+    model = wm.Model(workshop().arms, workshop().budgets, targets=[cap])
+    assert model.solve("glpk", **options).bound == pytest.approx(model.solve("highs").bound)
+
+
+@pytest.mark.parametrize("name", ["glpk", "cbc"])
+def test_other_programs_solve_the_mps_export(name, tmp_path):
+    need_solver(name)
+    path, out = tmp_path / "model.mps", tmp_path / "out"
+    plain = {"symbolic_solver_labels": True, "skip_objective_sense": True}
+    workshop().to_pyomo(minimise=True).write(str(path), io_options=plain)
+    words = {
+        "glpk": ["glpsol", "--freemps", path, "-o", out],
+        "cbc": ["cbc", path, "solve", "solu", out],
+    }
+    subprocess.run(words[name], check=True, capture_output=True)
+    optimum = re.search(r"(?:reward =|objective value) +(\S+)", out.read_text())[1]
+    assert float(optimum) == pytest.approx(-workshop().solve().bound)
+
+
+def test_a_solve_that_will_take_minutes_says_so_first(capsys):
+    class Refusing(Highs):
+        criteria = Highs.criteria
+
+        def solve(self, model):
+            raise RuntimeError(capsys.readouterr().err)
+
+    with pytest.raises(RuntimeError, match=r"100,000 steps.*may take many minutes"):
+        workshop().with_time(100_000).solve(Refusing())
+    workshop().with_time(100).solve()
+    assert not capsys.readouterr().err

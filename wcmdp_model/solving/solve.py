@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
+import sys
 import time
 import warnings
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ import attrs
 
 from ..compiled.limits import budget_position
 from ..errors import ModelError, SolverError, WcmdpWarning
-from ..support.presentation.text import listing, quoted
+from ..support.presentation.text import counted, listing, quoted
 from .checked import checked_solution
 from .diagnostics.caveats import caveats
 from .lp.pyomo_solver import PyomoSolver, pyomo_knows
@@ -25,6 +26,8 @@ from .targets import least_limit, meeting_targets
 if TYPE_CHECKING:
     from ..model import Model
 
+_LONG = 120.0  # seconds
+_SECONDS_PER_ENTRY, _SECONDS_PER_PAIR_OF_STEPS = 1e-7, 1e-6  # roughly, on the fastest solver
 _QUICK_TRIAL = 5.0  # seconds that an error may spend on finding a solver that works
 
 
@@ -32,6 +35,7 @@ def solve(
     model: Model, given: str | Solver | None, time_limit: float | None, options: dict[str, Any]
 ) -> Solution:
     run = functools.partial(_solved, given=given, time_limit=time_limit, options=options)
+    _announce_if_slow(model, time_limit)
     if model.targets:  # which takes several LPs
         solution = meeting_targets(model, functools.partial(run, started=time.monotonic()))
     else:
@@ -54,8 +58,19 @@ def least_budget(model: Model, name: str, *, solver: str | Solver | None = None)
     position = budget_position(model.flat.labels.budgets, name)
     if not model.targets:
         raise ModelError("The model has no target, so any budget is enough. Add a Target.")
+    _announce_if_slow(model, None)
     run = functools.partial(_solved, given=solver, time_limit=None, options={})
     return least_limit(model, position, run)
+
+
+def _announce_if_slow(model: Model, time_limit: float | None) -> None:
+    """Many steps are slow for every solver, since their prices are all tied together."""
+    steps, entries = model.criterion.n_stages, len(model.flat.next_states)
+    seconds = _SECONDS_PER_ENTRY * entries * steps + _SECONDS_PER_PAIR_OF_STEPS * steps**2
+    if min(seconds, time_limit or math.inf) > _LONG and sys.stderr:
+        size = f"{counted(entries, 'transition')}" + f" over {steps:,} steps" * (steps > 1)
+        advice = " Fewer, longer steps are quicker, and so is the long run." * (steps > 1)
+        print(f"Solving for {size} may take many minutes.{advice}", file=sys.stderr, flush=True)
 
 
 def _solved(

@@ -59,7 +59,7 @@ def _units(model: Model, scaled: bool) -> _Units:
     return _Units(typical_count, flat.reward_scale, flat.cost_scales, stages)
 
 
-def build_lp(model: Model, scaled: bool) -> Any:
+def build_lp(model: Model, scaled: bool, minimise: bool) -> Any:
     flat, criterion, units = model.flat, model.criterion, _units(model, scaled)
     size = criterion.n_stages * (len(flat.next_states) + flat.costs.size)
     require_memory(400 * size, "The Pyomo LP of this model")
@@ -77,8 +77,9 @@ def build_lp(model: Model, scaled: bool) -> Any:
         variables += lp.overdraft.values()
 
     gains = np.append(_worth(model, moves, units), -penalties[elastic])
+    gains *= -1 if minimise else 1
     (reward,) = _sums([gains.clip(-_MOST_WORTH, _MOST_WORTH) if scaled else gains], variables)
-    lp.reward = pyo.Objective(expr=reward, sense=pyo.maximize)
+    lp.reward = pyo.Objective(expr=reward, sense=pyo.minimize if minimise else pyo.maximize)
 
     overdrafts = sparse.eye_array(len(penalties)).tocsc()[:, elastic]
     used = _sums(sparse.hstack([_spending(model, units), -overdrafts]), variables)
