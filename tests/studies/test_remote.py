@@ -2,15 +2,19 @@
 
 import functools
 import multiprocessing
+import os
 import sys
 import threading
 import types
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import dask
 import pytest
 from distributed import Client, LocalCluster
 
 import wcmdp_model as wm
+from helpers import workshop
 from wcmdp_model.gym import AgentPolicy
 
 OPTIONS = {"steps": 40, "replications": 3}
@@ -115,3 +119,27 @@ def test_what_cannot_travel_is_named_and_still_runs_on_threads(executor, noteboo
         means(solution, locked, executor=executor)
     with ThreadPoolExecutor(2) as threads:
         assert means(solution, locked, executor=threads) == means(solution, locked)
+
+
+def test_a_cluster_with_no_workers_says_that_it_waits():
+    with (
+        LocalCluster(n_workers=0, processes=False, **LOOPBACK) as cluster,
+        Client(cluster) as client,
+        warnings.catch_warnings(action="error", category=wm.WcmdpWarning),
+        pytest.raises(wm.WcmdpWarning, match="has no workers"),
+    ):
+        wm.simulate(workshop().solve(), "idle", executor=client, **OPTIONS)
+
+
+def test_a_policy_that_kills_every_worker_is_named():
+    class Fatal(wm.Policy):
+        def choose(self, states, limits):
+            os._exit(1)
+
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster,
+        Client(cluster) as client,
+        pytest.raises(wm.WcmdpError, match="Every worker that ran policy 'Fatal' died"),
+    ):
+        wm.simulate(workshop().solve(), Fatal, executor=client, steps=5, replications=1)

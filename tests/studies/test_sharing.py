@@ -1,5 +1,6 @@
 """Long studies, shared with spare processes."""
 
+import contextlib
 import functools
 import multiprocessing
 import threading
@@ -13,7 +14,7 @@ from wcmdp_examples.outreach import model
 from wcmdp_model.acting.recipe import Recipe
 from wcmdp_model.simulation.protocol import Protocol
 from wcmdp_model.simulation.replication import Cell, replicate
-from wcmdp_model.studies import sharing
+from wcmdp_model.studies import remote, sharing
 from wcmdp_model.support.parallel.processes import SpareProcess
 
 
@@ -43,7 +44,8 @@ def test_a_spare_process_gives_the_same_tally_and_hands_back_what_fails(solution
         there[number] = tally
         arrived.set()
 
-    sharing.run_shared([solution], cells, 2, run_here, finish)
+    with pytest.warns(wm.WcmdpWarning, match="backwards"):  # as `run_here` does not raise it
+        sharing.run_shared([solution], cells, 2, run_here, finish)
     assert (here, list(there)) == ([0, 1], [2])
     assert there[2].rewards.tolist() == replicate(solution, cells[2]).rewards.tolist()
 
@@ -94,3 +96,27 @@ def test_nothing_is_shared_where_it_is_unsafe(solution, obstacle, monkeypatch, t
     else:
         (tmp_path / obstacle).touch()
     assert not sharing.worth_sharing([solution], cells_of("id"))
+
+
+def test_a_worker_that_loky_has_restarted_fetches_the_solutions_again(solution, monkeypatch):
+    cells = cells_of("id")
+    with contextlib.closing(remote.Shipment([solution], cells)) as shipment:
+        shipment.delivery()()
+        monkeypatch.setattr(remote, "_held", {})
+        tally = shipment.task(0)()
+    assert tally.rewards.tolist() == replicate(solution, cells[0]).rewards.tolist()
+
+
+def test_a_spare_process_that_fails_is_reported(solution, monkeypatch):
+    def refuse():
+        failed.set()
+        raise OSError("no more processes")
+
+    failed, here = threading.Event(), []
+    monkeypatch.setattr(sharing, "_PATIENCE", 0)
+    monkeypatch.setattr(sharing, "SpareProcess", refuse)
+    with pytest.warns(wm.WcmdpWarning, match="fewer cores.*no more processes"):
+        sharing.run_shared(
+            [solution], cells_of("id", "id"), 2, lambda n: here.append(failed.wait(60)), None
+        )
+    assert here == [True, True]

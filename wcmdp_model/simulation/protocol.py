@@ -65,8 +65,7 @@ class Protocol:
         if criterion.long_run:
             batches, together = _batches(steps, replications, batch), 1
         elif batch is None:
-            worthwhile = min(_CELL_STEPS, _CELL_ARM_STEPS // model.n_arms) // steps
-            batches, together = 1, max(min(worthwhile, replications // _CELLS), 1)
+            batches, together = 1, _together(model, steps, replications)
         else:
             raise SettingError(
                 "batch does not go with a horizon or a discount, where intervals come from the "
@@ -77,6 +76,12 @@ class Protocol:
         return cls(
             steps, replications, warmup, seed, batches, timetable, trace, criterion, together
         )
+
+    @classmethod
+    def from_the_start(cls, model: Model, steps: int, replications: int, seed: int) -> Protocol:
+        """For runs that are followed step by step, whatever the criterion."""
+        together = _together(model, steps, replications)
+        return cls(steps, replications, 0, seed, 1, {}, False, model.criterion, together)
 
     @property
     def length(self) -> int:
@@ -116,6 +121,11 @@ class Protocol:
         """The replications of each cell."""
         every = range(self.replications)
         return [every[first : first + self.together] for first in every[:: self.together]]
+
+
+def _together(model: Model, steps: int, replications: int) -> int:
+    worthwhile = min(_CELL_STEPS, _CELL_ARM_STEPS // model.n_arms) // steps
+    return max(min(worthwhile, replications // _CELLS), 1)
 
 
 def _batches(steps: int, replications: int, batch: int | None) -> int:

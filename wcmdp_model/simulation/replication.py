@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,13 +21,20 @@ if TYPE_CHECKING:
 
 
 class Cell(NamedTuple):
-    """The unit of work: a replication, or many short ones, of one policy on one solution."""
+    """The unit of work: a replication, or many short ones, of one policy on one solution.
+
+    It gives a `Tally`, unless it has a `measure` of its own.
+    """
 
     solution: int
     recipe: Recipe
     protocol: Protocol
     replications: range
     observed: bool
+    measure: Callable[[Solution, Cell, Sequence[Observer]], Any] | None = None
+
+    def run(self, solution: Solution, observers: Sequence[Observer] = ()) -> Any:
+        return (self.measure or replicate)(solution, self, observers)
 
 
 class Tally(NamedTuple):
@@ -45,7 +52,7 @@ def replicate(solution: Solution, cell: Cell, observers: Sequence[Observer] = ()
     from .loop import end_value, run
     from .regret import regrets_for
 
-    _, recipe, protocol, replications, _ = cell
+    recipe, protocol, replications = cell.recipe, cell.protocol, cell.replications
     model, sizes = solution.model, protocol.slice_sizes.ravel().tolist()
     usage = np.zeros(len(model.limits))
     trace = np.zeros((len(replications) * protocol.length * bool(protocol.trace), 1 + len(usage)))
@@ -62,7 +69,7 @@ def replicate(solution: Solution, cell: Cell, observers: Sequence[Observer] = ()
         watching.append(meter)
     for number in replications:
         steps = run(solution, recipe, protocol.length, protocol.seed, number, protocol.schedule)
-        steps = _observed(steps, watching)
+        steps = observed(steps, watching)
         counted = zip(
             protocol.weights(), itertools.islice(steps, protocol.warmup, None), strict=True
         )
@@ -85,7 +92,8 @@ def replicate(solution: Solution, cell: Cell, observers: Sequence[Observer] = ()
     return Tally(np.reshape(rewards, shape), usage, info, trace, by_batch, meter.shares())
 
 
-def _observed(steps: Iterator[Step], observers: Sequence[Observer]) -> Iterator[Step]:
+def observed(steps: Iterator[Step], observers: Sequence[Observer]) -> Iterator[Step]:
+    """The same steps, each shown to the observers first."""
     for step in steps:
         for observer in observers:
             observer(step)

@@ -2,33 +2,32 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-import threading
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..acting.policy import require_support
 from ..acting.recipe import PolicyLike, Recipe
-from ..errors import SettingError
 from ..plugins import IDLE, RECOMMENDED
 from ..simulation.length import checked_steps
-from ..support.arrays import Floats, Ints
+from ..simulation.protocol import Protocol
+from ..simulation.replication import Cell
+from ..support.arrays import Floats
 from ..support.memory import require_memory
-from ..support.parallel.threads import thread_count, thread_map
-from ..support.presentation.progress import Progress
-from ..support.presentation.text import counted, quoted
+from ..support.parallel.threads import thread_count
+from ..support.presentation.text import counted
 from ..support.settings import whole_number
-from .simulate import iterate, solved
-from .study import threads_for
+from .census import Census
+from .dispatch import run_cells
+from .simulate import solved
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ..model import Model
-    from ..simulation.events import Step
     from ..solving.solution import Solution
 
 _TAIL = 0.05  # of the runs fall on each side of a band
@@ -66,38 +65,22 @@ def forecast(
     policy = RECOMMENDED if policy is None else policy
     recipe, seed = Recipe.of(policy), whole_number(seed, "seed", 0)
     require_support(recipe.policy, solution)
-    census = _Census(model, steps_to_show(model, steps), by)
+    census = Census(model, steps_to_show(model, steps), by)
     if replications is None:
         replications = runs_to_make(solution, policy, census.steps, census.size)
     replications = _checked_runs(census, replications)
-    runs = np.empty((replications, *census.shape))
-
-    def simulated(policy: PolicyLike) -> Floats:
-        stop = threading.Event()
-
-        def tick(step: Step) -> Step:
-            if stop.is_set():
-                raise CancelledError
-            bar.advance()
-            return step
-
-        def run(number: int) -> None:
-            steps = iterate(solution, policy, steps=census.steps, seed=seed, replication=number)
-            runs[number] = census.of(map(tick, steps))
-
-        thread_map(run, range(replications), threads_for(solution, workers), stop)
-        return runs
-
-    with Progress("Forecasting", 2 * replications * census.steps, progress) as bar:
-        idle = simulated(IDLE).mean(axis=0)
-        mean = simulated(policy).mean(axis=0)
-    low, high = np.clip(_band(runs), *census.possible())
+    protocol = Protocol.from_the_start(model, census.steps, replications, seed)
+    runs, idle_runs = _runs(
+        solution, [recipe, Recipe.of(IDLE)], protocol, census, workers, progress
+    )
+    mean, idle = runs.mean(axis=0), idle_runs.mean(axis=0)
+    low, high = np.clip(_band(runs), *census.possible(model))
     parts = {"": mean, "idle ": idle, "low ": low, "high ": high}
     table = pd.concat(
         [pd.DataFrame(part, columns=census.columns).add_prefix(p) for p, part in parts.items()],
         axis=1,
     )
-    for name, limits in zip(model.flat.labels.budgets, census.balances(mean).T, strict=True):
+    for name, limits in zip(model.flat.labels.budgets, census.balances(model, mean).T, strict=True):
         table[f"limit: {name}"] = limits
     table.attrs = {"policy": recipe.name, "replications": replications, "seed": seed}
     return table.rename_axis("step")
@@ -115,14 +98,14 @@ def check_forecast(
     Recipe.of(RECOMMENDED if policy is None else policy)
     whole_number(seed, "seed", 0)
     thread_count(workers)
-    census = _Census(model, steps_to_show(model, steps), None)
+    census = Census(model, steps_to_show(model, steps), None)
     _checked_runs(census, _FEWEST_RUNS if replications is None else replications)
 
 
-def _checked_runs(census: _Census, replications: int) -> int:
+def _checked_runs(census: Census, replications: int) -> int:
     replications = whole_number(replications, "replications", 2)
     require_memory(
-        8.0 * census.size * (2 * replications + 12),
+        8.0 * census.size * (3 * replications + 12),
         f"A forecast of {counted(census.size, 'figure')} from {counted(replications, 'run')}",
         "Use fewer steps or replications, or group the states with by=.",
     )
@@ -145,76 +128,25 @@ def runs_to_make(solution: Solution, policy: PolicyLike, steps: int, kept: int =
     return max(int(cheap), _FEWEST_RUNS)
 
 
-class _Census:
-    """Turns a run into figures by [step, column]. Labels that read the same count as one.
+def _runs(
+    solution: Solution,
+    recipes: Sequence[Recipe],
+    protocol: Protocol,
+    census: Census,
+    workers: int | None,
+    progress: bool | None,
+) -> Floats:
+    """[policy, run, step, column]."""
+    runs = np.empty((len(recipes), protocol.replications, *census.shape))
+    places = list(itertools.product(range(len(recipes)), protocol.shares()))
+    cells = [Cell(0, recipes[policy], protocol, share, False, census) for policy, share in places]
 
-    A label always comes last in its column's name, so no two names can be the same.
-    """
+    def finish(number: int, figures: Floats) -> None:
+        runs[places[number]] = figures
 
-    def __init__(self, model: Model, steps: int, by: Callable[[Any], Hashable] | None) -> None:
-        if not (by is None or callable(by)):
-            raise SettingError(
-                f"by must be a function from a state to its group's name, not {quoted(by)[:100]}."
-            )
-        flat, labels = model.flat, model.flat.labels
-        self._model, self.steps = model, steps
-        self._states, self._state_codes = _coded(labels.states, by)
-        self._actions, self._action_codes = _coded(labels.actions)
-        self._action_offsets = np.cumsum([0, *map(len, labels.actions)])[flat.arm_types]
-        named = {"state": self._states, "action": self._actions, "spent": labels.budgets}
-        self.columns = [f"{kind}: {name}" for kind, names in named.items() for name in names]
-        self.columns += ["reward", "total"]
-        self.shape = steps + 1, len(self.columns)
-        self.size = math.prod(self.shape)
-
-    @property
-    def limits(self) -> Floats:
-        listed = [self._model.limits_at(step) for step in range(self.steps)]
-        return np.array([*listed, np.full_like(listed[0], np.nan)])
-
-    def balances(self, figures: Floats) -> Floats:
-        """The limits, with what the spending in `figures` has left to carry over."""
-        spent = figures[:, len(self._states) + len(self._actions) : -2]
-        balances = np.cumsum(self.limits - spent, axis=0) + spent
-        return np.where(self._model.carries, np.maximum(balances, 0), self.limits)
-
-    def possible(self) -> tuple[Floats, Floats]:
-        """The least and the most that each figure can be."""
-        least, most = np.full(self.shape, -np.inf), np.full(self.shape, np.inf)
-        n_states, n_labels = len(self._states), len(self._states) + len(self._actions)
-        least[:, :-2], most[:, :n_states], most[:, n_states:n_labels] = 0, 1, self._model.n_arms
-        most[:, n_labels:-2] = self._model.carried(self.limits)
-        return least, most
-
-    def of(self, run: Iterable[Step]) -> Floats:
-        from ..simulation.loop import end_value
-
-        criterion = self._model.criterion
-        figures, total = np.full(self.shape, np.nan), 0.0
-        for step in run:
-            total += criterion.discount**step.t * step.reward
-            actions = self._action_codes[self._action_offsets + step.actions]
-            counts = np.bincount(actions, minlength=len(self._actions))
-            parts = self._shares(step.states), counts, step.usage, [step.reward, total]
-            figures[step.t] = np.concatenate(parts)
-        if self.steps == criterion.horizon:
-            total += criterion.end_weight * end_value(self._model, step.next_states)
-        figures[-1, : len(self._states)], figures[-1, -1] = self._shares(step.next_states), total
-        return figures
-
-    def _shares(self, states: Ints) -> Floats:
-        codes = self._state_codes[self._model.flat.arm_offsets + states]
-        return np.bincount(codes, minlength=len(self._states)) / len(states)
-
-
-def _coded(
-    by_type: Sequence[Sequence[Hashable]], group: Callable[[Any], Hashable] | None = None
-) -> tuple[list[str], Ints]:
-    """The distinct names, and the position among them of each label of each type."""
-    places: dict[str, int] = {}
-    names = (str(group(label) if group else label) for own in by_type for label in own)
-    codes = np.fromiter((places.setdefault(name, len(places)) for name in names), np.int64)
-    return list(places), codes
+    options: dict[str, Any] = {"title": "Forecasting", "workers": workers, "progress": progress}
+    run_cells([solution], dict(enumerate(cells)), finish, **options)
+    return runs
 
 
 def _band(runs: Floats) -> Floats:

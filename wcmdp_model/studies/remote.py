@@ -7,6 +7,7 @@ temporary file; one that cannot see the file says so, and is sent them with its 
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import functools
 import importlib
@@ -15,29 +16,22 @@ import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Mapping, Sequence
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
-    Executor,
-    Future,
-    ThreadPoolExecutor,
-    wait,
-)
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
 
-from ..errors import PolicyError, SettingError, WcmdpError
-from ..simulation.replication import Cell, Tally, replicate
+from ..errors import PolicyError, SettingError, WcmdpError, WcmdpWarning
+from ..simulation.replication import Cell
 from ..support.parallel.payload import Payload, survives_pickling
-from ..support.parallel.threads import LONGEST_SLEEP, completed
+from ..support.parallel.threads import LONGEST_SLEEP
 from ..support.presentation.text import quoted
 
 if TYPE_CHECKING:
     from ..solving.solution import Solution
 
-Finished = Generator[tuple[int, Tally], None, None]
+Finished = Generator[tuple[int, Any], None, None]
 Solutions: TypeAlias = "Sequence[Solution]"
 
 _LABELS = "the model's labels"  # the only part of a solution that is the user's own
@@ -56,31 +50,37 @@ class _Task:
 
 
 class Shipment:
-    """A study packed for a process of our own, which is handed the solutions before any task."""
+    """A study packed for other processes. While it is open, the solutions are in a file."""
 
     def __init__(self, solutions: Solutions, cells: Mapping[int, Cell]) -> None:
         self._solutions, self._tasks = Payload.of(solutions, _LABELS), _tasks(cells)
+        self._folder = tempfile.TemporaryDirectory(prefix="wcmdp-")
+        self._path = Path(self._folder.name, "solutions")
+        self._path.write_bytes(self._solutions.data)
+
+    def close(self) -> None:
+        self._folder.cleanup()
 
     def delivery(self) -> Callable[[], None]:
-        return functools.partial(_take_delivery, self._solutions)
+        """What does all that is slow about starting, so that no cell waits for it."""
+        return functools.partial(_take_delivery, self._solutions.digest, self._path)
 
-    def task(self, number: int) -> Callable[[], Tally]:
-        return functools.partial(_run_delivered, self._solutions.digest, self._tasks[number])
+    def task(self, number: int, with_solutions: bool = False) -> functools.partial[Any]:
+        """What runs a cell. It gives None in a worker that has no way to the solutions."""
+        source = self._solutions.data if with_solutions else self._path
+        return functools.partial(_run_if_able, self._solutions.digest, source, self._tasks[number])
 
 
 def run_remotely(executor: Any, solutions: Solutions, cells: Mapping[int, Cell]) -> Finished:
-    """Each cell's number and tally, as it finishes."""
+    """Each cell's number and outcome, as it finishes."""
     if not hasattr(executor, "submit"):
         raise SettingError(
             "executor must be a concurrent.futures.Executor or a Dask Client, "
             f"not a {type(executor).__name__}."
         )
+    run = _on_dask if hasattr(executor, "scatter") else _on_executor
     try:
-        if isinstance(executor, ThreadPoolExecutor):
-            yield from _on_threads(executor, solutions, cells)
-        else:
-            run = _on_dask if hasattr(executor, "scatter") else _on_executor
-            yield from run(executor, Payload.of(solutions, _LABELS), _tasks(cells))
+        yield from run(executor, solutions, cells)
     except BrokenExecutor as error:
         raise WcmdpError(
             "A worker died, and this executor cannot carry on. With checkpoint=, a study resumes "
@@ -99,19 +99,13 @@ def _tasks(cells: Mapping[int, Cell]) -> dict[int, _Task]:
     }
 
 
-def _on_threads(pool: Executor, solutions: Solutions, cells: Mapping[int, Cell]) -> Finished:
-    futures = {pool.submit(replicate, solutions[c.solution], c): n for n, c in cells.items()}
-    try:
-        for future in completed(futures):
-            yield futures[future], future.result()
-    finally:
-        for future in futures:
-            future.cancel()
-
-
-def _on_dask(client: Any, payload: Payload[Solutions], tasks: Mapping[int, _Task]) -> Finished:
+def _on_dask(client: Any, solutions: Solutions, cells: Mapping[int, Cell]) -> Finished:
     import distributed
 
+    payload, tasks = Payload.of(solutions, _LABELS), _tasks(cells)
+    if tasks and not client.nthreads():  # an adaptive cluster starts some once it has tasks
+        message = "The Dask cluster has no workers, so the study waits until one joins."
+        warnings.warn(message, WcmdpWarning, stacklevel=6)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         held = client.submit(copy.copy, payload, pure=False)  # scattered data dies with its worker
@@ -119,55 +113,52 @@ def _on_dask(client: Any, payload: Payload[Solutions], tasks: Mapping[int, _Task
     try:
         for future in distributed.as_completed(futures, loop=client.loop):
             yield futures[future], future.result()
+    except distributed.KilledWorker as error:
+        raise WcmdpError(
+            f"Every worker that ran policy {quoted(cells[futures[future]].recipe.name)} died, so "
+            "Dask gave up. Give the workers more memory, or look in their logs for a crash. With "
+            "checkpoint=, a study resumes where it stopped."
+        ) from error
     finally:
         client.cancel([held, *futures])
 
 
-def _on_executor(
-    executor: Executor, payload: Payload[Solutions], tasks: Mapping[int, _Task]
-) -> Finished:
-    running: dict[Future[Tally | None], int] = {}
-    with tempfile.TemporaryDirectory(prefix="wcmdp-") as folder:
-        path = Path(folder, "solutions")
-        path.write_bytes(payload.data)
+def _on_executor(executor: Executor, solutions: Solutions, cells: Mapping[int, Cell]) -> Finished:
+    running: dict[Future[Any], int] = {}
+    with contextlib.closing(Shipment(solutions, cells)) as shipment:
 
-        def submit(number: int, source: Path | bytes) -> Future[Tally | None]:
-            future = executor.submit(_run_if_able, payload.digest, source, tasks[number])
+        def submit(number: int, with_solutions: bool = False) -> Future[Any]:
+            task = shipment.task(number, with_solutions)
+            future = executor.submit(task.func, *task.args)
             running[future] = number
             return future
 
-        waiting, courier = deque(tasks), None
+        waiting, courier = deque(cells), None
         try:
             while waiting or running:
                 while waiting and courier not in running and len(running) < _MOST_QUEUED:
-                    submit(waiting.popleft(), path)
+                    submit(waiting.popleft())
                 for future in wait(running, LONGEST_SLEEP, FIRST_COMPLETED).done:
                     number = running.pop(future)
-                    if (tally := future.result()) is not None:
-                        yield number, tally
+                    if (outcome := future.result()) is not None:
+                        yield number, outcome
                     elif courier in running:
                         waiting.append(number)
                     else:
-                        courier = submit(number, payload.data)
+                        courier = submit(number, with_solutions=True)
         finally:
             for future in running:
                 future.cancel()
 
 
-def _take_delivery(payload: Payload[Solutions]) -> None:
-    """Do all that is slow about starting, so that no cell waits for it."""
+def _take_delivery(digest: str, path: Path) -> None:
     importlib.import_module("..simulation.loop", __package__)
-    if payload.digest not in _held:
-        _held.clear()
-        _held[payload.digest] = payload
-    _held[payload.digest].open()
+    if solutions := _fetched(digest, path):
+        solutions.open()
 
 
-def _run_delivered(digest: str, task: _Task) -> Tally:
-    return _run(_held[digest], task)
-
-
-def _run_if_able(digest: str, source: Path | bytes, task: _Task) -> Tally | None:
+def _fetched(digest: str, source: Path | bytes) -> Payload[Solutions] | None:
+    """Any task may be a worker's first, since a pool can replace a worker at any time."""
     with _lock:
         if digest not in _held:
             try:
@@ -179,14 +170,18 @@ def _run_if_able(digest: str, source: Path | bytes, task: _Task) -> Tally | None
                 return None
             _held.clear()
             _held[digest] = arrived
-        solutions = _held[digest]
-    return _run(solutions, task)
+        return _held[digest]
 
 
-def _run(solutions: Payload[Solutions], task: _Task) -> Tally:
+def _run_if_able(digest: str, source: Path | bytes, task: _Task) -> Any:
+    solutions = _fetched(digest, source)
+    return None if solutions is None else _run(solutions, task)
+
+
+def _run(solutions: Payload[Solutions], task: _Task) -> Any:
     solved, cell = solutions.open(), task.cell.open()
     try:
-        return replicate(solved[cell.solution], cell._replace(replications=task.replications))
+        return cell._replace(replications=task.replications).run(solved[cell.solution])
     except Exception as error:
         if survives_pickling(error):
             raise

@@ -1,23 +1,28 @@
 """Share a long study between this process and spare ones.
 
 All take cells from one queue, and this process never waits for another to start. Whatever goes
-wrong in another, its cell is run here, where an error can reach the user as it was raised.
+wrong in another, its cell is run here, where an error can reach the user as it was raised. If no
+error comes of it here, the fault was that of the process, and a warning says so.
 """
 
 from __future__ import annotations
 
 import contextlib
 import threading
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from typing import Any
 
+from ..errors import WcmdpWarning
 from ..plugins import RECOMMENDED
-from ..simulation.replication import Cell, Tally
+from ..simulation.replication import Cell
 from ..support.memo import Memo
 from ..support.memory import how_many_fit
 from ..support.parallel.processes import SpareProcess, any_idle, may_start_processes
 from ..support.parallel.threads import completed
+from ..support.presentation.text import printable
 from .remote import Shipment, Solutions
 
 FEW_ARMS = 1_500  # with fewer, a step is mostly Python, and threads only wait for each other
@@ -61,29 +66,37 @@ def run_shared(
     cells: Mapping[int, Cell],
     workers: int,
     run_here: Callable[[int], None],
-    finish: Callable[[int, Tally], None],
+    finish: Callable[[int, Any], None],
 ) -> None:
-    """Each cell's number goes either to `run_here`, or with its tally to `finish`."""
+    """Each cell's number goes either to `run_here`, or with its outcome to `finish`."""
     size = _PROCESS_BYTES + _ENTRY_BYTES * _entries(solutions)
     spares = how_many_fit(size, min(workers, len(cells))) - 1
     patience = 0 if _is_long(solutions, cells) else _PATIENCE / (20 if any_idle() else 1)
     queue, finished = _Queue(solutions, cells), set()
     drained, stop, memo = threading.Event(), threading.Event(), Memo()
+    faults: list[Exception] = []
 
     def pack(_: None) -> Shipment:
-        return Shipment(solutions, cells)
+        return tidy.enter_context(contextlib.closing(Shipment(solutions, cells)))
 
     def assist() -> None:
         if drained.wait(patience) or not queue:
             return
-        with contextlib.suppress(Exception), SpareProcess() as process:
-            shipment = memo.get(pack, None)
-            process.run(shipment.delivery(), unwanted=drained)
-            for number in queue.taken(heaviest=True):
-                finish(number, process.run(shipment.task(number), unwanted=stop))
-                finished.add(number)
+        try:
+            with SpareProcess() as process:
+                shipment = memo.get(pack, None)
+                process.run(shipment.delivery(), unwanted=drained)
+                for number in queue.taken(heaviest=True):
+                    if (outcome := process.run(shipment.task(number), unwanted=stop)) is None:
+                        outcome = process.run(shipment.task(number, True), unwanted=stop)
+                    finish(number, outcome)
+                    finished.add(number)
+        except CancelledError:
+            pass
+        except Exception as error:
+            faults.append(error)
 
-    with ThreadPoolExecutor(max(spares, 1)) as threads:
+    with contextlib.ExitStack() as tidy, ThreadPoolExecutor(max(spares, 1)) as threads:
         try:
             assistants = [threads.submit(assist) for _ in range(spares)]
             for number in queue.taken(heaviest=False):
@@ -98,6 +111,13 @@ def run_shared(
             stop.set()
     for number in sorted(cells.keys() - finished):
         run_here(number)
+    if faults:
+        warnings.warn(
+            f"A spare process failed, so the study ran on fewer cores. Its results are the same. "
+            f"{type(faults[0]).__name__}: {printable(faults[0])[:200]}",
+            WcmdpWarning,
+            stacklevel=5,
+        )
 
 
 class _Queue:

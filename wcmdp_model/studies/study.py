@@ -2,42 +2,34 @@
 
 from __future__ import annotations
 
-import contextlib
-import itertools
 import os
-import threading
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..acting.policy import require_support
 from ..acting.recipe import Recipe
 from ..errors import SettingError
-from ..simulation.events import Observer, Step
+from ..simulation.events import Observer
 from ..simulation.length import Length
 from ..simulation.protocol import Protocol
-from ..simulation.replication import Cell, Tally, replicate
+from ..simulation.replication import Cell, Tally
 from ..simulation.result import Result
-from ..support.memory import how_many_fit, require_memory
-from ..support.parallel.threads import thread_count, thread_map
-from ..support.presentation.progress import Progress
+from ..support.memory import require_memory
+from ..support.parallel.threads import thread_count
 from ..support.presentation.text import counted, quoted
 from .checkpoint import Checkpoint
-from .remote import run_remotely
-from .sharing import FEW_ARMS, run_shared, worth_sharing
+from .dispatch import run_cells
 
 if TYPE_CHECKING:
     from ..model import Model
     from ..solving.solution import Solution
 
-_TICK = 50_000  # arm-steps between updates of the progress bar
-
 # Bytes at the peak, rounded from measurements with the built-in policies
 _CELL_BYTES = 3_500  # for each cell: its task and its totals
 _SLICE_BYTES = 80
 _TRACE_BYTES = 32  # for each figure in a trace, and its copies in the frame
-_ARM_BYTES = 120  # for each arm of a running replication
 
 
 class Trial(NamedTuple):
@@ -68,49 +60,24 @@ def run_study(
         for solution, recipe, protocol, observed in trials
         for replications in protocol.shares()
     ]
-    threads = 1 if observers else thread_count(workers)
+    thread_count(workers)  # which refuses a wrong number before anything is saved
     store = None if checkpoint is None else Checkpoint(Path(checkpoint), solutions, cells)
     tallies = store.load() if store else {}
-    todo = {number: cell for number, cell in enumerate(cells) if number not in tallies}
-    work = {
-        number: solutions[cell.solution].model.n_arms
-        * cell.protocol.length
-        * len(cell.replications)
-        for number, cell in todo.items()
-    }
 
     def finish(number: int, tally: Tally) -> None:
         tallies[number] = tally
         if store:
             store.save(number, tally)
 
-    def receive(number: int, tally: Tally) -> None:
-        finish(number, tally)
-        bar.advance(work[number])
-
-    def run(number: int) -> None:
-        cell = cells[number]
-        tick = _ticker(solutions[cell.solution].model.n_arms, bar, stop)
-        watching = [*observers, tick] if cell.observed else [tick]
-        finish(number, replicate(solutions[cell.solution], cell, watching))
-
-    stop = threading.Event()
-    with Progress("Simulating", sum(work.values()), progress) as bar:
-        if executor is None or observers:
-            threads = _threads_that_fit(solutions, threads)
-            shared = worth_sharing(solutions, todo) if threads > 1 else {}
-            if shared:
-                run_shared(solutions, shared, threads, run, receive)
-            few = 0 if workers else FEW_ARMS
-            arms = {
-                n: solutions[c.solution].model.n_arms for n, c in todo.items() if n not in shared
-            }
-            thread_map(run, [n for n in arms if arms[n] < few], 1)
-            thread_map(run, [n for n in arms if arms[n] >= few], threads, stop)
-        else:
-            with contextlib.closing(run_remotely(executor, solutions, todo)) as finished:
-                for number, tally in finished:
-                    receive(number, tally)
+    run_cells(
+        solutions,
+        {number: cell for number, cell in enumerate(cells) if number not in tallies},
+        finish,
+        workers=workers,
+        executor=executor,
+        progress=progress,
+        observers=observers,
+    )
     in_order = iter(_on_one_footing(cells, tallies))
     return [
         Result(solution, recipe.name, protocol, [next(in_order) for _ in protocol.shares()])
@@ -169,32 +136,3 @@ def _require_room_for_results(trials: Iterable[tuple[Model, Protocol]]) -> None:
     advice = max(needs, key=needs.__getitem__)
     what = f"The results of {counted(runs, 'replication')} in all"
     require_memory(sum(needs.values()), what, advice)
-
-
-def _threads_that_fit(solutions: Sequence[Solution], threads: int) -> int:
-    n_arms = max((solution.model.n_arms for solution in solutions), default=0)
-    require_memory(
-        _ARM_BYTES * n_arms,
-        f"Simulating {counted(n_arms, 'arm')}",
-        "Scale down the counts and the limits alike.",
-    )
-    return how_many_fit(_ARM_BYTES * n_arms, threads)
-
-
-def _ticker(n_arms: int, bar: Progress, stop: threading.Event) -> Observer:
-    """An observer that moves the bar, and ends the run once `stop` is set."""
-    every, taken = 1 + min(_TICK // n_arms, 100), itertools.count()
-
-    def tick(step: Step) -> None:
-        if stop.is_set():
-            raise CancelledError
-        if next(taken) % every == 0:
-            bar.advance(every * n_arms)
-
-    return tick
-
-
-def threads_for(solution: Solution, workers: int | None) -> int:
-    """How many replications of one solution to run at once."""
-    threads = _threads_that_fit([solution], thread_count(workers))
-    return threads if workers or solution.model.n_arms >= FEW_ARMS else 1

@@ -55,12 +55,24 @@ def thread_map(
     if threads == 1 or len(items) <= 1:
         return list(map(function, items))
     with ThreadPoolExecutor(threads) as pool:
-        try:
-            futures = [pool.submit(function, item) for item in items]
-            for future in completed(futures):
-                future.result()
-            return [future.result() for future in futures]
-        finally:
-            if stop:
-                stop.set()
-            pool.shutdown(cancel_futures=True)
+        return run_all(pool, function, items, stop)
+
+
+def run_all(
+    pool: ThreadPoolExecutor,
+    function: Callable[[_Item], _Value],
+    items: Sequence[_Item],
+    stop: threading.Event | None = None,
+) -> list[_Value]:
+    """`thread_map` on a pool that is already there."""
+    futures: list[Future[_Value]] = []
+    try:
+        futures.extend(pool.submit(function, item) for item in items)
+        for future in completed(futures):
+            future.result()
+        return [future.result() for future in futures]
+    finally:
+        if stop:
+            stop.set()
+        for future in futures:
+            future.cancel()

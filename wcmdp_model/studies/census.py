@@ -1,0 +1,102 @@
+"""`Census`: what a forecast counts at each step of a run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import SettingError
+from ..simulation.replication import Cell, observed
+from ..support.arrays import Floats, Ints
+from ..support.presentation.text import quoted
+
+if TYPE_CHECKING:
+    from ..model import Model
+    from ..simulation.events import Observer, Step
+    from ..solving.solution import Solution
+
+
+class Census:
+    """Turns runs into figures by [step, column]. Labels that read the same count as one.
+
+    A label always comes last in its column's name, so no two names can be the same. A census holds
+    neither the model nor `by`, so it is cheap to send to another process.
+    """
+
+    def __init__(self, model: Model, steps: int, by: Callable[[Any], Hashable] | None) -> None:
+        if not (by is None or callable(by)):
+            raise SettingError(
+                f"by must be a function from a state to its group's name, not {quoted(by)[:100]}."
+            )
+        labels, self.steps = model.flat.labels, steps
+        states, self._state_codes = _coded(labels.states, by)
+        actions, self._action_codes = _coded(labels.actions)
+        self._first_action = np.cumsum([0, *map(len, labels.actions)])
+        self._n_states, self._n_actions = len(states), len(actions)
+        named = {"state": states, "action": actions, "spent": labels.budgets}
+        self.columns = [f"{kind}: {name}" for kind, names in named.items() for name in names]
+        self.columns += ["reward", "total"]
+        self.shape = steps + 1, len(self.columns)
+        self.size = math.prod(self.shape)
+
+    def __call__(self, solution: Solution, cell: Cell, observers: Sequence[Observer]) -> Floats:
+        """The figures of each of the cell's runs."""
+        from ..simulation.loop import run
+
+        runs = (
+            run(solution, cell.recipe, self.steps, cell.protocol.seed, number, {})
+            for number in cell.replications
+        )
+        return np.array([self._of(solution.model, observed(each, observers)) for each in runs])
+
+    def balances(self, model: Model, figures: Floats) -> Floats:
+        """The limits, with what the spending in `figures` has left to carry over."""
+        limits, spent = self._limits(model), figures[:, self._n_states + self._n_actions : -2]
+        balances = np.cumsum(limits - spent, axis=0) + spent
+        return np.where(model.carries, np.maximum(balances, 0), limits)
+
+    def possible(self, model: Model) -> tuple[Floats, Floats]:
+        """The least and the most that each figure can be."""
+        least, most = np.full(self.shape, -np.inf), np.full(self.shape, np.inf)
+        n_states, n_labels = self._n_states, self._n_states + self._n_actions
+        least[:, :-2], most[:, :n_states], most[:, n_states:n_labels] = 0, 1, model.n_arms
+        most[:, n_labels:-2] = model.carried(self._limits(model))
+        return least, most
+
+    def _limits(self, model: Model) -> Floats:
+        listed = [model.limits_at(step) for step in range(self.steps)]
+        return np.array([*listed, np.full_like(listed[0], np.nan)])
+
+    def _of(self, model: Model, run: Iterable[Step]) -> Floats:
+        from ..simulation.loop import end_value
+
+        criterion, first_action = model.criterion, self._first_action[model.flat.arm_types]
+        figures, total = np.full(self.shape, np.nan), 0.0
+        for step in run:
+            total += criterion.discount**step.t * step.reward
+            actions = self._action_codes[first_action + step.actions]
+            counts = np.bincount(actions, minlength=self._n_actions)
+            parts = self._shares(model, step.states), counts, step.usage, [step.reward, total]
+            figures[step.t] = np.concatenate(parts)
+        if self.steps == criterion.horizon:
+            total += criterion.end_weight * end_value(model, step.next_states)
+        figures[-1, : self._n_states] = self._shares(model, step.next_states)
+        figures[-1, -1] = total
+        return figures
+
+    def _shares(self, model: Model, states: Ints) -> Floats:
+        codes = self._state_codes[model.flat.arm_offsets + states]
+        return np.bincount(codes, minlength=self._n_states) / len(states)
+
+
+def _coded(
+    by_type: Sequence[Sequence[Hashable]], group: Callable[[Any], Hashable] | None = None
+) -> tuple[list[str], Ints]:
+    """The distinct names, and the position among them of each label of each type."""
+    places: dict[str, int] = {}
+    names = (str(group(label) if group else label) for own in by_type for label in own)
+    codes = np.fromiter((places.setdefault(name, len(places)) for name in names), np.int64)
+    return list(places), codes
