@@ -23,6 +23,7 @@ from ..studies.compare import compare
 from ..studies.comparison import Comparison
 from ..studies.simulate import solved
 from ..studies.study import check_study
+from ..studies.vetting import vet
 from ..support.arrays import Floats
 from ..support.jit.interpreter import small_work
 from ..support.presentation.display import View, Viewable, number
@@ -94,6 +95,11 @@ def plan(
             f"Policy {recipe.name!r} needs memory between steps, and a plan sees only one day's "
             "states. Choose another policy."
         )
+    if comparison is None:
+        vet(solution, recipe, seed, workers)
+    else:
+        for message in comparison._weakness():
+            warnings.warn(message, WcmdpWarning, stacklevel=2)
     settings = {**recipe.options, **recipe.make(solution, seed).settings()}
     return Plan(solution, attrs.evolve(recipe, options=settings), comparison)
 

@@ -63,7 +63,7 @@ def write_report(
         what_if(solution, name, policy=best.policy, seed=seed, workers=workers, **rough)
         for name in flat.labels.budgets
     ]
-    notes = [*comparison.warnings, *diagnosis.warnings]
+    notes = [*comparison._weakness(), *comparison.warnings, *diagnosis.warnings]
     if criterion.long_run and not diagnosis.holds:
         notes.append(diagnosis._verdict())
 

@@ -14,6 +14,7 @@ from ..solving.diagnostics.caveats import every_arm_ends, long_run_caveat
 from ..support.presentation.display import View, Viewable, number, percent
 from ..support.presentation.text import listing, quoted, sentence, unknown
 from .ranking import Standing, difference, possible_gain, standing
+from .vetting import weakness
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -135,6 +136,9 @@ class Comparison(Viewable):
             | ({"targets_missed": len(result.missed)} if result.targets else {})
             for name, result in self.results.items()
         }
+
+    def _weakness(self) -> list[str]:
+        return weakness(self.results[self.best], self._idle)
 
     def _none_meets(self) -> list[str]:
         if not (missed := self.results[self.best].missed):

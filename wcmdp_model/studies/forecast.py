@@ -23,6 +23,7 @@ from ..support.settings import whole_number
 from .census import Census
 from .dispatch import run_cells
 from .simulate import solved
+from .vetting import vet
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,6 +84,7 @@ def forecast(
     for name, limits in zip(model.flat.labels.budgets, census.balances(model, mean).T, strict=True):
         table[f"limit: {name}"] = limits
     table.attrs = {"policy": recipe.name, "replications": replications, "seed": seed}
+    vet(solution, recipe, seed, workers)
     return table.rename_axis("step")
 
 
