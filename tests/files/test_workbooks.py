@@ -258,3 +258,59 @@ def test_a_workbook_that_libreoffice_saved():
     assert found.budgets == (wm.Budget("crew", [3, 2], carry_over=True),)
     assert (found.horizon, found.discount) == (4, pytest.approx(1 / 1.05, rel=1e-14))
     assert found.targets == (wm.Target("t", "good", "run", at_least=0.25, from_step=1),)
+
+
+@pytest.mark.parametrize(
+    ("written", "read"),
+    [("good_x000D_\n", "good"), ("a_x005F_x0041_", "a_x0041_"), ("_xD83D__xDE00_", "😀")],
+)
+def test_escaped_characters_are_decoded(path, written, read):
+    book = book_of({"states": [["arm", "state"], ["a", "HERE"]]})
+    saved(book, path)
+    with zipfile.ZipFile(path) as archive:
+        part = next(name for name in archive.namelist() if b"HERE" in archive.read(name))
+    saved(book, path, (part, "HERE", written))
+    table = read_table(path, "states", ["arm", "state"], Reading(), Problems())
+    assert table.labels("state").labels == [read]
+
+
+def test_a_strict_workbook_has_its_sheets(path):
+    usual, strict = "http://schemas.openxmlformats.org/", "http://purl.oclc.org/ooxml/"
+    main = f"{usual}spreadsheetml/2006/main", f"{strict}spreadsheetml/main"
+    links = f"{usual}officeDocument/2006/relationships", f"{strict}officeDocument/relationships"
+    parts = ["xl/workbook.xml", *(f"xl/worksheets/sheet{number}.xml" for number in range(1, 5))]
+    edits = [(part, *main) for part in parts]
+    edits += [(part, *links) for part in (parts[0], "_rels/.rels", "xl/_rels/workbook.xml.rels")]
+    assert wm.load(saved(book_of(MODEL), path, *edits)).solve().bound == pytest.approx(BOUND)
+
+
+def test_a_link_may_be_in_another_letter_case(path):
+    edit = "xl/_rels/workbook.xml.rels", "worksheets/sheet1.xml", "Worksheets/Sheet1.XML"
+    assert wm.load(saved(book_of(MODEL), path, edit)).solve().bound == pytest.approx(BOUND)
+
+
+@pytest.mark.parametrize("code", [27, 30, 31, 36, 50, 57, 58])
+def test_a_local_date_format_makes_a_date(path, code):
+    book = book_of({"states": [["arm", "state"], ["a", 45_000]]})
+    book.active["B2"].number_format = "0.00"
+    saved(book, path, ("xl/styles.xml", 'numFmtId="2"', f'numFmtId="{code}"'))
+    table = read_table(path, "states", ["arm", "state"], Reading(), Problems())
+    assert table.labels("state").labels == ["2023-03-15"]
+
+
+def test_a_boolean_state_is_known_as_a_spreadsheet_shows_it(path):
+    flags = {"good": True, "worn": False}
+    sheets = {
+        name: [[flags.get(c, c) for c in row] for row in rows] for name, rows in MODEL.items()
+    }
+    plan = wm.plan(wm.load(saved(book_of(sheets), path)), "priority")
+    today = {f"m#{number}": "TRUE" if number > 1 else "FALSE" for number in range(1, 11)}
+    work = wm.decide(plan, today).set_index("arm")
+    assert work.loc["m#1", ["state", "action"]].tolist() == ["False", "fix"]
+
+
+def test_a_header_too_long_to_read_is_refused_as_such(tmp_path):
+    header = ",".join(["arm", "state", *map(str, range(199_999))])
+    (tmp_path / "wide.csv").write_text(f"{header}\n{header}\n")
+    with pytest.raises(wm.ModelError, match="first row is longer than 131,071 characters"):
+        read_table(tmp_path / "wide.csv", "states", ["arm", "state"], Reading(), Problems())

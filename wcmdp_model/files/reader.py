@@ -87,6 +87,12 @@ def _from_csv(path: Path, required: Sequence[str], reading: Reading, problems: P
     encoding = encoding_of(path, reading.encoding)
     with path.open(encoding=encoding) as file:  # any line ends become \n
         head = file.read(csv.field_size_limit() - 1)
+        if file.read(1) and not (head := head[: head.rfind("\n") + 1]):
+            raise ModelError(
+                f"{source}: its first row is longer than {csv.field_size_limit() - 1:,} "
+                "characters. Delete the columns that are not in use, or write a row for each arm "
+                "and period."
+            )
     candidates = [
         (row, delimiter, rows.line_num, position + 1)
         for delimiter in _DELIMITERS

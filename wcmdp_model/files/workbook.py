@@ -10,7 +10,7 @@ from ..errors import ModelError, WcmdpError, WcmdpWarning
 from ..support.presentation.text import printable, quoted
 from .sheet import Merged, Sheet
 from .table import ErrorCell, as_text
-from .xlsx import Tab, elements, read_contents
+from .xlsx import Tab, decoded, elements, read_contents
 
 MOST_BYTES = 100_000_000
 MOST_EXPANDED_BYTES = 250_000_000
@@ -116,7 +116,7 @@ class Workbook:
                 return as_text(from_ISO8601(saved))
             case "e":
                 return ErrorCell(saved)
-        return saved
+        return decoded(saved)
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator[zipfile.ZipFile]:

@@ -16,8 +16,10 @@ from ..support.archive import chunks, refuse_swelling
 from ..support.memory import require_memory
 from ..support.presentation.text import printable
 
-_MAIN = "http://schemas.openxmlformats.org/spreadsheetml/2006/main "
-_LINK = "http://schemas.openxmlformats.org/officeDocument/2006/relationships id"
+_MAIN, _LINK = "http://schemas.openxmlformats.org/spreadsheetml/2006/main ", "/relationships id"
+_STRICT = "http://purl.oclc.org/ooxml/spreadsheetml/main "
+_ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
+_LOCAL_DATES = (*range(27, 37), *range(50, 59), *range(71, 82))  # East Asian and Thai formats
 _DEEPEST = 64
 _LONGEST_FORMAT = 255
 _MEMORY_PER_BYTE = 4
@@ -53,7 +55,7 @@ def elements(archive: zipfile.ZipFile, part: str) -> Iterator[Element]:
     def start(name: str, attributes: dict[str, str]) -> None:
         if len(opened) > _DEEPEST:
             raise ValueError(f"{part} is nested too deeply")
-        opened.append((name.removeprefix(_MAIN), attributes))
+        opened.append((name.removeprefix(_MAIN).removeprefix(_STRICT), attributes))
         text.clear()
 
     def end(_: str) -> None:
@@ -81,10 +83,11 @@ def read_contents(archive: zipfile.ZipFile) -> Contents:
     links, tabs, from_1904, calculated = _links(archive, main), [], False, True
     for _, name, attributes, _ in elements(archive, main):
         if name == "sheet":
-            kind, part = links.get(attributes.get(_LINK, ""), ("", ""))
+            link = next((value for key, value in attributes.items() if key.endswith(_LINK)), "")
+            kind, part = links.get(link, ("", ""))
             if kind == "worksheet":
                 hidden = attributes.get("state", "visible") != "visible"
-                tabs.append(Tab(attributes["name"], part, hidden))
+                tabs.append(Tab(decoded(attributes["name"]), part, hidden))
         elif name == "workbookPr":
             from_1904 = _is_on(attributes.get("date1904", "0"))
         elif name == "calcPr":
@@ -94,6 +97,14 @@ def read_contents(archive: zipfile.ZipFile) -> Contents:
     strings = _strings(archive, parts["sharedStrings"]) if "sharedStrings" in parts else []
     formats = _formats(archive, parts["styles"], from_1904) if "styles" in parts else {}
     return Contents(tabs, strings, formats, calculated)
+
+
+def decoded(text: str) -> str:
+    """A spreadsheet writes a character that XML cannot hold, such as a return, as _x000D_."""
+    if "_x" not in text:
+        return text
+    units = _ESCAPE.sub(lambda found: chr(int(found[1], 16)), text)
+    return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
 def _is_on(flag: str) -> bool:
@@ -110,12 +121,16 @@ def _is_calculated(settings: dict[str, str]) -> bool:
 def _links(archive: zipfile.ZipFile, part: str) -> dict[str, tuple[str, str]]:
     """The kind and the name of each part that `part` refers to, by the link's ID."""
     folder, name = posixpath.split(part)
+    members = {member.casefold(): member for member in archive.namelist()}
+
+    def member(*steps: str) -> str:
+        """The names of parts are the same in any letter case."""
+        path = posixpath.normpath(posixpath.join(folder, *steps)).lstrip("/")
+        return path if path in archive.NameToInfo else members.get(path.casefold(), path)
+
     return {
-        link["Id"]: (
-            posixpath.basename(link["Type"]),
-            posixpath.normpath(posixpath.join(folder, link["Target"])).lstrip("/"),
-        )
-        for _, _, link, _ in elements(archive, posixpath.join(folder, "_rels", f"{name}.rels"))
+        link["Id"]: (posixpath.basename(link["Type"]), member(link["Target"]))
+        for _, _, link, _ in elements(archive, member("_rels", f"{name}.rels"))
         if "Target" in link
     }
 
@@ -126,7 +141,7 @@ def _strings(archive: zipfile.ZipFile, part: str) -> list[str]:
         if name == "t" and parent != "rPh":  # a guide to pronunciation is no part of the text
             runs.append(text)
         elif name == "si":
-            strings.append("".join(runs).replace("_x005F_", "_"))
+            strings.append(decoded("".join(runs)))
             runs.clear()
     return strings
 
@@ -134,7 +149,7 @@ def _strings(archive: zipfile.ZipFile, part: str) -> list[str]:
 def _formats(archive: zipfile.ZipFile, part: str, from_1904: bool) -> dict[int, NumberFormat]:
     from openpyxl.styles.numbers import BUILTIN_FORMATS
 
-    codes, styles = dict(BUILTIN_FORMATS), []
+    codes, styles = dict.fromkeys(_LOCAL_DATES, "yyyy-mm-dd") | BUILTIN_FORMATS, []
     for parent, name, attributes, _ in elements(archive, part):
         if (parent, name) == ("numFmts", "numFmt"):
             codes[int(attributes["numFmtId"])] = attributes["formatCode"][:_LONGEST_FORMAT]

@@ -10,6 +10,8 @@ from ..compiled.labels import LabelLists
 from ..files.table import Column, Texts, as_shown
 from ..support.arrays import Ints, offsets, owners
 
+_BOOLEANS = {"True": "TRUE", "TRUE": "True", "False": "FALSE", "FALSE": "False"}
+
 
 def all_texts(runs: Iterable[Iterable[Hashable]]) -> Texts:
     """The labels of all the runs, in turn."""
@@ -62,6 +64,9 @@ def find_labels(given: Column, types: Ints, by_type: Sequence[Sequence[Hashable]
     found, sought = find(distinct), ~given.blank() & (types >= 0)
     if (sought & (found < 0)).any():
         found = np.where(found < 0, find(np.array(list(map(as_shown, distinct)), object)), found)
+    if (sought & (found < 0)).any():  # a spreadsheet shows True as TRUE
+        swapped = np.array([_BOOLEANS.get(text, text) for text in distinct], object)
+        found = np.where(found < 0, find(swapped), found)
     return np.where(sought & (found >= 0), found - starts[own], -1)
 
 
