@@ -59,6 +59,7 @@ def interface():
     for entry in metadata.distribution("wcmdp-model").entry_points:
         if entry.group.startswith("wcmdp."):
             yield from promises(f"{entry.group}:{entry.name}", entry.load())
+    yield from (f"wcmdp {flag}" for p in typer.main.get_command(app).params for flag in p.opts)
     for name, command in typer.main.get_command(app).commands.items():
         yield from (f"wcmdp {name} {flag}" for option in command.params for flag in option.opts)
 

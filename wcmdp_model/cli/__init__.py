@@ -4,6 +4,8 @@ import os
 import signal
 import sys
 import warnings
+from importlib import metadata
+from typing import Annotated
 
 import typer
 
@@ -38,6 +40,24 @@ app.command("list")(catalogue.list_plugins)
 app.command()(catalogue.example)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"wcmdp-model {metadata.version('wcmdp-model')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Print the release.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
     """Run the command. Errors are short; set WCMDP_DEBUG=1 to see a traceback."""
     collect_seldom()
@@ -48,7 +68,7 @@ def main() -> None:
         warnings.showwarning = lambda message, *_, **__: _complain("Warning", message)
         try:
             with interruptible():
-                app(prog_name="wcmdp")
+                app(prog_name="wcmdp", windows_expand_args=False)  # or `--missing "*"` lists files
         except KeyboardInterrupt:
             sys.exit(128 + signal.SIGINT)
         except Exception as error:
