@@ -1,4 +1,7 @@
 import shutil
+import subprocess
+import sys
+from importlib import metadata
 from pathlib import Path
 
 import openpyxl
@@ -6,6 +9,7 @@ import pytest
 
 import wcmdp_model as wm
 from helpers import workshop
+from wcmdp_model.support.atomic import check_writable, unfinished
 
 LOG = "arm,period,state,action\n" + "".join(
     f"a,{t},{'ud'[t % 3 == 2]},{('run', 'fix')[t % 3 == 2]}\n" for t in range(9)
@@ -130,3 +134,77 @@ def test_a_failure_midway_changes_nothing(run, monkeypatch, command, again):
         patch.setattr(Path, "replace", replace)
         assert "open in another program" in run(f"{command} --force")
     assert everything() == before
+
+
+def test_a_refit_replaces_a_fit_with_weights_but_not_an_edited_table(run):
+    Path("log.csv").write_text(LOG.replace("\n", ",3\n").replace("action,3", "action,length"))
+    command = "fit log.csv --cost-weight length --out new"
+    assert run(command) is None
+    assert run(command) is None
+    for table, row in ("transitions", "all,u,fix,u,1"), ("arms", "b,all,u,3"):
+        with Path(f"new/{table}.csv").open("a") as file:
+            file.write(f"{row}\n")
+        assert f"{table}.csv already exists, and does not look like an unedited" in run(command)
+        assert row in Path(f"new/{table}.csv").read_text()
+        assert run(f"{command} --force") is None
+
+
+def test_a_fit_without_checksums_is_replaced_and_a_copy_is_kept(run):
+    run("fit log.csv --out new")
+    Path("new/checksums.txt").unlink()
+    with Path("new/transitions.csv").open("a") as file:
+        file.write("all,u,fix,u,1\n")
+    assert run("fit log.csv --out new") is None
+    assert "all,u,fix,u,1" in Path("new/transitions.csv.bak").read_text()
+
+
+@pytest.mark.parametrize("renames", [1, 2, 3])
+def test_a_refit_that_is_killed_does_not_load_and_the_next_one_tidies_up(run, renames):
+    run("fit log.csv --out new")
+    before = sorted(Path("new").iterdir())
+    dying = (
+        "import itertools, os, wcmdp_model as wm\n"
+        "count, replace = itertools.count(), os.replace\n"
+        f"os.replace = lambda *a: os._exit(9) if next(count) == {renames} else replace(*a)\n"
+        "wm.fit('log.csv', prior=1).save('new', overwrite=True)"
+    )
+    assert subprocess.run([sys.executable, "-c", dying], check=False).returncode == 9
+    with pytest.raises(wm.ModelError, match="cut short"):
+        wm.load("new")
+    assert run("fit log.csv --out new") is None
+    assert sorted(Path("new").iterdir()) == before
+    assert not unfinished(Path("new"))
+
+
+@pytest.mark.parametrize("output", ["f.csv", "f.xlsx"])
+def test_a_forecast_replaces_its_own_file_whatever_the_labels(run, output):
+    arm = wm.Arm("m", ["a;=b", " c\x01"], [wm.Action("stay", lambda state: state)])
+    wm.Model([arm], horizon=2).save("odd")
+    assert run(f"forecast odd --out {output}") is None
+    assert run(f"forecast odd --out {output}") is None
+
+
+def test_a_file_that_is_open_in_a_spreadsheet_is_explained(run, monkeypatch):
+    def locked(*_):
+        raise PermissionError(13, "Access is denied")
+
+    monkeypatch.setattr(Path, "replace", locked)
+    assert "open in a spreadsheet or another program, close it" in run(f"{DECIDE} work.csv")
+
+
+def test_a_drive_that_is_not_there_is_named(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "exists", lambda _: False)
+        with pytest.raises(wm.WcmdpError, match="there is no drive"):
+            check_writable(Path("/plans/p.plan"))
+
+
+def test_a_star_is_not_taken_for_file_names_on_windows(wcmdp, monkeypatch):
+    given = {}
+    monkeypatch.setattr("wcmdp_model.cli.app", lambda **options: sys.exit(given.update(options)))
+    wcmdp("list")
+    assert given["windows_expand_args"] is False
+
+
+def test_the_version_is_that_of_the_installed_release(wcmdp):
+    assert wcmdp("--version")[:2] == (0, f"wcmdp-model {metadata.version('wcmdp-model')}\n")

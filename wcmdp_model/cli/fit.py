@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..fitting import fit as fitting
+from ..fitting.checksums import CHECKSUMS
 from ..support.presentation.text import listing, printable
 from . import options as opt
 from .outputs import FIT, claim
@@ -89,7 +90,7 @@ def fit(
 ) -> None:
     """Estimate transitions from a history log."""
     inputs = [history, events] if events else [history]
-    claim(FIT, *fitting.files_of_fit(out).values(), inputs=inputs, force=force)
+    claim(FIT, *fitting.files_of_fit(out).values(), out / CHECKSUMS, inputs=inputs, force=force)
     given = {"arm": arm, "period": period, "state": state, "action": action, "type": type}
     given |= {"event_arm": event_arm, "event_period": event_period, "event_action": event_action}
     columns = {role: name for role, name in given.items() if name}

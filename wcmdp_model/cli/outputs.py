@@ -15,7 +15,9 @@ from typing import NamedTuple
 
 from ..drawing.forecast import MARK
 from ..errors import WcmdpError
-from ..support.atomic import check_writable, has_content
+from ..files.escaping import unescape
+from ..fitting.checksums import CHECKSUMS, has_checksums, is_unedited
+from ..support.atomic import check_writable, has_content, unfinished
 from ..support.presentation.text import printable
 
 _HEAD_BYTES = 1 << 16
@@ -45,7 +47,8 @@ def claim(kind: Kind, *outputs: Path, inputs: Iterable[Path] = (), force: bool) 
         if _same_place(source, output):
             raise WcmdpError(f"{printable(output)} is an input. Write elsewhere.")
     for output in outputs:
-        if has_content(output) and not (force or kind.includes(output)):
+        ours = force or output.name in unfinished(output.parent)
+        if has_content(output) and not (ours or kind.includes(output)):
             raise WcmdpError(
                 f"{printable(output)} already exists, and does not look like {kind.name}. "
                 "Write elsewhere, or replace it with --force."
@@ -92,7 +95,8 @@ def _rows(path: Path) -> Iterator[list[str]]:
 
 def _header(path: Path) -> list[str]:
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        return next(csv.reader(io.StringIO(file.read(_MOST_HEADER_CHARACTERS), newline="")))
+        cells = next(csv.reader(io.StringIO(file.read(_MOST_HEADER_CHARACTERS), newline="")))
+    return list(map(unescape, cells))
 
 
 def _sheet_headers(path: Path) -> dict[str, list[str]]:
@@ -104,7 +108,7 @@ def _sheet_headers(path: Path) -> dict[str, list[str]]:
             return {}
     with path.open("rb") as file:
         return {
-            sheet.title: [str(cell.value) for cell in next(sheet.iter_rows(max_row=1), ())]
+            sheet.title: [unescape(str(c.value)) for c in next(sheet.iter_rows(max_row=1), ())]
             for sheet in openpyxl.load_workbook(file, read_only=True, keep_links=False).worksheets
         }
 
@@ -164,7 +168,9 @@ def _is_typed(path: Path) -> bool:
 
 
 def _is_fit(path: Path) -> bool:
-    """A fit's counts tell its tables from a model that someone typed."""
+    """A fit of an earlier release has no checksums. Its counts tell it from a typed model."""
+    if has_checksums(path.parent):
+        return path.name == CHECKSUMS or is_unedited(path)
     move = ["type", "state", "action", "next_state"]
     headers = {
         "transitions.csv": [*move, "probability"],
@@ -172,7 +178,11 @@ def _is_fit(path: Path) -> bool:
         "counts.csv": [*move, "count"],
         "thin.csv": [*move[:3], "seen", "estimate"],
     }
-    return all(_header(path.with_name(name)) == headers[name] for name in (path.name, "counts.csv"))
+    return all(
+        [column for column in _header(path.with_name(name)) if not column.endswith("_weight")]
+        == headers[name]
+        for name in (path.name, "counts.csv")
+    )
 
 
 def _is_from_paper(path: Path) -> bool:
@@ -195,7 +205,7 @@ def _is_forecast_header(header: list[str]) -> bool:
 PLAN = Kind("a plan", _is_plan)
 REPORT = Kind("a report", _is_report)
 EXPORT = Kind("an unedited export", _is_export)
-FIT = Kind("part of an earlier fit", _is_fit)
+FIT = Kind("an unedited part of an earlier fit", _is_fit)
 PAPER = Kind("a result of `wcmdp paper`", _is_from_paper)
 FORECAST = table_kind("a forecast", "forecast", _is_forecast_header)
 FORECAST_PICTURE = Kind("a forecast's picture", lambda path: MARK.encode() in _head(path)[:1000])

@@ -28,12 +28,12 @@ def write_table(path: str | os.PathLike[str], frame: pd.DataFrame, sheet: str = 
         write_workbook(path, {sheet: frame})
         return
     with atomic(path) as file:
-        file.write(_csv(frame))
+        file.write(csv_bytes(frame))
 
 
 def write_csv_files(frames: Mapping[Path, pd.DataFrame], obsolete: Sequence[Path] = ()) -> None:
     """Write all of them and remove the `obsolete` files, or change nothing."""
-    write_files(((path, _csv(frame)) for path, frame in frames.items()), obsolete)
+    write_files(((path, csv_bytes(frame)) for path, frame in frames.items()), obsolete)
 
 
 def csv_paths(folder: Path, names: Iterable[str]) -> dict[str, Path]:
@@ -72,7 +72,7 @@ def write_workbook(path: str | os.PathLike[str], sheets: Mapping[str, pd.DataFra
         book.save(file)
 
 
-def _csv(frame: pd.DataFrame) -> bytes:
+def csv_bytes(frame: pd.DataFrame) -> bytes:
     """As pandas would write it, in a fraction of the time."""
     columns = [_fields(column) for _, column in frame.items()]
     rows = itertools.chain([map(_field, frame.columns)], zip(*columns, strict=True), [()])

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING
 import attrs
 
 from ..errors import SettingError
-from ..support.atomic import has_content, refuse_to_overwrite
+from ..support.atomic import has_content, refuse_to_overwrite, write_files
 from ..support.presentation.display import View, Viewable
 from ..support.presentation.text import counted, listing, quoted
 from ..support.settings import amount
+from .checksums import CHECKSUMS, checksums_of, has_checksums
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,12 +51,14 @@ class Fit(Viewable):
         Starters that are already there are kept, even with `overwrite`, so a new fit can reuse
         the rewards and budgets.
         """
-        from ..files.writer import write_csv_files
+        from ..files.writer import csv_bytes
 
         paths = files_of_fit(Path(folder))
         if not overwrite:
             refuse_to_overwrite(*paths.values())
-        write_csv_files({path: getattr(self, name) for name, path in paths.items()})
+        contents = {path: csv_bytes(getattr(self, name)) for name, path in paths.items()}
+        checksums = {Path(folder, CHECKSUMS): checksums_of(contents)}
+        write_files((contents | checksums | _backups(Path(folder), paths)).items())
         return list(paths.values())
 
     def _view(self) -> View:
@@ -71,6 +74,16 @@ class Fit(Viewable):
         more = [f"... and {len(self.thin) - len(rows):,} more in the table 'thin'."]
         notes = [*more[: len(self.thin) > len(rows)], *self._notes]
         return View(title, list(self.thin.columns), rows, notes, labels=5)
+
+
+def _backups(folder: Path, paths: Mapping[str, Path]) -> dict[Path, bytes]:
+    """Without checksums, nothing shows whether these tables were edited, so copies are kept."""
+    if has_checksums(folder):
+        return {}
+    copies = {paths[name].with_suffix(".csv.bak"): paths[name] for name in ("transitions", "arms")}
+    return {
+        c: path.read_bytes() for c, path in copies.items() if has_content(path) and not c.exists()
+    }
 
 
 def files_of_fit(folder: Path) -> dict[str, Path]:

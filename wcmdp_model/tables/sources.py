@@ -8,6 +8,7 @@ from ..files.reader import MissingColumnsError, read_table
 from ..files.table import Problems, Reading, header_key
 from ..files.workbook import Workbook
 from ..files.writer import csv_paths
+from ..support.atomic import require_finished
 from ..support.presentation.text import listing, printable, quoted
 from .schema import OPTIONAL, REQUIRED
 from .settings import DEFAULTS, is_about_time
@@ -17,6 +18,7 @@ from .targets import SIDES, has_shares
 def sources_in(path: Path, reading: Reading) -> dict[str, Path]:
     """Where each table is. Something else under an optional table's name gives a warning."""
     if path.is_dir():
+        require_finished(path)
         files = csv_paths(path, REQUIRED | OPTIONAL)
         sources = {name: file for name, file in files.items() if file.exists()}
         if missing := [f"{name}.csv" for name in REQUIRED if name not in sources]:
