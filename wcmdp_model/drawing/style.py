@@ -17,9 +17,9 @@ BLUE, ORANGE, GREY = "#1f6fb2", "#d9730d", "#5c6670"
 
 
 def new_figure(title: str = "", height: float = 3.8, panels: int = 1) -> tuple[Figure, list[Axes]]:
-    from matplotlib.figure import Figure
+    from .picture import Picture
 
-    figure = Figure(figsize=(6.8, height), dpi=120, layout="constrained")
+    figure = Picture(figsize=(6.8, height), dpi=120, layout="constrained")
     stack = list(figure.subplots(panels, sharex=True, squeeze=False)[:, 0])
     for axes in stack:
         _dress(axes)
@@ -29,10 +29,11 @@ def new_figure(title: str = "", height: float = 3.8, panels: int = 1) -> tuple[F
 
 def new_grid(heights: Sequence[float], panels: int) -> tuple[Figure, list[Axes]]:
     """Panels by step, two to a row."""
-    from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
-    figure = Figure(figsize=(8.6, sum(heights) + 0.3), dpi=120, layout="constrained")
+    from .picture import Picture
+
+    figure = Picture(figsize=(8.6, sum(heights) + 0.3), dpi=120, layout="constrained")
     grid = list(figure.subplots(len(heights), 2, height_ratios=heights).flat)
     for axes in grid:
         _dress(axes)

@@ -55,11 +55,17 @@ class View:
 
     def html(self) -> str:
         def tag(name: str, *texts: object) -> str:
-            return "".join(f"<{name}>{html.escape(printable(text))}</{name}>" for text in texts)
+            return "".join(f"<{name}>{_inert(text)}</{name}>" for text in texts)
 
         body = "".join(f"<tr>{tag('td', *row)}</tr>" for row in self.rows)
         table = f"<table><tr>{tag('th', *self.columns)}</tr>{body}</table>" if body else ""
-        return f"<div>{tag('strong', self.title)}{table}{tag('p', *self.notes)}</div>"
+        content = tag("strong", self.title) + table + tag("p", *self.notes)
+        return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
+
+
+def _inert(text: object) -> str:
+    """A notebook would typeset "$5k to $10k" as mathematics, unless a tag stands in between."""
+    return html.escape(printable(text)).replace("$", "<span>$</span>")
 
 
 def _wrapped(text: str) -> str:

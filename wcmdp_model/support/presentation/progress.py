@@ -1,9 +1,15 @@
 """A progress bar on standard error, which appears only once the work has proved long."""
 
+import importlib
+import sys
 import threading
-from typing import Self
+from typing import Any, Self
+
+from .text import printable
 
 _PATIENCE = 1.0  # seconds before the bar appears
+_PATIENCE_IN_A_LOG = 60.0  # seconds before one line says that the work goes on
+_REFRESH = 0.5  # seconds between pictures of the bar in a notebook
 
 
 class Progress:
@@ -25,31 +31,40 @@ class Progress:
             redirect_stdout=False,
             redirect_stderr=False,
         )
-        self._task = self._bar.add_task(text, total=total)
-        self._lock = threading.Lock()
-        self._timer = threading.Timer(_PATIENCE, self._start)
-        self._timer.daemon = True
-        self._at_once = bool(show)
+        self._text, self._show, self._task = text, show, self._bar.add_task(text, total=total)
+        self._done = threading.Event()
+        self._watcher = threading.Thread(target=self._watch, daemon=True)
 
     def advance(self, done: int = 1, text: str | None = None) -> None:
         if self._wanted:
             self._bar.update(self._task, advance=done, description=text)
 
-    def _start(self) -> None:
-        with self._lock:
-            if self._wanted:
-                self._bar.start()
-
     def __enter__(self) -> Self:
-        if self._at_once:
-            self._start()
-        elif self._wanted:
-            self._timer.start()
+        if self._show is not False:
+            self._watcher.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._timer.cancel()
-        with self._lock:
-            self._wanted = False
-            if self._bar.live.is_started:
-                self._bar.stop()
+        self._done.set()
+        if self._wanted:
+            self._watcher.join()
+
+    def _watch(self) -> None:
+        patience = _PATIENCE if self._wanted else _PATIENCE_IN_A_LOG
+        if not self._show and self._done.wait(patience):
+            return
+        if not self._wanted:
+            print(f"{printable(self._text)}: still at work.", file=sys.stderr, flush=True)
+        elif self._bar.console.is_jupyter:
+            self._show_in_notebook()
+        else:
+            with self._bar:
+                self._done.wait()
+
+    def _show_in_notebook(self) -> None:
+        """Rich's own live display needs ipywidgets, which a notebook may lack."""
+        notebook: Any = importlib.import_module("IPython.display")
+        handle = notebook.display(self._bar.make_tasks_table(self._bar.tasks), display_id=True)
+        while not self._done.wait(_REFRESH):
+            handle.update(self._bar.make_tasks_table(self._bar.tasks))
+        handle.update({"text/plain": ""}, raw=True)
