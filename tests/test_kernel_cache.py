@@ -9,9 +9,10 @@ import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
+from wcmdp_model import WcmdpWarning
 from wcmdp_model.support import sources
 from wcmdp_model.support.jit import cache as kernel_cache
-from wcmdp_model.support.jit import interpreter
+from wcmdp_model.support.jit import hooks, interpreter
 
 ROOT = Path(__file__).parent.parent
 FOLDERS = {"wcmdp_model": "wcmdp_model", "wcmdp_policies": "policies", "wcmdp_solvers": "solvers"}
@@ -142,3 +143,10 @@ def test_compiling_is_announced_once_in_a_terminal(plugin, capsys, monkeypatch, 
     plugin()
     plugin(PLUGIN + "\n")
     assert capsys.readouterr().err.count("Compiling") == terminal
+
+
+def test_a_kernel_still_runs_on_a_numba_that_has_changed_within(plugin, monkeypatch):
+    monkeypatch.delattr(IndexDataCacheFile, "_save_index")
+    hooks._warn_once.cache_clear()
+    with pytest.warns(WcmdpWarning, match="compiles it again"):
+        assert plugin() == plugin() == (129, False)

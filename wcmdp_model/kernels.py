@@ -4,7 +4,6 @@ Random numbers come from a counter: `random_bits(key, i)` is the SplitMix64 outp
 `i` of the stream that starts at `key`. No draw depends on the order in which draws are made.
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -17,9 +16,7 @@ from .compiled.dense import batches, densify
 from .compiled.flat import Arrays, Block
 from .compiled.limits import room_for
 from .support.arrays import Bools, Floats, Ints, members, offsets, owners, spread
-from .support.jit.cache import cache_for, is_kept
-from .support.jit.interpreter import interpret, may_interpret
-from .support.parallel.interrupts import interruptible
+from .support.jit.hooks import attach_hooks
 
 __all__ = [
     "STRIDE",
@@ -57,16 +54,7 @@ def kernel(function: _Function) -> _Function:
     if numba.config.DISABLE_JIT:
         return function
     compiled = numba.njit(**_OPTIONS)(function)
-    compiled._cache = cache_for(function)  # where `cache=True` would put Numba's own
-    compile_for = compiled._compile_for_args  # Numba's next move when it has no code for a call
-
-    def code_for(*arguments: Any) -> Any:
-        if may_interpret(function) and not is_kept(compiled._cache):
-            return functools.partial(interpret, function)
-        with interruptible():
-            return compile_for(*arguments)
-
-    compiled._compile_for_args = code_for
+    attach_hooks(compiled, function)
     return cast(_Function, compiled)
 
 

@@ -8,6 +8,7 @@ file's name, so that two versions running at once cannot read each other's files
 import contextlib
 import functools
 import multiprocessing
+import operator
 import pickle
 import sys
 from collections.abc import Callable
@@ -21,6 +22,16 @@ from ..digest import digest
 
 _MARK = ".wcmdp-"
 _UNUSABLE = (OSError, EOFError, pickle.UnpicklingError)  # a full disk, or a damaged file
+
+
+def require_known_internals(compiled: Any) -> None:
+    """Raise `AttributeError` if Numba has dropped something that we override or call."""
+    operator.attrgetter("_cache", "_compile_for_args")(compiled)
+    operator.attrgetter("_data_name", "_save_data", "_save_index", "_load_index")(
+        IndexDataCacheFile
+    )
+    operator.attrgetter("get_filename_base", "locator", "filename_base")(CompileResultCacheImpl)
+    operator.attrgetter("_impl_class", "load_overload", "save_overload", "flush")(FunctionCache)
 
 
 def cache_for(function: Callable[..., Any]) -> Any:
