@@ -21,7 +21,14 @@ from .declare.built_labels import unknown_label
 from .declare.dsl import Arm, Budget, as_budgets
 from .declare.from_arms import CompiledArms, as_arms, compile_arms
 from .declare.from_arrays import compile_arrays
-from .declare.targets import Target, as_targets, compile_target, require_in_time, with_whole_types
+from .declare.targets import (
+    Target,
+    as_targets,
+    compile_target,
+    require_in_time,
+    require_within_the_plan,
+    with_whole_types,
+)
 from .errors import ModelError
 from .support.arrays import Bools, Floats, Ints, frozen
 from .support.memory import require_memory
@@ -78,6 +85,8 @@ class Model(Viewable):
     @criterion.default
     def _criterion(self) -> Criterion:
         n_rows = len(self.flat.rewards)
+        for target in self.targets if self.horizon is None and self.discount != 1 else ():
+            require_within_the_plan(target)
         listed = max([len(self._listed), *(int(target.from_step) + 1 for target in self.targets)])
         criterion = criterion_for(self.horizon, self.discount, n_rows, listed)
         for budget in self.budgets:

@@ -47,11 +47,16 @@ class Recipe:
         if inspect.isabstract(policy):
             raise PolicyError(f"Policy {name!r} must define choose(self, states, limits).")
         try:
-            inspect.signature(policy).bind(None, seed=0, **options)
+            signature = inspect.signature(policy)
+            signature.bind(None, seed=0, **options)
         except TypeError as error:
             raise PolicyError(
                 f"Policy {name!r} cannot be called as (solution, seed=..., **options): {error}."
             ) from None
+        for key, value in options.items():
+            switch = getattr(signature.parameters.get(key), "annotation", None) in (bool, "bool")
+            if switch and isinstance(value, str):
+                raise PolicyError(f"Policy {name!r}: {key} is true or false, not {quoted(value)}.")
         return cls(name, policy, options)
 
     @classmethod

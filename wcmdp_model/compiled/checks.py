@@ -127,6 +127,16 @@ def _checked_sums(flat: FlatModel, block: Block, hint: str) -> Floats:
     if (row := _first(beyond_rounding(sums))) is not None:
         raise ModelError(
             f"{flat.row_place(block.rows.start + row)}: "
-            f"probabilities sum to {sums[row]:g}, not 1.{hint}"
+            f"probabilities sum to {sums[row]:g}, not 1.{_transposed(flat, block, row)}{hint}"
         )
     return sums
+
+
+def _transposed(flat: FlatModel, block: Block, row: int) -> str:
+    """A hint, if the row's action has a matrix whose columns sum to 1 instead."""
+    index = block.types.start + owner(block.first_row[block.first_state], row)
+    own = flat.block(index, index + 1)
+    same = flat.actions[own.rows] == flat.actions[block.rows.start + row]
+    if beyond_rounding(same @ flat.transitions(own)).any():
+        return ""
+    return " The matrix's columns sum to 1, so transpose it: each row is a state that arms leave."

@@ -25,7 +25,7 @@ from ..support.settings import is_number, whole_number
 _MATTERS = 1e-8  # a step with a smaller weight is pooled
 _MOST_STEPS, _LEAST_CAP = 200, 20  # priced one by one, under a discount alone
 _MOST_CELLS = 10_000_000  # steps × rows; a larger model gets a lower cap
-_LONGEST = 1_000_000
+LONGEST = 1_000_000
 _NEAREST_TO_ONE = 1 - 1e-7  # beyond this, rounding exceeds the certificate's tolerance
 
 
@@ -99,9 +99,9 @@ def criterion_for(horizon: Any, discount: Any, n_rows: int, n_listed: int) -> Cr
         )
     discount = float(discount)
     if horizon is not None:
-        if (horizon := whole_number(horizon, "horizon", 1, ModelError)) > _LONGEST:
+        if (horizon := whole_number(horizon, "horizon", 1, ModelError)) > LONGEST:
             raise ModelError(
-                f"horizon must be at most {_LONGEST:,} steps. Leave it out for the long run."
+                f"horizon must be at most {LONGEST:,} steps. Leave it out for the long run."
             )
         return Criterion(horizon, discount, horizon)
     if discount == 1:

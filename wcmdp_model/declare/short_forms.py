@@ -59,7 +59,7 @@ class Reader:
         if self.is_state(only_in) or isinstance(only_in, str):
             only_in = [only_in]
         elif callable(only_in):
-            return [state for state in self.states if only_in(state)]
+            return list(filter(_of_the_state(only_in, "only_in"), self.states))
         elif not isinstance(only_in, Iterable):
             only_in = [only_in]
         only_in = list(only_in)
@@ -82,7 +82,7 @@ class Reader:
             if len(given) != len(self.states):
                 raise SlipError(f"{what} has {len(given)} values for {len(self.states)} states.")
             return lambda state: given[self.index[state]]
-        return given if callable(given) else lambda state: given
+        return _of_the_state(given, what) if callable(given) else lambda state: given
 
     def rewards(self, given: Any) -> _ByState:
         """A function of the state that gives a number, or a `ByNext`."""
@@ -133,7 +133,12 @@ class Reader:
             return (lambda state: to) if self._is_distribution(to) else self._lookup(to, "to")
         if isinstance(to, list) or getattr(to, "ndim", 0) > 0 or _is_nested_tuple(to):
             return self._matrix(to)
-        return to if callable(to) else lambda state: to
+        if _needs_two_arguments(to):
+            raise SlipError(
+                "to must be a function of the state alone, which gives the next state or a mapping "
+                "of next states to chances, as in lambda s: {t: chance(s, t) for t in states}."
+            )
+        return _of_the_state(to, "to") if callable(to) else lambda state: to
 
     def distribution(self, move: Any) -> _Move:
         if not isinstance(move, Mapping):
@@ -189,6 +194,20 @@ class Reader:
             return dict(zip(labels, matrix.data[row].tolist(), strict=True))
 
         return move
+
+
+def _of_the_state(function: _ByState, what: str) -> _ByState:
+    """`function`, with a clear error in place of Python's if it cannot take just a state."""
+
+    def called(state: Hashable) -> Any:
+        try:
+            return function(state)
+        except TypeError as error:
+            if error.__traceback__ and error.__traceback__.tb_next:  # raised inside the function
+                raise
+            raise SlipError(f"{what} must be a function of the state alone: {error}.") from None
+
+    return called
 
 
 def _needs_two_arguments(given: Any) -> bool:

@@ -9,13 +9,14 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ..compiled.criterion import LONGEST
 from ..compiled.flat import FlatModel
 from ..compiled.groups import arm_groups
 from ..compiled.shares import Share
 from ..compiled.weights import set_apart, weighting_of
 from ..errors import ModelError
 from ..support.arrays import Bools, offsets, owners, spread
-from ..support.presentation.text import first_repeat, quoted
+from ..support.presentation.text import first_repeat, quoted, tallied
 from ..support.settings import is_number, whole_number
 from .built_labels import last_seen, names_of, unknown_label
 
@@ -95,6 +96,15 @@ def require_in_time(target: Target, horizon: int | None) -> None:
         raise ModelError(
             f"Target {quoted(target.name)}: from_step is {target.from_step:,}, so it never "
             f"holds. With a horizon of {horizon:,} it must be at most {last:,}."
+        )
+
+
+def require_within_the_plan(target: Target) -> None:
+    """Under a discount alone, each step before a target begins is planned on its own."""
+    if target.from_step >= LONGEST:
+        raise ModelError(
+            f"Target {quoted(target.name)}: from_step is {tallied(target.from_step)}, and a plan "
+            f"has under {LONGEST:,} steps. Let it begin sooner, or leave it out."
         )
 
 

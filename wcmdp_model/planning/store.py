@@ -11,6 +11,7 @@ Types mostly share their lists of states and of actions. So the header has each 
 and an array says which is each type's. Groups that are named as the types are not listed again.
 """
 
+import functools
 import json
 import math
 import os
@@ -143,7 +144,12 @@ def read_plan(path: str | os.PathLike[str]) -> tuple[Solution, Recipe]:
         raise ModelError(
             f"{name} is damaged, or is not a plan ({printable(error)[:150]}). {_REMAKE}"
         ) from error
-    return solution, Recipe(str(header.get("variant", policy)), POLICIES.load(policy), options)
+    kind = POLICIES.load(policy)
+    try:
+        recipe = Recipe.of(functools.partial(kind, **options))
+    except PolicyError as error:
+        raise PolicyError(f"{name}: {error} A later release may have made it. {_REMAKE}") from None
+    return solution, attrs.evolve(recipe, name=str(header.get("variant", policy)))
 
 
 def _header(archive: zipfile.ZipFile, name: str) -> Any:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from ..errors import WcmdpWarning
 from ..support.presentation.display import View, number
@@ -12,15 +15,23 @@ if TYPE_CHECKING:
     from ..simulation.result import Result
     from ..solving.solution import Solution
 
+_MOST_SOLVES = 8
+
 
 def targets(result: Result) -> View:
     solution, rows = result.solution, []
+    prices = solution.target_prices
+    dearest = sorted(filter(prices.__getitem__, prices), key=prices.__getitem__)[-_MOST_SOLVES:]
     for share in solution.model.shares:
-        price, free = solution.target_prices[share.name], _bound_without(solution, share.name)
-        figures = number(price, 3), number(free, 4), number(free - solution.bound, 3)
+        free = math.nan if prices[share.name] else solution.bound  # with no price, it costs nothing
+        if share.name in dearest:
+            free = _bound_without(solution, share.name)
+        figures = number(prices[share.name], 3), number(free, 4), number(free - solution.bound, 3)
         rows.append((share.name, share.aim, result._achieved(share.name), *figures))
     columns = "target", "asks for", "achieved", "price", "ceiling without it", "cost"
-    return View("", columns, rows, labels=2)
+    note = f"A cost takes a further solve, so only the {_MOST_SOLVES} dearest targets have one."
+    unsolved = np.count_nonzero(list(prices.values())) > _MOST_SOLVES
+    return View("", columns, rows, [note] * bool(unsolved), labels=2)
 
 
 def _bound_without(solution: Solution, name: str) -> float:

@@ -17,7 +17,7 @@ _MANY_UNUSED = 0.1  # of the pairs
 _FEW_OFF_GRID = 0.02  # of the pairs
 _OFTEN_HEALS = 0.05  # of the idle pairs that change state
 _FEWEST_HEALS = 5
-_MOST_UNBANDED = 100  # states, where gaps must be spanned
+_MOST_STATES = 100  # of a measurement, where gaps must be spanned
 
 
 class Assumptions(NamedTuple):
@@ -87,14 +87,15 @@ def weigh(log: History, assumed: Assumptions) -> Evidence:
 
 def _advise_cuts(log: History, assumed: Assumptions) -> None:
     """Spanning gaps multiplies matrices, which takes very long with a state for each number."""
-    if not log.unbanded:
-        return
-    if len(log.states) > _MOST_UNBANDED and assumed.gaps == "use" and (log.pairs.gap != 1).any():
+    many = (log.unbanded or log.cuts) and len(log.states) > _MOST_STATES
+    if many and assumed.gaps == "use" and (log.pairs.gap != 1).any():
+        cause = log.unbanded or f"The cuts make {len(log.states):,} states. Give fewer cuts."
         raise ModelError(
-            f"{log.unbanded}\nThat is too many states to fit across gaps between readings. If they "
+            f"{cause}\nThat is too many states to fit across gaps between readings. If they "
             "are states, give --gaps skip."
         )
-    warnings.warn(log.unbanded, WcmdpWarning, stacklevel=4)
+    if log.unbanded:
+        warnings.warn(log.unbanded, WcmdpWarning, stacklevel=4)
 
 
 def _used(pairs: Pairs, unused: dict[str, Bools], step: str) -> tuple[Pairs, str]:

@@ -30,6 +30,7 @@ class History(NamedTuple):
     states: tuple[str, ...]
     ordered: bool  # whether the order of the states means something
     unbanded: str  # advice, where the states look like measurements
+    cuts: tuple[float, ...]  # that band the measurements
     actions: tuple[str, ...]
     idle: int
     arms: pd.DataFrame  # arm, type and latest state, as categories, in the order of the arm codes
@@ -91,6 +92,7 @@ def read_history(
         states=tuple(states.labels),
         ordered=states.ordered,
         unbanded=states.unbanded,
+        cuts=layout.cuts,
         actions=tuple(actions),
         idle=actions.index(logged.idle),
         arms=pd.DataFrame(roster),

@@ -17,6 +17,7 @@ from ...support.arrays import Floats, Ints
 from ...support.presentation.text import quoted
 
 _SHORTEST_MONTH = 25  # days, allowing for a reading taken a little early
+_LONGEST_STEP = 1e15
 _YEARS = 1800, 2200  # numbers between these can be calendar years
 _SERIALS = 20_000, 70_000  # and these can be a spreadsheet's dates, from 1954 to 2091
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
@@ -158,6 +159,8 @@ def _parse_step(step: float | str | None) -> tuple[float | None, str | None]:
     found = re.fullmatch(pattern, str(step).strip().lower())
     if not found or not any(found.groups()) or float(found[1] or 1) == 0:
         raise SettingError(f"step must be a number, or like '7 days' or '1 month', not {step!r}.")
+    if not 1 / _LONGEST_STEP < float(found[1] or 1) < _LONGEST_STEP:
+        raise SettingError(f"step must lie between 1e-15 and 1e15 periods, not {quoted(step)}.")
     return float(found[1] or 1), found[2]
 
 
