@@ -7,8 +7,9 @@ import numpy as np
 from ..compiled.checks import beyond_rounding
 from ..compiled.rare import NEGLIGIBLE
 from ..files.numbers import numbers
-from ..files.table import Column, Table, first_rows, joint_codes
+from ..files.table import Column, Table
 from ..support.arrays import Floats, Ints
+from ..support.codes import first_rows, joint_codes
 from ..support.presentation.text import quoted, unknown
 
 

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..files.numbers import numbers, reads_as_number
-from ..files.table import Table, header_key, joint_codes
+from ..files.table import Table, header_key
 from ..support.arrays import Floats, Ints
+from ..support.codes import joint_codes
 from ..support.presentation.text import quoted, unknown
 from .dynamics import Dynamics
 from .schema import NOTES, cost_header

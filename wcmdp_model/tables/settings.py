@@ -8,7 +8,8 @@ import numpy as np
 from ..compiled.criterion import criterion_for
 from ..errors import ModelError
 from ..files.numbers import numbers
-from ..files.table import Column, Table, header_key, joint_codes
+from ..files.table import Column, Table, header_key
+from ..support.codes import joint_codes
 from ..support.presentation.text import quoted, unknown
 
 DEFAULTS = {"horizon": None, "discount": 1.0}

@@ -17,8 +17,9 @@ from ..declare.dsl import Budget
 from ..errors import ModelError, WcmdpWarning
 from ..files.numbers import numbers
 from ..files.reader import Source, read_table
-from ..files.table import BLANK, Column, Problems, Reading, Table, first_rows, joint_codes
+from ..files.table import BLANK, Column, Problems, Reading, Table
 from ..support.arrays import Bools, Floats, Ints, offsets
+from ..support.codes import first_rows, joint_codes
 from ..support.presentation.text import listing, quoted, unknown
 from .budgets import read_budgets
 from .dynamics import Dynamics, read_dynamics

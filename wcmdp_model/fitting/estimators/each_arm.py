@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from ...errors import ModelError
-from ...files.table import first_rows, joint_codes
 from ...support.arrays import Floats, Ints
+from ...support.codes import first_rows, joint_codes
 from ...support.memory import require_memory
 from ..records.history import History
 from ..records.traits import Trait

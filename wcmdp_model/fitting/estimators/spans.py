@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...files.table import joint_codes
 from ...support.arrays import Bools, Floats, Ints, members, offsets, owners
+from ...support.codes import joint_codes
 from ..records.pairs import Pairs
 
 _TICK_BITS = 20

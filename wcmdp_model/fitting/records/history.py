@@ -8,8 +8,9 @@ import pandas as pd
 
 from ...errors import ModelError
 from ...files.reader import Source
-from ...files.table import Column, Reading, Table, first_rows
+from ...files.table import Column, Reading, Table
 from ...support.arrays import Bools, Floats, Ints
+from ...support.codes import first_rows
 from ...support.presentation.text import counted, listing, quoted
 from .actions import Dated, Logged, dated_actions, logged_actions
 from .labels import arm_names, categorical, natural_order, warn_of_twins

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import WcmdpWarning
-from ...files.table import BLANK, Column, Table, first_rows, joint_codes
+from ...files.table import BLANK, Column, Table
 from ...support.arrays import Bools
+from ...support.codes import first_rows, joint_codes
 from ...support.presentation.text import counted, quoted
 
 _DIGITS = re.compile(r"([0-9]+)")

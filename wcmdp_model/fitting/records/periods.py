@@ -12,8 +12,9 @@ import pandas as pd
 from ...errors import ModelError, SettingError, WcmdpWarning
 from ...files.dates import read_dates
 from ...files.numbers import numbers
-from ...files.table import Table, first_rows, header_key
+from ...files.table import Table, header_key
 from ...support.arrays import Floats, Ints
+from ...support.codes import first_rows
 from ...support.presentation.text import quoted
 
 _SHORTEST_MONTH = 25  # days, allowing for a reading taken a little early

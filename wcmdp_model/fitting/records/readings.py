@@ -10,8 +10,9 @@ import pandas as pd
 
 from ...errors import ModelError, WcmdpWarning
 from ...files.numbers import numbers, reads_as_number
-from ...files.table import Column, Table, first_rows
+from ...files.table import Column, Table
 from ...support.arrays import Floats, Ints
+from ...support.codes import first_rows
 from ...support.presentation.text import quoted
 from .labels import natural_order, pass_over_errors, warn_of_twins, without_codes
 from .layout import Layout
