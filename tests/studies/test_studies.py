@@ -234,3 +234,19 @@ def test_a_checkpoint_sees_a_changed_constant_in_a_notebooks_policy(tmp_path, bo
         assert run(0.5).mean == run(0.5).mean
     with pytest.warns(wm.WcmdpWarning, match="had another value"):
         run(0.25)
+
+
+def test_a_checkpoint_of_another_release_warns_of_a_policy_that_has_changed(solution, tmp_path):
+    def study():
+        wm.compare(solution, ["idle", "id"], steps=30, replications=1, checkpoint=tmp_path)
+
+    study()
+    about, cell = tmp_path / "study.json", tmp_path / "cell-1.json"
+    about.write_text(json.dumps(json.loads(about.read_text()) | {"library": "another"}))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*earlier release")
+        study()
+    saved = json.loads(cell.read_text())
+    cell.write_text(json.dumps(saved | {"rewards": np.add(saved["rewards"], 1).tolist()}))
+    with pytest.warns(wm.WcmdpWarning, match="first replication of 'id' comes out differently"):
+        study()

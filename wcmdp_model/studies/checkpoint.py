@@ -4,7 +4,8 @@
 settings, and a sketch of each solution. Each `cell-N.json` holds the totals of one cell.
 
 Version 1 knew only the long run, and its cells have no regrets. It held a digest of the solutions'
-exact bits, which rounding changes, so a saved cell is run again to check them.
+exact bits, which rounding changes, so a saved cell is run again to check them. So it is whenever
+another release saved the folder, since its policies may have acted differently.
 """
 
 from __future__ import annotations
@@ -27,6 +28,7 @@ from ..simulation.replication import Cell, Tally, replicate
 from ..support.atomic import write_text
 from ..support.digest import code_of, constants_of, digest
 from ..support.presentation.text import printable
+from ..support.sources import fingerprint
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -44,7 +46,7 @@ class Checkpoint:
         self._folder, self._cells, self._solutions = folder, cells, solutions
         study, path = _study(solutions, cells), folder / "study.json"
         constants = _constants(cells)
-        text = json.dumps(study | {"constants": constants}, indent=1)
+        text = json.dumps(study | {"constants": constants, "library": fingerprint()}, indent=1)
         if not path.exists():
             if any(folder.glob("cell-*.json")):
                 raise SettingError(f"{printable(folder)} holds cells of an unknown study.")
@@ -65,8 +67,9 @@ class Checkpoint:
                 WcmdpWarning,
                 stacklevel=4,
             )
-        if outdated:
+        if saved.get("library") != fingerprint():
             self._replay()
+        if outdated:
             write_text(path, text)
 
     def load(self) -> dict[int, Tally]:
@@ -99,16 +102,18 @@ class Checkpoint:
             raise _damaged(path) from error
 
     def _replay(self) -> None:
-        """Warn unless the first saved cell comes out the same today."""
-        for number, saved in itertools.islice(self.load().items(), 1):
+        """Warn unless the first saved cell of each policy comes out the same today."""
+        tallies = self.load()
+        firsts = {self._cells[number].recipe: number for number in reversed(tallies)}
+        for number, saved in ((n, tallies[n]) for n in sorted(firsts.values())):
             cell = self._cells[number]
             again = replicate(self._solutions[cell.solution], cell)
             if not _alike(saved.rewards.tolist(), again.rewards.tolist()):
                 warnings.warn(
-                    f"{printable(self._folder)} was saved by an earlier release, and its first "
-                    "replication comes out differently today: the solver or the policy chose "
-                    "otherwise. Its saved replications are kept. To run them all afresh, use "
-                    "another folder.",
+                    f"{printable(self._folder)} was saved by an earlier release, and the first "
+                    f"replication of {cell.recipe.name!r} comes out differently today: the solver "
+                    "or the policy chose otherwise. Its saved replications are kept. To run them "
+                    "all afresh, use another folder.",
                     WcmdpWarning,
                     stacklevel=5,
                 )
