@@ -153,7 +153,7 @@ class Model(Viewable):
     @classmethod
     def _from_text(cls, flat: FlatModel, text: Mapping[str, Any]) -> Model:
         """The reverse of `_as_text`. A field that an older file lacks takes its default."""
-        declaration = {}
+        declaration: dict[str, Any] = {}
         for field in _declared_fields():
             if field.name in text:
                 kind, value = field.metadata.get("each"), text[field.name]
@@ -234,7 +234,7 @@ class Model(Viewable):
         They have the shape and the units of `Answer.prices`. None if the stages changed too.
         """
         shape = self.limits.shape if self.criterion.long_run else self.stage_limits.shape
-        return self._warm_start if np.shape(self._warm_start) == shape else None
+        return self._warm_start if getattr(self._warm_start, "shape", None) == shape else None
 
     @functools.cached_property
     def carries(self) -> Bools:

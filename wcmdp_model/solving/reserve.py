@@ -5,6 +5,8 @@ for as long as it is held, and earns less once it is released. Its released shar
 so the LP minimises that while the real arms, which earn nothing, keep to what is left.
 """
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -24,8 +26,8 @@ def with_reserve(flat: FlatModel, room: Floats, long_run: bool) -> FlatModel:
     The reserve has as many arms as `flat`, so that its costs are of the size of theirs.
     """
 
-    def appended(name: str, more: object) -> Floats:
-        array: Floats = getattr(flat, name)
+    def appended(name: str, more: object) -> Any:
+        array = getattr(flat, name)
         return np.concatenate([array, np.array(more, array.dtype)])
 
     labels, rewards = flat.labels, _WORTH[_ROW_STATES] * long_run
