@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..files.reader import Source
-    from .estimators.evidence import Evidence
+    from .estimators.sample import Sample
     from .records.history import History
 
 PRIOR = 2.0
@@ -139,7 +139,7 @@ def fit(
     """
     from ..files.table import Reading
     from .estimators import estimate
-    from .estimators.evidence import Assumptions, weigh
+    from .estimators.sample import Assumptions, sample_of
     from .records.history import read_history
     from .records.layout import Layout
     from .records.traits import Wanted
@@ -153,40 +153,40 @@ def fit(
     if wanted.features and by == "arm" and not prior:
         raise SettingError("With features and by 'arm', give a prior above 0: it is their weight.")
     log = read_history(history, layout, Reading(encoding, decimal, dates), wanted.columns(layout))
-    evidence = weigh(log, Assumptions(gaps, exact, one_way, best, order))
+    sample = sample_of(log, Assumptions(gaps, exact, one_way, best, order))
     traits, cost_traits, reward_traits = wanted.read(log, Reading(decimal=decimal))
     arms, weight_notes = weighted(log, cost_weight=cost_traits, reward_weight=reward_traits)
     arms, arm_notes = arms.assign(type=arms[by]), list[str]()
     if traits or by == "arm":
-        (counts, own), arm_notes = estimate.by_arm(log, evidence, prior, traits, by == "arm")
+        (counts, own), arm_notes = estimate.by_arm(log, sample, prior, traits, by == "arm")
     if by == "arm":
         table = own
     else:
-        counts, table = estimate.by_type(log, evidence, arms["type"], prior)
-    transitions = _transitions(log, evidence, table, arms["type"], _visited(counts, arms))
+        counts, table = estimate.by_type(log, sample, arms["type"], prior)
+    transitions = _transitions(log, sample, table, arms["type"], _visited(counts, arms))
     thin = _thin(transitions, arms, counts, prior)
-    absorbs = evidence.stuck()[thin["state"].cat.codes] & (thin["seen"] == 0)
+    absorbs = sample.stuck()[thin["state"].cat.codes] & (thin["seen"] == 0)
     thin.loc[absorbs & (thin["action"] == log.actions[log.idle]), "estimate"] = "never left"
     if traits and by == "type":  # the evidence stays by type, since arms share it
         known = arms[["arm", "type"]].merge(_visited(counts, arms))
         arms = arms.assign(type=arms["arm"])
         known = known[["arm", "state"]].rename(columns={"arm": "type"})
-        transitions = _transitions(log, evidence, own, arms["type"], known)
-    actions, budgets = _starters(log, evidence, arms)
-    notes = (*evidence.notes, *log.notes, *arm_notes, *weight_notes, *_caveats(log, thin))
+        transitions = _transitions(log, sample, own, arms["type"], known)
+    actions, budgets = _starters(log, sample, arms)
+    notes = (*sample.notes, *log.notes, *arm_notes, *weight_notes, *_caveats(log, thin))
     tables = transitions.drop(columns="seen"), arms, actions, budgets, counts, thin
     return Fit(*map(_plain, tables), notes)  # type: ignore[call-arg, arg-type]
 
 
 def _transitions(
-    log: History, evidence: Evidence, table: pd.DataFrame, types: pd.Series, known: pd.DataFrame
+    log: History, sample: Sample, table: pd.DataFrame, types: pd.Series, known: pd.DataFrame
 ) -> pd.DataFrame:
     """The rows within reach of the `known` states. A type that was never read keeps them all."""
     import pandas as pd
 
     from .estimators.estimate import MOVE, with_absorbing, within_reach
 
-    table = with_absorbing(table, log, evidence, types)
+    table = with_absorbing(table, log, sample, types)
     unread = table.loc[~table["type"].isin(known["type"]), ["type", "state"]]
     return within_reach(table, pd.concat([known, unread])).sort_values(["type", *MOVE])
 
@@ -220,17 +220,17 @@ def _thin(
 
 
 def _starters(
-    log: History, evidence: Evidence, arms: pd.DataFrame
+    log: History, sample: Sample, arms: pd.DataFrame
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The idle action is free. The others share one budget, as large as their past use."""
     import numpy as np
     import pandas as pd
 
-    uses = np.bincount(evidence.pairs.event_action, minlength=len(log.actions))
+    uses = np.bincount(sample.pairs.event_action, minlength=len(log.actions))
     busy = [log.actions[action] for action in np.argsort(-uses, kind="stable") if uses[action]]
     names, costs = [log.actions[log.idle], *busy], [0] + [1] * len(busy)
     sizes = np.asarray(arms.get("cost_weight", np.ones(len(arms))))
-    past_use = uses.sum() / evidence.pairs.gap.sum() * sizes.sum()
+    past_use = uses.sum() / sample.pairs.gap.sum() * sizes.sum()
     limit = max(1, round(past_use), int(np.ceil(sizes.max())))
     actions = {"type": None, "state": None, "action": names, "reward": 0, "capacity": costs}
     return pd.DataFrame(actions), pd.DataFrame({"budget": ["capacity"], "limit": [limit]})

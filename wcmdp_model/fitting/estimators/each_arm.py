@@ -11,13 +11,13 @@ from ...support.codes import first_rows, joint_codes
 from ...support.memory import require_memory
 from ..records.history import History
 from ..records.traits import Trait
-from .evidence import Evidence
 from .features import design_of
 from .gaps import Estimate, across_gaps, in_steps
 from .likelihood import likelihood, per_step
 from .log_linear import adjusted, totals
 from .own_effects import FOLDS, Records
 from .regression import BLOCKS, HeldOut, Regression, cross_validate, effects_on
+from .sample import Sample
 from .spans import Spans, spans_of
 
 _SEED = 0
@@ -33,7 +33,7 @@ class _Entries:
     """One entry for each pair of readings, and then one for each arm as it is now."""
 
     log: History
-    evidence: Evidence
+    sample: Sample
     arm: Ints
     kind: Ints
 
@@ -46,39 +46,39 @@ class _Entries:
         return model, first_rows(model)
 
     def spans(self, model: Ints) -> Spans:
-        pairs = self.evidence.pairs
-        return spans_of(pairs, model[: len(pairs.arm)], self.log.idle, self.evidence.exact)
+        pairs = self.sample.pairs
+        return spans_of(pairs, model[: len(pairs.arm)], self.log.idle, self.sample.exact)
 
 
 def each_arm(
-    log: History, evidence: Evidence, prior: float, features: Sequence[Trait], own: bool
+    log: History, sample: Sample, prior: float, features: Sequence[Trait], own: bool
 ) -> tuple[Estimate, list[str]]:
     """Each arm's chances as it is now, and notes. With `own`, its record counts too."""
     n_arms, types = len(log.arms), log.arms["type"].cat.codes.to_numpy(np.int64)
-    by_type = across_gaps(log, evidence, types, prior)
-    arm = np.concatenate([evidence.pairs.arm, np.arange(n_arms)])
-    entries, rng = _Entries(log, evidence, arm, types[arm]), np.random.default_rng(_SEED)
+    by_type = across_gaps(log, sample, types, prior)
+    arm = np.concatenate([sample.pairs.arm, np.arange(n_arms)])
+    entries, rng = _Entries(log, sample, arm, types[arm]), np.random.default_rng(_SEED)
     design, notes = np.ones((len(arm), 1)), list[str]()
     if features:
-        rows = np.concatenate([evidence.pairs.row, log.latest])
+        rows = np.concatenate([sample.pairs.row, log.latest])
         design, notes = design_of(features, rows, arm, entries.kind)
-    model, sample = entries.models(arm, *_grains(design))
-    sample[model[-n_arms:]] = np.arange(len(arm))[-n_arms:]
-    chances = by_type.ticks[entries.kind[sample]]
+    model, firsts = entries.models(arm, *_grains(design))
+    firsts[model[-n_arms:]] = np.arange(len(arm))[-n_arms:]
+    chances = by_type.ticks[entries.kind[firsts]]
     if features:
         problem, coefficients, verdict = _regress(entries, by_type.ticks, design, rng)
-        chances = attrs.evolve(problem, wider=chances, design=design[sample]).chances(coefficients)
+        chances = attrs.evolve(problem, wider=chances, design=design[firsts]).chances(coefficients)
         notes.append(verdict)
     if own:
         dealt = entries.spans(FOLDS * model + rng.integers(FOLDS, size=len(arm)))
         model_of_span, fold = np.divmod(dealt.model, FOLDS)
-        records = Records(chances, arm[sample], dealt._replace(model=model_of_span), fold)
+        records = Records(chances, arm[firsts], dealt._replace(model=model_of_span), fold)
         better = records.better_prior(prior)
         chances, weight = records.fit(better if features else prior)
         notes += [_heavier(better, used=bool(features))] * (better != prior)
         notes += [_responses(weight)] * (len(log.actions) > 1)
     spans, now = entries.spans(model), chances[model[-n_arms:]]
-    moves = totals(chances * likelihood(chances, spans)[1], arm[sample], n_arms)
+    moves = totals(chances * likelihood(chances, spans)[1], arm[firsts], n_arms)
     steps = adjusted(per_step(now, spans), by_type.chances[types] > 0)
     return Estimate(steps, in_steps(moves, spans).round(3), now), notes
 
@@ -90,7 +90,7 @@ def _grains(design: Floats) -> list[Ints]:
 def _regress(
     entries: _Entries, by_type: Floats, design: Floats, rng: np.random.Generator
 ) -> tuple[Regression, Floats, str]:
-    log, paired = entries.log, np.unique(entries.evidence.pairs.arm)
+    log, paired = entries.log, np.unique(entries.sample.pairs.arm)
     if len(paired) < _FEWEST_ARMS:
         raise ModelError(
             f"Features need {_FEWEST_ARMS} arms with two readings or more, so that some can be "
@@ -99,11 +99,11 @@ def _regress(
     block_of_arm = np.zeros(len(log.arms), np.int64)
     block_of_arm[paired] = rng.permutation(len(paired)) % BLOCKS
     block = block_of_arm[entries.arm]
-    model, sample = entries.models(block, entries.kind, *_grains(design))
-    centres = totals(design, model, len(sample)) / np.bincount(model)[:, None]
+    model, firsts = entries.models(block, entries.kind, *_grains(design))
+    centres = totals(design, model, len(firsts)) / np.bincount(model)[:, None]
     effects = effects_on(by_type.sum(0) > 0, log.idle, log.ordered)
-    problem = Regression(by_type[entries.kind[sample]], centres, effects, entries.spans(model))
-    held_out, coefficients = cross_validate(problem, block[sample]), problem.no_effects()
+    problem = Regression(by_type[entries.kind[firsts]], centres, effects, entries.spans(model))
+    held_out, coefficients = cross_validate(problem, block[firsts]), problem.no_effects()
     if held_out.gain > _NOTHING:
         coefficients = problem.solve(held_out.penalty, coefficients)
     return problem, coefficients, _verdict(held_out)

@@ -19,7 +19,7 @@ import pandas as pd
 from ...support.arrays import Floats, Ints, owners
 from ...support.memory import require_memory
 from ..records.history import History
-from .evidence import Evidence
+from .sample import Sample
 
 if TYPE_CHECKING:
     from ..records.traits import Trait
@@ -37,32 +37,32 @@ class Estimates(NamedTuple):
     table: pd.DataFrame  # type, state, action, next_state, probability, seen
 
 
-def by_type(log: History, evidence: Evidence, types: pd.Series, prior: float) -> Estimates:
+def by_type(log: History, sample: Sample, types: pd.Series, prior: float) -> Estimates:
     """`types` is categorical, with one entry for each arm."""
-    if (evidence.pairs.gap == 1).all():
-        counts = count(log, evidence, types)
+    if (sample.pairs.gap == 1).all():
+        counts = count(log, sample, types)
         pool = pooled(counts)
         require_memory(300 * len(pool) * types.nunique(), "This fit")
         wider = types.drop_duplicates().to_frame("type").merge(pool, "cross")
         return Estimates(counts, shrunk(counts, wider, prior))
     from .gaps import across_gaps
 
-    found = across_gaps(log, evidence, types.cat.codes.to_numpy(np.int64), prior)
+    found = across_gaps(log, sample, types.cat.codes.to_numpy(np.int64), prior)
     return _tabulated(log, types, found)
 
 
 def by_arm(
-    log: History, evidence: Evidence, prior: float, features: Sequence[Trait], own: bool
+    log: History, sample: Sample, prior: float, features: Sequence[Trait], own: bool
 ) -> tuple[Estimates, list[str]]:
     """Each arm as a type of its own, and notes. With `own`, its record counts beside `features`."""
     if own and not prior:
-        return by_type(log, evidence, log.arms["arm"], prior), [_UNSHARED]
+        return by_type(log, sample, log.arms["arm"], prior), [_UNSHARED]
     from .each_arm import each_arm
 
-    found, notes = each_arm(log, evidence, prior, features, own)
+    found, notes = each_arm(log, sample, prior, features, own)
     counts, table = _tabulated(log, log.arms["arm"], found)
-    if (evidence.pairs.gap == 1).all():
-        counts = count(log, evidence, log.arms["arm"])
+    if (sample.pairs.gap == 1).all():
+        counts = count(log, sample, log.arms["arm"])
     return Estimates(counts, table), notes
 
 
@@ -72,9 +72,9 @@ def _tabulated(log: History, types: pd.Series, found: Estimate) -> Estimates:
     return Estimates(_cells(log, types, count=found.counts), _cells(log, types, **cells))
 
 
-def count(log: History, evidence: Evidence, types: pd.Series) -> pd.DataFrame:
+def count(log: History, sample: Sample, types: pd.Series) -> pd.DataFrame:
     """The moves of each type, where every pair is one step apart."""
-    pairs = evidence.pairs
+    pairs = sample.pairs
     action = np.full(len(pairs.gap), log.idle)
     action[owners(pairs.first_event)] = pairs.event_action
     moves = _moves(log, types.array[pairs.arm], pairs.start, action, pairs.end)
@@ -96,10 +96,10 @@ def pooled(counts: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_absorbing(
-    table: pd.DataFrame, log: History, evidence: Evidence, types: pd.Series
+    table: pd.DataFrame, log: History, sample: Sample, types: pd.Series
 ) -> pd.DataFrame:
     """`table` without its chances of 0, and with an idle row for each state that cannot be left."""
-    states = np.flatnonzero(evidence.stuck())
+    states = np.flatnonzero(sample.stuck())
     kinds = types.drop_duplicates().array
     stay = np.tile(states, len(kinds))
     stays = _moves(log, kinds.repeat(len(states)), stay, np.full(len(stay), log.idle), stay)

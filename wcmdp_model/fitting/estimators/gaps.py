@@ -10,9 +10,9 @@ from ...support.arrays import Bools, Floats, Ints
 from ...support.memory import require_memory
 from ...support.presentation.text import quoted
 from ..records.history import History
-from .evidence import Evidence
 from .likelihood import per_step
 from .maximise import Maximum, maximise
+from .sample import Sample
 from .spans import Spans, merged, spans_of
 
 _SEEN = 0.5  # expected observations between readings that show what an action does in a state
@@ -31,14 +31,14 @@ class Estimate(NamedTuple):
     ticks: Floats  # the chances of one tick, with a guess in each row that nothing shows
 
 
-def across_gaps(log: History, evidence: Evidence, type_of_arm: Ints, prior: float) -> Estimate:
-    n_types, pairs = int(type_of_arm.max()) + 1, evidence.pairs
+def across_gaps(log: History, sample: Sample, type_of_arm: Ints, prior: float) -> Estimate:
+    n_types, pairs = int(type_of_arm.max()) + 1, sample.pairs
     cells = len(log.actions) * len(log.states) ** 2
     require_memory(8 * cells * (16 * n_types + 64), "This fit", "Try --gaps skip, or fewer states.")
-    spans = spans_of(pairs, type_of_arm[pairs.arm], log.idle, evidence.exact)
-    found = pool = fit_pool(log, evidence, spans)
+    spans = spans_of(pairs, type_of_arm[pairs.arm], log.idle, sample.exact)
+    found = pool = fit_pool(log, sample, spans)
     if n_types > 1:
-        start = 0.99 * pool.chances + 0.01 * first_guess(spans, evidence.allowed(log))
+        start = 0.99 * pool.chances + 0.01 * first_guess(spans, sample.allowed(log))
         found = maximise(start.repeat(n_types, 0), spans, prior_moves(pool.chances, spans, prior))
     if not (pool.settled and found.settled):
         _warn(
@@ -54,24 +54,24 @@ def across_gaps(log: History, evidence: Evidence, type_of_arm: Ints, prior: floa
     return Estimate(chances, counts.round(3), found.chances)
 
 
-def fit_pool(log: History, evidence: Evidence, spans: Spans) -> Maximum:
+def fit_pool(log: History, sample: Sample, spans: Spans) -> Maximum:
     """One model for all arms. A second start shows whether the readings leave it open."""
     spans = merged(spans._replace(model=np.zeros_like(spans.model)))
     slow, fast = (
-        maximise(first_guess(spans, evidence.allowed(log), haste), spans) for haste in (1, 5)
+        maximise(first_guess(spans, sample.allowed(log), haste), spans) for haste in (1, 5)
     )
     lead = float(fast.log_likelihood[0] - slow.log_likelihood[0])
     apart = abs(per_step(fast.chances, spans) - per_step(slow.chances, spans))[0].max(-1)
     counts = np.minimum(in_steps(slow.moves, spans), in_steps(fast.moves, spans))
     apart *= counts[0].sum(-1) >= _WELL_SEEN
-    gaps = evidence.pairs.gap
+    gaps = sample.pairs.gap
     if spans.ticks_per_step == 1 and (common := np.gcd.reduce(gaps.astype(np.int64))) > 1:
         _warn(
             f"Every gap is a multiple of {common} steps, so the readings cannot show what happens "
             "in one: other chances may fit as well. The fit favours arms that stay where they "
             f"are. A --step {common} times as long needs no such guess."
         )
-    elif np.median(gaps) >= 2 and _forgets(spans, evidence, slow):
+    elif np.median(gaps) >= 2 and _forgets(spans, sample, slow):
         _warn(
             f"An arm's state hardly depends on its reading before, usually {np.median(gaps):.3g} "
             "steps earlier, so the readings say little about one step. Try a longer --step."
@@ -104,9 +104,9 @@ def prior_moves(wider: Floats, spans: Spans, prior: float) -> Floats:
     return np.asarray(prior * wider / np.maximum(leaving, 1 / spans.ticks_per_step))
 
 
-def _forgets(spans: Spans, evidence: Evidence, found: Maximum) -> bool:
+def _forgets(spans: Spans, sample: Sample, found: Maximum) -> bool:
     """Whether the fit is no better than drawing each second reading without regard to the first."""
-    free = ~evidence.absorbing[spans.start]
+    free = ~sample.absorbing[spans.start]
     ends = np.bincount(spans.end[free], spans.weight[free])
     ends, starts = ends[ends > 0], len(np.unique(spans.start[free]))
     if starts < 2 or ends.sum() < _WELL_SEEN or (spans.entry >= 0).any():

@@ -30,7 +30,7 @@ class Assumptions(NamedTuple):
     order: Sequence[object] | str | None = None
 
 
-class Evidence(NamedTuple):
+class Sample(NamedTuple):
     pairs: Pairs  # those that are used
     exact: Ints  # states
     absorbing: Bools  # by state
@@ -52,7 +52,7 @@ class Evidence(NamedTuple):
         return allowed
 
 
-def weigh(log: History, assumed: Assumptions) -> Evidence:
+def sample_of(log: History, assumed: Assumptions) -> Sample:
     if assumed.gaps not in ("use", "skip"):
         raise SettingError(f"gaps must be 'use' or 'skip', not {quoted(assumed.gaps)}.")
     _advise_cuts(log, assumed)
@@ -82,7 +82,7 @@ def weigh(log: History, assumed: Assumptions) -> Evidence:
         kept = listing([log.states[state] for state in np.flatnonzero(absorbing)])
         notes.append(f"No arm ever left {kept}, so an arm that gets there stays.")
     rank = rank if assumed.one_way else None
-    return Evidence(pairs, exact, absorbing, rank, (usage, *rounding, *notes))
+    return Sample(pairs, exact, absorbing, rank, (usage, *rounding, *notes))
 
 
 def _advise_cuts(log: History, assumed: Assumptions) -> None:
