@@ -130,5 +130,5 @@ def test_ctrl_c_is_not_lost_in_the_compiler():
 
 
 def test_ctrl_c_is_not_lost_in_a_command(wcmdp, monkeypatch):
-    monkeypatch.setattr("wcmdp_model.cli.app", lambda prog_name: Struck() and None)
+    monkeypatch.setattr("wcmdp_model.cli.app", lambda **_: Struck() and None)
     assert wcmdp("list") == (130, "", "")

@@ -6,7 +6,7 @@ import warnings
 from typing import TYPE_CHECKING
 
 from ..acting.recipe import Recipe
-from ..errors import WcmdpWarning
+from ..errors import PolicyError, WcmdpWarning
 from ..plugins import IDLE
 from ..simulation.length import Length, measured_length
 from ..simulation.protocol import Protocol
@@ -44,7 +44,12 @@ def vet(solution: Solution, recipe: Recipe, seed: int, workers: int | None) -> l
     if recipe.policy is idle.policy or (length := _short_trial(solution, recipe)) is None:
         return []
     protocol = Protocol.checked(solution.model, seed=seed, **length)
-    found = weakness(*run_study([Trial(solution, r, protocol) for r in (recipe, idle)], workers))
+    try:
+        found = weakness(
+            *run_study([Trial(solution, r, protocol) for r in (recipe, idle)], workers)
+        )
+    except PolicyError:  # a policy may serve for a day, and yet not run for long
+        return []
     for message in found:
         warnings.warn(message, WcmdpWarning, stacklevel=3)
     return found
