@@ -15,6 +15,7 @@ from wcmdp_model.cli import app
 
 MODULES = ["", ".gym", ".instances", ".kernels", ".paper", ".pricing", ".testing"]
 MADE_BY_THE_LIBRARY = {
+    "Backtest",
     "Comparison",
     "Criterion",
     "Diagnosis",

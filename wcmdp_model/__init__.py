@@ -15,6 +15,7 @@ from .declare.resting import resting
 from .declare.targets import Target
 from .drawing.forecast import plot_forecast
 from .errors import ModelError, PolicyError, SettingError, SolverError, WcmdpError, WcmdpWarning
+from .fitting.backtesting.backtest import Backtest, backtest
 from .fitting.fit import Fit, fit
 from .loading import load
 from .model import Model
@@ -29,6 +30,7 @@ from .solving.solver import Answer, Solver
 from .studies.compare import compare
 from .studies.comparison import Comparison
 from .studies.forecast import forecast
+from .studies.least import least_budget_range
 from .studies.simulate import iterate, simulate
 from .studies.what_if import WhatIf, what_if
 
@@ -36,6 +38,7 @@ __all__ = [
     "Action",
     "Answer",
     "Arm",
+    "Backtest",
     "Budget",
     "Comparison",
     "Criterion",
@@ -62,6 +65,7 @@ __all__ = [
     "WcmdpWarning",
     "WhatIf",
     "arms_from",
+    "backtest",
     "compare",
     "decide",
     "diagnose",
@@ -71,6 +75,7 @@ __all__ = [
     "instances",
     "iterate",
     "least_budget",
+    "least_budget_range",
     "load",
     "load_plan",
     "plan",

@@ -9,10 +9,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from .compiled.evidence import Evidence
 from .declare.from_arms import CompiledArms
 from .errors import ModelError, WcmdpError
 from .model import Model
 from .support.presentation.text import printable
+
+_NO_EVIDENCE = (
+    "This model was fitted to records, but has no table of evidence, as earlier releases wrote "
+    "none. So forecast bands show only the luck of the moves. They leave out sampling error in the "
+    "chances, and good and bad periods, which are usually larger. Run `wcmdp fit` again to add "
+    "them."
+)
 
 
 def load(
@@ -37,11 +45,13 @@ def load_under(
         raise ModelError(f"{printable(path)}: no such file or folder.")
     if path.is_dir() or path.suffix.lower() in (".xlsx", ".xlsm"):
         from .files.table import Reading
-        from .tables.sources import sources_in
+        from .tables.sources import fitted_earlier, sources_in
         from .tables.to_model import compile_tables
 
         reading = Reading(encoding, decimal)
         flat, budgets, keywords = compile_tables(sources_in(path, reading), reading, time)
+        if keywords["evidence"] is None and fitted_earlier(path):
+            keywords["evidence"] = Evidence(warnings=(_NO_EVIDENCE,))
         return Model(CompiledArms(flat), budgets, **keywords)
     if path.suffix.lower() != ".py":
         raise ModelError(

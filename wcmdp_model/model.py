@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .compiled.criterion import Criterion, criterion_for
+from .compiled.evidence import Evidence
 from .compiled.flat import FlatModel
 from .compiled.limits import budget_position
 from .compiled.shares import Column, Share, columns
@@ -43,12 +44,23 @@ if TYPE_CHECKING:
     from .solving.solver import Solver
 
 
+def _as_evidence(given: Evidence | Source | None) -> Evidence | None:
+    if given is None or isinstance(given, Evidence):
+        return given
+    from .tables.evidence import evidence_in
+
+    return evidence_in(given)
+
+
 @attrs.frozen(eq=False, repr=False)
 class Model(Viewable):
     """Arms that share budgets. `flat` is its compiled form.
 
     The aim is the long-run average reward. With a `horizon` in steps, a `discount` for each step,
     or both, it is the total reward from the arms' start states.
+
+    `evidence` is the table of that name from a fit, as a DataFrame or a path. Forecasts then allow
+    for the doubt about each row whose labels and chances are those of the fit.
     """
 
     arms: Sequence[Arm] = attrs.field(converter=as_arms)
@@ -60,6 +72,7 @@ class Model(Viewable):
     targets: tuple[Target, ...] = attrs.field(
         default=(), converter=as_targets, metadata={"each": Target}
     )
+    evidence: Evidence | None = attrs.field(default=None, converter=_as_evidence)
     _warm_start: Floats | None = attrs.field(default=None, kw_only=True, alias="_warm_start")
     flat: FlatModel = attrs.field(init=False)
     _listed: Floats = attrs.field(init=False)  # [step, budget], as far as any list goes
@@ -143,11 +156,12 @@ class Model(Viewable):
         return Model(CompiledArms(flat or self.flat), **self._declaration() | changes)
 
     def _as_text(self) -> dict[str, Any]:
-        """The declaration as JSON holds it."""
+        """The declaration as JSON holds it, without the evidence, which changes no solution."""
         plain = {"horizon": self.criterion.horizon, "discount": self.criterion.discount}
         return {
             name: [each._as_text() for each in value] if isinstance(value, tuple) else value
             for name, value in (self._declaration() | plain).items()
+            if name != "evidence"
         }
 
     @classmethod
@@ -198,6 +212,7 @@ class Model(Viewable):
         settings: Source | None = None,
         terminal: Source | None = None,
         targets: Source | None = None,
+        evidence: Source | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
     ) -> Model:
@@ -206,16 +221,23 @@ class Model(Viewable):
         from .tables.to_model import compile_tables
 
         sources = {"transitions": transitions, "actions": actions, "arms": arms, "budgets": budgets}
-        optional = {"settings": settings, "terminal": terminal, "targets": targets}
+        optional = {
+            "settings": settings,
+            "terminal": terminal,
+            "targets": targets,
+            "evidence": evidence,
+        }
         sources |= {name: source for name, source in optional.items() if source is not None}
         flat, declared, keywords = compile_tables(sources, Reading(encoding, decimal))
         return cls(CompiledArms(flat), declared, **keywords)
 
     def to_tables(self) -> dict[str, pd.DataFrame]:
         """The tables by name, as `from_tables` takes them."""
+        from .tables.evidence import evidence_table
         from .tables.from_model import tables_of
 
-        return tables_of(self.flat, self.budgets, self.criterion, self.targets)
+        tables = tables_of(self.flat, self.budgets, self.criterion, self.targets)
+        return tables | ({"evidence": evidence_table(self.evidence)} if self.evidence else {})
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the tables to a folder of CSV files, or to a workbook if `path` ends in .xlsx."""
@@ -235,6 +257,12 @@ class Model(Viewable):
         """
         shape = self.limits.shape if self.criterion.long_run else self.stage_limits.shape
         return self._warm_start if getattr(self._warm_start, "shape", None) == shape else None
+
+    @property
+    def _fit_warnings(self) -> list[str]:
+        return [
+            f"From the fit: {text}" for text in (self.evidence.warnings if self.evidence else ())
+        ]
 
     @functools.cached_property
     def carries(self) -> Bools:
@@ -340,6 +368,7 @@ class Model(Viewable):
         notes += [f"Target {quoted(share.name)}: {share.aim}" for share in self.shares]
         if not self.criterion.long_run:
             notes.append(f"The aim is the reward {self.criterion.unit}.")
+        notes += self._fit_warnings
         title = f"Model: {counted(self.n_arms, 'arm')} of {counted(flat.n_types, 'type')}"
         return View(title, ("type", "arms", "states", "actions"), rows, notes)
 

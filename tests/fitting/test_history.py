@@ -209,7 +209,7 @@ SERIALS = [45292, 45323, 45352, 45383]  # the first of each month, from January 
 def test_serial_dates_get_a_warning_and_are_never_months(name):
     log, columns = visits(SERIALS, name), {"period": name}
     with pytest.warns(wm.WcmdpWarning, match="45292 would be 2024-01-01"):
-        assert read(log, columns=columns, step=1).step == "1 period"
+        assert read(log, columns=columns, step=1).clock.step == "1 period"
     with pytest.warns(wm.WcmdpWarning), pytest.raises(wm.SettingError, match="as dates"):
         read(log, columns=columns, step="1 month")
 

@@ -18,7 +18,7 @@ def spans(rows, exact=()):
     model, start, end, gap, events = zip(*rows, strict=True)
     at, action = np.array([event for own in events for event in own]).reshape(-1, 2).T
     first = offsets([len(own) for own in events])
-    ends = map(np.array, (model, start, end, np.array(gap, float), model))
+    ends = map(np.array, (model, start, end, np.array(gap, float), model, model))
     pairs = Pairs(*ends, first, at, action.astype(int))
     return spans_of(pairs, pairs.arm, 0, np.array(exact, int))
 

@@ -14,7 +14,7 @@ from ..support.parallel.interrupts import interruptible
 from ..support.parallel.processes import collect_seldom
 from ..support.presentation.text import printable
 from . import catalogue, daily, fit, forecast, modelling, theory
-from .model_source import spelt_out
+from .bundles import spelt_out
 
 app = typer.Typer(
     help="Share scarce resources among many things that change at random.",
@@ -29,6 +29,7 @@ for command in (
     forecast.forecast,
     theory.check,
     fit.fit,
+    fit.backtest,
     daily.export,
     daily.plan,
     daily.decide,

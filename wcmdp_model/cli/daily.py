@@ -1,7 +1,7 @@
 """Commands for the path from a model to today's work list."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -15,6 +15,9 @@ from ..support.presentation.text import counted, printable
 from . import options as opt
 from .model_source import ModelSource
 from .outputs import EXPORT, PLAN, REPORT, WORK_LIST, claim
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def export(
@@ -75,7 +78,9 @@ def decide(
         bool, Option("--partial", help="Leave out the arms that are not listed.")
     ] = False,
     arm: opt.ArmColumns = None,
-    state: Annotated[str, Option(metavar="COLUMN", help="The column of states.")] = "state",
+    state: Annotated[
+        str, Option(metavar="COLUMN", help="The column of states, or of readings.")
+    ] = "state",
     budget: Annotated[
         list[str] | None,
         Option(metavar="NAME=LIMIT", help="Today's limit, or its balance if it carries over."),
@@ -86,7 +91,10 @@ def decide(
     replan: Annotated[
         bool, Option("--replan", help="First solve the remaining steps from today's states.")
     ] = False,
-    seed: Annotated[int | None, Option(help="Fixes a randomised policy's draws.")] = None,
+    explore: Annotated[
+        float, Option(help="The share of the budgets for random trials of seldom-seen actions.")
+    ] = 0.0,
+    seed: Annotated[int | None, Option(help="Fixes the draws of a policy, and of trials.")] = None,
     encoding: opt.Encoding = None,
     decimal: opt.Decimal = None,
     force: opt.Force = False,
@@ -102,8 +110,8 @@ def decide(
     model = opened.solution.model
     changed = opt.assignments(budget, "--budget")
     reading = Reading(encoding, decimal)
-    roster = read_today(model.flat, states, reading, arm or "arm", state, partial)
-    work, limits = planning.days_work(opened, roster, changed, seed, step, replan)
+    roster = read_today(model, states, reading, arm or "arm", state, partial)
+    work, limits = planning.days_work(opened, roster, changed, seed, step, replan, explore)
     write_table(out, work, "work")
     rows = [
         (name, number(work[cost_header(name)].sum()), number(limit))
@@ -114,7 +122,31 @@ def decide(
     notes = [_which_step(model, step or 0, replan)] if planning.steps_differ(model) else []
     if "committed" in work:
         notes.append(f"Committed beforehand: {counted((work['committed'] == 'yes').sum(), 'arm')}.")
+    notes += _about_the_list(work, explore)
     print(View(title, ("budget", "used", "limit"), rows, [*roster.changes(), *notes]).text())
+
+
+def _about_the_list(work: "pd.DataFrame", explore: float) -> list[str]:
+    notes = []
+    if explore:
+        tried = int(work["trial"].eq("yes").to_numpy().sum())
+        notes.append(
+            f"Trials: {counted(tried, 'arm')}, drawn at random. Log them like any other action, "
+            "and fit again."
+            if tried
+            else "No trials: no seldom-seen action fits today's arms and that share of the budgets."
+        )
+    if tied := work.attrs["tied"]:
+        rule = (
+            "The worst readings came first."
+            if "reading" in work
+            else "The policy chose among them, mostly in the order of the model's arms."
+        )
+        notes.append(
+            f"Tied: {counted(tied, 'arm')}, which the model cannot tell from others that got "
+            f"another action. {rule}"
+        )
+    return notes
 
 
 def _which_step(model: Model, step: int, replan: bool) -> str:

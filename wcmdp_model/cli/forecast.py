@@ -8,20 +8,17 @@ from typer import Option
 from ..compiled.criterion import Criterion
 from ..drawing.forecast import plot_forecast
 from ..drawing.style import rendered
-from ..errors import SettingError
 from ..studies.forecast import check_forecast
 from ..studies.forecast import forecast as forecast_table
 from ..support.atomic import write_files
-from ..support.presentation.display import View, number
+from ..support.presentation.display import View, with_range
 from ..support.presentation.text import counted, printable
 from . import options as opt
 from .model_source import ModelSource
-from .outputs import FORECAST, FORECAST_PICTURE, claim
+from .outputs import FORECAST, FORECAST_PICTURE, claim, picture_format
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_KINDS = {".csv": FORECAST, ".xlsx": FORECAST, ".png": FORECAST_PICTURE, ".svg": FORECAST_PICTURE}
 
 
 def forecast(
@@ -37,38 +34,51 @@ def forecast(
     ] = None,
     seed: opt.Seed = 0,
     workers: opt.Workers = None,
+    as_fitted: Annotated[
+        bool, Option("--as-fitted", help="Take fitted chances as exact: the bands show luck alone.")
+    ] = False,
     force: opt.Force = False,
 ) -> None:
     """Show each step of the programme, beside doing nothing."""
     from ..files.writer import write_table
 
-    if (suffix := out.suffix.lower()) not in _KINDS:
-        raise SettingError(
-            f"--out must end in .csv, .xlsx, .png or .svg, and {printable(out)} does not."
-        )
-    claim(_KINDS[suffix], out, inputs=[model.path], force=force)
+    form = picture_format(out)
+    claim(FORECAST_PICTURE if form else FORECAST, out, inputs=[model.path], force=force)
     loaded = model.load()
     check_forecast(loaded, policy, steps, replications, seed, workers)
     solution = loaded.solve(solver)
     table = forecast_table(
-        solution, policy, steps=steps, replications=replications, seed=seed, workers=workers
+        solution,
+        policy,
+        steps=steps,
+        replications=replications,
+        seed=seed,
+        workers=workers,
+        as_fitted=as_fitted,
     )
-    if _KINDS[suffix] is FORECAST:
-        write_table(out, table.reset_index(), "forecast")
+    if form:
+        write_files([(out, rendered(plot_forecast(table), form))])
     else:
-        write_files([(out, rendered(plot_forecast(table), "png" if suffix == ".png" else "svg"))])
+        write_table(out, table.reset_index(), "forecast")
     print(_summary(table, solution.model.criterion).text(), f"Wrote {printable(out)}.", sep="\n\n")
 
 
 def _summary(table: "pd.DataFrame", criterion: Criterion) -> View:
-    last = {name: number(value, 5) for name, value in table.iloc[-1].items()}
+    last, spans = table.iloc[-1], {}
+    for name in "total", "gain":
+        spans[name] = with_range(*(last[part + name] for part in ("", "low ", "high ")))
     title = f"{'Total' if criterion.discount == 1 else 'Discounted total'} reward per arm"
+    idle, _ = with_range(last["idle total"], last["low total"], last["high total"])
     rows = [
-        (table.attrs["policy"], last["total"], f"{last['low total']} to {last['high total']}"),
-        ("doing nothing", last["idle total"], ""),
+        (table.attrs["policy"], *spans["total"]),
+        ("doing nothing", idle, ""),
+        ("gain over doing nothing", *spans["gain"]),
     ]
-    method = f"{counted(table.attrs['replications'], 'run')}; seed {table.attrs['seed']}."
-    notes, steps = [method], len(table) - 1
+    notes = ["No gain can be claimed: its range includes 0 or less."] * bool(last["low gain"] <= 0)
+    notes += [table.attrs["bands"]] if "bands" in table.attrs else []
+    notes += [f"From the fit: {warning}" for warning in table.attrs.get("warnings", ())]
+    notes.append(f"{counted(table.attrs['replications'], 'run')}; seed {table.attrs['seed']}.")
+    steps = len(table) - 1
     if steps != criterion.horizon:
         notes.append(
             f"The policy aims at the reward {criterion._span}, so it may spend now to gain after "

@@ -1,8 +1,5 @@
 """The MODEL argument, with the flags that say how to read it and what to aim for."""
 
-import functools
-import inspect
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -39,24 +36,6 @@ class ModelSource(NamedTuple):
         if self.horizon is not None:
             asked["horizon"] = _steps(self.horizon)
         return load_under(asked, self.path, self.encoding, self.decimal)
-
-
-def spelt_out(command: Callable[..., None]) -> Callable[..., None]:
-    """`command` as Typer needs it, with a parameter for each field of its `ModelSource`."""
-    own = dict(inspect.signature(command).parameters)
-    if "model" not in own or own.pop("model").annotation is not ModelSource:
-        return command
-    path, *flags = inspect.signature(ModelSource).parameters.values()
-
-    @functools.wraps(command)
-    def run(model: Path, **given: Any) -> None:
-        source = ModelSource(model, *(given.pop(flag.name) for flag in flags))
-        command(source, **given)
-
-    parameters = [path.replace(name="model"), *own.values(), *flags]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
 
 
 def _steps(text: str) -> int | None:

@@ -11,15 +11,16 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ..drawing.forecast import MARK
-from ..errors import WcmdpError
+from ..errors import SettingError, WcmdpError
 from ..files.escaping import unescape
 from ..fitting.checksums import CHECKSUMS, has_checksums, is_unedited
 from ..support.atomic import check_writable, has_content, unfinished
 from ..support.presentation.text import printable
 
+_OF_SOME_FITS = "cost_weight", "reward_weight", "reading"
 _HEAD_BYTES = 1 << 16
 _MOST_HEADER_CHARACTERS = 1 << 22  # a forecast has four columns for each state
 _MOST_WORKBOOK_BYTES = 50_000_000
@@ -53,6 +54,15 @@ def claim(kind: Kind, *outputs: Path, inputs: Iterable[Path] = (), force: bool) 
                 f"{printable(output)} already exists, and does not look like {kind.name}. "
                 "Write elsewhere, or replace it with --force."
             )
+
+
+def picture_format(out: Path) -> Literal["png", "svg"] | None:
+    """By the name's ending. None is for a table."""
+    if (suffix := out.suffix.lower()) not in (".csv", ".xlsx", ".png", ".svg"):
+        raise SettingError(
+            f"--out must end in .csv, .xlsx, .png or .svg, and {printable(out)} does not."
+        )
+    return "png" if suffix == ".png" else "svg" if suffix == ".svg" else None
 
 
 def table_kind(name: str, sheet: str, fits: Callable[[list[str]], bool]) -> Kind:
@@ -125,6 +135,7 @@ def _is_report(path: Path) -> bool:
 
 def _is_export(path: Path) -> bool:
     """People keep their own models in such tables, so any sign of a person's hand counts."""
+    from ..tables.evidence import COLUMNS as EVIDENCE_COLUMNS
     from ..tables.schema import REQUIRED, TARGET_COLUMNS
 
     if zipfile.is_zipfile(path):
@@ -150,13 +161,14 @@ def _is_export(path: Path) -> bool:
         "settings": ["setting", "value"],
         "terminal": ["type", "state", "value"],
         "targets": list(TARGET_COLUMNS),
+        "evidence": list(EVIDENCE_COLUMNS),
     }
     return untouched and headers == {name: exported[name] for name in (*REQUIRED, *headers)}
 
 
 def _is_typed(path: Path) -> bool:
     """A person or a spreadsheet writes 1, not 1.0, and leaves out a setting that is not in use."""
-    if path.stem in ("transitions", "arms"):
+    if path.stem in ("transitions", "arms", "evidence"):
         return False
     header, *rows = _rows(path)
     if path.stem == "settings" and [row[0] for row in rows] != ["horizon", "discount"]:
@@ -177,9 +189,10 @@ def _is_fit(path: Path) -> bool:
         "arms.csv": ["arm", "type", "state"],
         "counts.csv": [*move, "count"],
         "thin.csv": [*move[:3], "seen", "estimate"],
+        "evidence.csv": ["part", *move, "i", "j", "value", "text"],
     }
     return all(
-        [column for column in _header(path.with_name(name)) if not column.endswith("_weight")]
+        [column for column in _header(path.with_name(name)) if column not in _OF_SOME_FITS]
         == headers[name]
         for name in (path.name, "counts.csv")
     )
@@ -199,7 +212,8 @@ def _is_forecast_header(header: list[str]) -> bool:
     means = header[1 : header.index("total") + 1]
     figures = [part + name for part in ("", "idle ", "low ", "high ") for name in means]
     limits = [name.replace("spent", "limit", 1) for name in means if name.startswith("spent: ")]
-    return header == ["step", *figures, *limits]
+    gains = [f"{part}gain" for part in ("", "low ", "high ")]  # which earlier releases lack
+    return header in (["step", *figures, *limits], ["step", *figures, *limits, *gains])
 
 
 PLAN = Kind("a plan", _is_plan)
@@ -209,6 +223,14 @@ FIT = Kind("an unedited part of an earlier fit", _is_fit)
 PAPER = Kind("a result of `wcmdp paper`", _is_from_paper)
 FORECAST = table_kind("a forecast", "forecast", _is_forecast_header)
 FORECAST_PICTURE = Kind("a forecast's picture", lambda path: MARK.encode() in _head(path)[:1000])
+BACKTEST = table_kind(
+    "a backtest",
+    "backtest",
+    lambda header: header[:2] == ["origin", "period"] and header[-1] == "nothing changes",
+)
+BACKTEST_PICTURE = Kind(
+    "a backtest's picture", lambda path: b"wcmdp backtest" in _head(path)[:1000]
+)
 WORK_LIST = table_kind(
     "a work list",
     "work",

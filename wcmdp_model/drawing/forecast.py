@@ -52,8 +52,9 @@ def plot_forecast(table: pd.DataFrame) -> Figure:
         axes.set_xlim(table.index[0] - 0.5, table.index[-1] + 0.5)
     hidden = len(budgets) - _MOST_BUDGETS
     more = f" {hidden:,} more budgets are in the table." if hidden > 0 else ""
+    drawn = ", each with its own plausible chances" * bool(table.attrs.get("truths drawn"))
     figure.set_label(MARK)
-    figure.supxlabel(f"Step. Bands hold 90% of simulated runs.{more}", fontsize=9)
+    figure.supxlabel(f"Step. Bands hold 90% of simulated runs{drawn}.{more}", fontsize=9)
     return figure
 
 

@@ -22,7 +22,7 @@ def new_figure(title: str = "", height: float = 3.8, panels: int = 1) -> tuple[F
     figure = Picture(figsize=(6.8, height), dpi=120, layout="constrained")
     stack = list(figure.subplots(panels, sharex=True, squeeze=False)[:, 0])
     for axes in stack:
-        _dress(axes)
+        dress(axes)
     stack[0].set_title(title, loc="left", fontsize=11)
     return figure, stack
 
@@ -36,7 +36,7 @@ def new_grid(heights: Sequence[float], panels: int) -> tuple[Figure, list[Axes]]
     figure = Picture(figsize=(8.6, sum(heights) + 0.3), dpi=120, layout="constrained")
     grid = list(figure.subplots(len(heights), 2, height_ratios=heights).flat)
     for axes in grid:
-        _dress(axes)
+        dress(axes)
         axes.tick_params(labelsize=8)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     for axes in grid[panels:]:
@@ -44,7 +44,7 @@ def new_grid(heights: Sequence[float], panels: int) -> tuple[Figure, list[Axes]]
     return figure, grid[:panels]
 
 
-def _dress(axes: Axes) -> None:
+def dress(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e6e8eb")
     axes.set_axisbelow(True)

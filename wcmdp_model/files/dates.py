@@ -5,6 +5,7 @@ import re
 
 from dateutil import parser
 
+from ..errors import ModelError
 from ..support.presentation.text import quoted
 from .numbers import reads_as_number
 from .table import Column, Table
@@ -22,6 +23,7 @@ _LIKE_NUMBERS = {  # a column is read this way only if every cell fits
     rf"(?P<month>0?[1-9]|1[0-2])\.{_YEAR}": r"\g<year>-\g<month>-01",
     rf"{_YEAR}(?P<week>0[1-9]|[1-4]\d|5[0-3])": r"\g<year>-W\g<week>",
 }
+_MONTH_AND_YEAR, _FEWEST_CODES = re.compile(r"(0?[1-9]|1[0-2])\d\d"), 12
 _POSITIONS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 
 
@@ -32,6 +34,14 @@ def read_dates(table: Table, name: str, periods: Column) -> list[datetime.dateti
         matches = [re.fullmatch(pattern, text) for text in texts]
         if all(matches):
             return [_date(match.expand(iso), "year-first") for match in matches if match]
+    if _like_months_and_years(texts):
+        if table.reading.dates != "month-first":
+            raise ModelError(
+                f"{table.place(0, name)}: these look like codes for a month and a year, where 598 "
+                "is May 1998. If so, give --dates month-first. If they are plain numbers, count "
+                "them from 0 or 1."
+            )
+        return [datetime.datetime(_year(text[-2:]), int(text[:-2]), 1) for text in texts]
     if 2 * sum(map(reads_as_number, texts)) > len(texts):
         return None
     order = table.reading.dates or _order(table, name, periods, texts)
@@ -45,6 +55,15 @@ def looks_like_date(text: str) -> bool:
     if not has_year or reads_as_number(text) or re.fullmatch(r"\w{1,2}\W?\d+", text):
         return False
     return any(_date(text, order) for order in _POSITIONS)
+
+
+def _like_months_and_years(texts: list[str]) -> bool:
+    """MMYY codes end in a short run of years, where a count of days would end in anything."""
+    if len(texts) < _FEWEST_CODES or not all(map(_MONTH_AND_YEAR.fullmatch, texts)):
+        return False
+    months, years = {int(text[:-2]) for text in texts}, {int(text[-2:]) for text in texts}
+    starts = sum(not {(year - 1) % 100, (year - 2) % 100} & years for year in years)
+    return len(months) >= 3 and 3 <= len(years) <= 60 and starts == 1
 
 
 def _bare(text: str) -> str:

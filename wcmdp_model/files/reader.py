@@ -35,6 +35,10 @@ _CHUNK = 1 << 22
 class MissingColumnsError(ModelError):
     """No row could be the header, so this may be another table altogether."""
 
+    def __init__(self, message: str, headers: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.headers = headers  # of the row that came nearest
+
 
 def read_table(
     source: Source, name: str, required: Sequence[str], reading: Reading, problems: Problems
@@ -76,7 +80,7 @@ def _header_row(source: str, candidates: Iterable[Sequence[str]], required: Sequ
     headers = [header[:40] for header in best[2] if header.strip()]
     found_text = f"Its header has {listing(headers, 12)}." if headers else "It is empty."
     lack = f"no column {listing(missing)}" if missing else "too few columns"
-    raise MissingColumnsError(f"{source}: {lack}. {found_text}")
+    raise MissingColumnsError(f"{source}: {lack}. {found_text}", headers)
 
 
 def _from_csv(path: Path, required: Sequence[str], reading: Reading, problems: Problems) -> Table:

@@ -245,6 +245,10 @@ class Table:
         where = f"{self.source}, row {self.rows[row]}"
         return where if column is None else f"{where}, column {quoted(column)}"
 
+    def row_name(self, row: int) -> str:
+        """For a message that has named the table already."""
+        return f"row {self.rows[row]}"
+
     def flag(self, wrong: Bools, column: str, cause: Callable[[int], str]) -> None:
         """Note a problem for each row that is `wrong`."""
         self.problems.add_each(

@@ -53,10 +53,7 @@ def todays_actions(
     """The committed actions, and the policy's for the rest. `solution` has the roster's arms."""
     if roster.commits is None or (rest := roster.commits == OPEN).all():
         return recipe.make(solution, seed).act(roster.states, limits, step)
-    left, actions = (
-        _left(solution.model.flat, roster, roster.commits, limits),
-        roster.commits.copy(),
-    )
+    left, actions = left_over(solution.model.flat, roster, limits), roster.commits.copy()
     if not rest.any():
         return actions
     try:
@@ -80,8 +77,10 @@ def _rows(flat: FlatModel, states: Ints, actions: Ints) -> Ints:
     return positions(states * width + actions, owners(flat.first_row) * width + flat.actions)
 
 
-def _left(flat: FlatModel, roster: Roster, commits: Ints, limits: Floats) -> Floats:
-    fixed = commits != OPEN
+def left_over(flat: FlatModel, roster: Roster, limits: Floats) -> Floats:
+    """What the commitments leave of the `limits`."""
+    if (commits := roster.commits) is None or not (fixed := commits != OPEN).any():
+        return limits
     costs = flat.costs[_rows(flat, (flat.arm_offsets + roster.states)[fixed], commits[fixed])]
     promised, faults = costs.sum(axis=0), []
     for budget in np.flatnonzero(promised > room_for(limits)):

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from ..acting.recipe import PolicyLike, Recipe
-from ..compiled.limits import Limits, resolve_limits
+from ..compiled.limits import Limits, resolve_limits, room_for
 from ..errors import ModelError, PolicyError, WcmdpWarning
 from ..model import Model
 from ..simulation.length import Length, measured_length
@@ -24,7 +24,7 @@ from ..studies.comparison import Comparison
 from ..studies.simulate import solved
 from ..studies.study import check_study
 from ..studies.vetting import vet
-from ..support.arrays import Floats
+from ..support.arrays import Bools, Floats
 from ..support.jit.interpreter import small_work
 from ..support.presentation.display import View, Viewable, number
 from ..support.presentation.text import counted, listing, quoted
@@ -62,7 +62,7 @@ class Plan(Viewable):
         return View(
             f"Plan: policy {quoted(self.policy)} for {counted(model.n_arms, 'arm')}, "
             f"against a bound of {number(self.solution.bound)} {model.criterion.unit}.",
-            notes=[caveat] if caveat else [],
+            notes=[*filter(None, [caveat]), *model._fit_warnings],
         )
 
 
@@ -152,6 +152,7 @@ def decide(
     arm: str | Sequence[str] = "arm",
     state: str = "state",
     decimal: str | None = None,
+    explore: float = 0.0,
 ) -> pd.DataFrame:
     """Today's work list: each arm's action, what it uses, and its advantage over idling.
 
@@ -166,14 +167,19 @@ def decide(
 
     `step` is today's, counted from 0. A plan whose steps differ warns if it is left out.
     `replan` first solves the remaining steps, from today's states and with today's limits.
+
+    If the plan's fit banded a measurement, a state may be a raw reading, and of arms that tie the
+    worst is served first. `attrs["tied"]` counts the arms that tied. `explore` spends up to that
+    share of the budgets on random trials of seldom-seen actions, marked in a column `trial`.
     """
     from ..files.table import Reading
     from .today import read_today
 
     opened = plan if isinstance(plan, Plan) else load_plan(plan)
-    flat, reading = opened.solution.model.flat, Reading(encoding, decimal)
-    roster = read_today(flat, states, reading, arm, state, partial)
-    return days_work(opened, roster, limits, seed, step, replan)[0]
+    roster = read_today(
+        opened.solution.model, states, Reading(encoding, decimal), arm, state, partial
+    )
+    return days_work(opened, roster, limits, seed, step, replan, explore)[0]
 
 
 def days_work(
@@ -183,11 +189,14 @@ def days_work(
     seed: int | None,
     step: int | None,
     replan: bool,
+    explore: float,
 ) -> tuple[pd.DataFrame, Floats]:
     """The work list, and the budget totals that it keeps to."""
     from .commitments import todays_actions
+    from .trials import checked_share
     from .work_list import work_list
 
+    explore = checked_share(plan.solution.model, explore)
     solution, recipe = carried_over(plan.solution, plan._recipe, roster)
     model = solution.model
     if step is None and steps_differ(model):
@@ -217,8 +226,24 @@ def days_work(
                 raise
             _warn(f"The work list follows the plan as it was made, since from today: {error}")
     with small_work(model.n_arms + len(model.flat.next_states) <= _SMALL):
-        actions = todays_actions(solution, recipe, roster, totals, step, seed)
-        return work_list(solution.at(step), roster, actions), totals
+        fixed, trials = _with_trials(solution.model, roster, totals, explore, seed)
+        actions = todays_actions(solution, recipe, fixed, totals, step, seed)
+        return work_list(solution.at(step), roster, actions, trials), totals
+
+
+def _with_trials(
+    model: Model, roster: Roster, limits: Floats, share: float, seed: int | None
+) -> tuple[Roster, Bools | None]:
+    """The roster with today's trials as further commitments, and which arms those are."""
+    from .commitments import OPEN, left_over
+    from .trials import NONE, trials
+
+    if not (share and model.evidence):
+        return roster, None
+    commits = np.full(len(roster.arms), OPEN) if roster.commits is None else roster.commits
+    room = np.minimum(room_for(share * limits), left_over(model.flat, roster, limits))
+    actions = trials(model.flat, model.evidence, roster.states, commits == OPEN, room, seed)
+    return roster._replace(commits=np.where(actions == NONE, commits, actions)), actions != NONE
 
 
 def steps_differ(model: Model) -> bool:

@@ -35,6 +35,7 @@ class Roster(NamedTuple):
     altered: Bools  # whether its type or weights differ from the plan's
     absent: NDArray[np.object_]  # the names of the plan's other arms
     commits: Ints | None = None  # each one's promised action or -1, if there is such a column
+    readings: Floats | None = None  # the measurement behind each one's state, or NaN
 
     def changes(self) -> list[str]:
         """A sentence for each way in which the roster is not the plan's."""

@@ -5,7 +5,7 @@ solution's figures, the policy with its options, and each array's type and shape
 ever run or unpickled. The solution's arrays have a first axis for the stage. Action values are
 stored only for the long run: with more stages they would fill most of the file, and one backward
 pass gives them. A model with weights also has its unweighted types, from which a new arm's figures
-are made.
+are made. Version 3 adds a fitted model's evidence.
 
 Types mostly share their lists of states and of actions. So the header has each distinct list once,
 and an array says which is each type's. Groups that are named as the types are not listed again.
@@ -24,6 +24,7 @@ import numpy as np
 from ..acting.policy import POLICIES
 from ..acting.recipe import Recipe
 from ..compiled.checks import check_and_normalise, check_structure
+from ..compiled.evidence import Evidence
 from ..compiled.flat import FlatModel, Weighting
 from ..compiled.labels import LabelLists, Labels
 from ..errors import ModelError, PolicyError
@@ -36,7 +37,8 @@ from ..support.atomic import atomic
 from ..support.memory import require_memory
 from ..support.presentation.text import printable, quoted
 
-FORMAT, VERSION = "wcmdp-plan", 2
+FORMAT, VERSION = "wcmdp-plan", 3
+_WITHOUT_EVIDENCE = 2  # the version of a plan that has none, which earlier releases can open
 _HEADER = "plan.json"
 _REMAKE = "Make it again with `wcmdp plan`."
 _BYTES_PER_JSON_ITEM = 100
@@ -60,21 +62,27 @@ def write_plan(path: str | os.PathLike[str], solution: Solution, recipe: Recipe)
         plain, arrays["bases"], arrays["weights"] = model.flat._weighting
         weighted["plain_labels"], plain_arrays = _stored(plain, "plain/")
         arrays |= plain_arrays
+    fitted = {}
+    if model.evidence:
+        parts = attrs.asdict(model.evidence, recurse=False)
+        fitted["evidence"] = {key: own for key, own in parts.items() if isinstance(own, tuple)}
+        arrays |= {f"evidence/{k}": own for k, own in parts.items() if k not in fitted["evidence"]}
     options = {}
     for key, value in recipe.options.items():
         if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
             arrays[f"options/{key}"] = value
         else:
             options[key] = _as_json(value, f"Policy {name!r}, option {key!r}")
-    arrays = {k: np.ascontiguousarray(a, a.dtype.newbyteorder("<")) for k, a in arrays.items()}
+    arrays = {k: np.asarray(a, a.dtype.newbyteorder("<"), "C") for k, a in arrays.items()}
     header = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if fitted else _WITHOUT_EVIDENCE,
         "policy": name,
         **({} if recipe.name == name else {"variant": recipe.name}),
         "options": options,
         "labels": labels,
         **weighted,
+        **fitted,
         **model._as_text(),
         "solver": solution.solver,
         "bound": solution.bound,
@@ -218,7 +226,11 @@ def _solution(header: dict[str, Any], arrays: dict[str, Any]) -> Solution:
         flat = _flat(header["labels"], _under("model/", arrays))
         if "plain_labels" in header:
             flat = attrs.evolve(flat, weighting=_weighting(flat, header, arrays))
-        model = Model._from_text(flat, header)
+        evidence = None
+        if texts := header.get("evidence"):
+            labels: dict[str, Any] = {key: tuple(map(str, own)) for key, own in texts.items()}
+            evidence = Evidence(**labels, **_under("evidence/", arrays))
+        model = Model._from_text(flat, header | {"evidence": evidence})
     except ModelError as error:
         raise ValueError(error) from None
 

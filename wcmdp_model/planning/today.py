@@ -14,11 +14,13 @@ from ..errors import SettingError, WcmdpWarning
 from ..files.reader import Source, read_table
 from ..files.table import Column, Problems, Reading, Table, Texts, as_shown
 from ..fitting.records.labels import arm_names
+from ..model import Model
 from ..support.arrays import Bools, Floats, Ints, frozen
 from ..support.presentation.text import counted, listing, quoted, unknown
 from ..tables.schema import WEIGHTS
 from ..tables.weights import given_weights
 from .commitments import COLUMN, read_commits
+from .readings import with_bands, without_missing
 from .roster import NEW, Roster
 from .texts import all_texts, find_labels, text_positions
 
@@ -26,7 +28,7 @@ _SAME_WEIGHT = 1e-12  # relative: a spreadsheet keeps 15 digits
 
 
 def read_today(
-    flat: FlatModel,
+    model: Model,
     source: "Source | Mapping[Any, Any]",
     reading: Reading,
     arm: str | Sequence[str],
@@ -41,6 +43,7 @@ def read_today(
         raise SettingError("arm must name at least one column.")
     table = read_table(source, "states", (*naming, state), reading, Problems())
     table.require_rows()
+    flat, table = model.flat, without_missing(table, state, model.evidence)
     given, names = arm_names(table, naming), np.fromiter(flat.arm_names(), object)
     table.flag_repeats(given.codes, naming[0], lambda row: f"arm {quoted(given.at(row))}")
     arms = _arm_numbers(given, names)
@@ -64,7 +67,10 @@ def read_today(
     bases = _bases(table, plain, usual_bases)
     _flag_strangers(table, flat, naming[0], given, new, names)
     weights = _weights(table, usual_weights, new & (bases >= 0), (type_weights != 1).any(axis=0))
-    states = _states(table, state, plain, bases, given)
+    labels, readings = with_bands(
+        table, state, model.evidence.cuts if model.evidence else np.empty(0)
+    )
+    states = _states(table, state, labels, plain, bases, given)
     commits = read_commits(table, plain, bases, states, given) if committing else None
     table.problems.raise_any()
 
@@ -74,7 +80,7 @@ def read_today(
     listed[new[order]] = [given.at(row) for row in np.flatnonzero(new).tolist()]
     columns = (frozen(own.take(order, axis=0)) for own in (arms, bases, weights, states, altered))
     promised = None if commits is None else frozen(commits[order])
-    return Roster._make([frozen(listed), *columns, absent, promised])
+    return Roster._make([frozen(listed), *columns, absent, promised, readings[order]])
 
 
 def _arm_numbers(given: Column, names: Texts) -> Ints:
@@ -158,8 +164,10 @@ def _weights(table: Table, usual: Floats, new: Bools, in_use: Bools) -> Floats:
     return weights
 
 
-def _states(table: Table, column: str, plain: FlatModel, bases: Ints, arms: Column) -> Ints:
-    given, known = table.labels(column, required=False), plain.labels.states
+def _states(
+    table: Table, column: str, given: Column, plain: FlatModel, bases: Ints, arms: Column
+) -> Ints:
+    known = plain.labels.states
     advice = "Fill it in. With --partial, an arm of the plan that has no state is left out."
     advice += " A committed arm needs one." * (table.find(COLUMN) is not None)
     table.flag(given.blank(), column, lambda _: f"the cell is empty. {advice}")

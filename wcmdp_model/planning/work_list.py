@@ -4,28 +4,44 @@ import numpy as np
 import pandas as pd
 
 from ..acting.referee import checked_rows
+from ..fitting.records.history import READING
 from ..solving.solution import Solution
-from ..support.arrays import Ints
+from ..support.arrays import Bools, Ints
 from ..tables.schema import cost_header
 from .commitments import OPEN
+from .readings import urgency, worst_first
 from .roster import Roster
 from .texts import texts_at
 
 
-def work_list(solution: Solution, roster: Roster, actions: Ints) -> pd.DataFrame:
-    flat, labels = solution.model.flat, solution.model.flat.labels
+def work_list(
+    solution: Solution, roster: Roster, actions: Ints, trials: Bools | None
+) -> pd.DataFrame:
+    """`attrs["tied"]` counts the arms that tied with one that got another action."""
+    flat, labels, n = solution.model.flat, solution.model.flat.labels, len(actions)
+    free = np.ones(n, bool) if roster.commits is None else roster.commits == OPEN
+    promised = None if roster.commits is None else ~free
+    free = free if trials is None else free & ~trials
+    ranks = np.zeros(n) if roster.readings is None else urgency(solution, roster.readings)
     rows = checked_rows(flat, roster.states, actions)
+    rows, tied = worst_first(solution, roster.states, rows, ranks, free)
     idle_rows = flat.idle_rows[flat.arm_offsets + roster.states]
     advantages = solution.row_values[rows] - solution.row_values[idle_rows]
     columns = {
         "arm": roster.names,
         "state": texts_at(labels.states, flat.arm_types, roster.states),
-        "action": texts_at(labels.actions, flat.arm_types, actions),
+        "action": texts_at(labels.actions, flat.arm_types, flat.actions[rows]),
         **dict(zip(map(cost_header, labels.budgets), flat.costs[rows].T, strict=True)),
         "advantage": advantages,
     }
-    order = np.argsort(-advantages, kind="stable")
+    order = (
+        np.lexsort((ranks, -advantages)) if ranks.any() else np.argsort(-advantages, kind="stable")
+    )
     table = pd.DataFrame({name: column[order] for name, column in columns.items()}, copy=False)
-    if roster.commits is not None:
-        table.insert(3, "committed", np.where(roster.commits[order] == OPEN, "no", "yes"))
+    for name, marked in {"trial": trials, "committed": promised}.items():
+        if marked is not None:
+            table.insert(3, name, np.where(marked[order], "yes", "no"), allow_duplicates=True)
+    if ranks.any() and roster.readings is not None:
+        table.insert(3, READING, roster.readings[order], allow_duplicates=True)
+    table.attrs["tied"] = int(tied.sum())
     return table

@@ -20,13 +20,14 @@ from ..studies.simulate import solved
 from ..studies.study import check_study
 from ..studies.what_if import what_if
 from ..support.atomic import write_text
-from ..support.presentation.display import number, percent
+from ..support.presentation.display import number, percent, with_range
 from ..support.presentation.text import counted, printable
 from .budgets import budgets, prices_by_step, prices_plot
 from .habits import MOST_TYPES, habits, passed_over
 from .targets import targets
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
     from ..solving.solution import Solution
@@ -64,6 +65,7 @@ def write_report(
         for name in flat.labels.budgets
     ]
     notes = [*comparison._weakness(), *comparison.warnings, *diagnosis.warnings]
+    notes += solution.model._fit_warnings
     if criterion.long_run and not diagnosis.holds:
         notes.append(diagnosis._verdict())
 
@@ -96,17 +98,38 @@ def write_report(
 def _over_time(
     solution: Solution, policy: str, length: Length, seed: int, workers: int | None
 ) -> dict[str, Any]:
-    """The parts of the page that go step by step. In the long run, all steps are alike."""
-    if solution.model.criterion.long_run:
-        return {"forecast": None}
+    """The parts of the page that go step by step.
+
+    In the long run all steps are alike, so only a fitted model needs them, for its range of gain.
+    """
+    long_run = solution.model.criterion.long_run
+    if long_run and not solution.model.evidence:
+        return {"forecast": None, "trust": None}
     steps = steps_to_show(solution.model)
-    runs = max(min(length["replications"], runs_to_make(solution, policy, steps)), 2)
+    runs = runs_to_make(solution, policy, steps)
+    runs = runs if long_run else max(min(length["replications"], runs), 2)
     table = forecast(solution, policy, replications=runs, seed=seed, workers=workers)
-    parts = {"forecast": plot_forecast(table), "runs": runs}
-    if solution.prices:
+    parts = {"forecast": plot_forecast(table), "runs": runs, "trust": _trust(table)}
+    if solution.prices and not long_run:
         parts["step_prices"] = prices_by_step(solution, steps)
         parts["prices_plot"] = prices_plot(solution, steps)
     return parts
+
+
+def _trust(table: pd.DataFrame) -> list[str] | None:
+    """For a fitted model: the range of the gain, and what that range allows for."""
+    if "bands" not in table.attrs:
+        return None
+    last = table.iloc[-1]
+    gain, span = with_range(last["gain"], last["low gain"], last["high gain"])
+    claim = " So no gain can be claimed." * bool(last["low gain"] <= 0)
+    return [
+        f"Over {counted(len(table) - 1, 'step')}, the gain over doing nothing is about {gain} for "
+        f"each arm. Nine times in ten it lies from {span}.{claim}",
+        table.attrs["bands"],
+        "The other figures on this page take the fitted chances as exact, so their last digits "
+        "mean little. To test the fit against its own records, run wcmdp backtest.",
+    ]
 
 
 def _image(figure: Figure) -> str:

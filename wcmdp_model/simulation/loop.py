@@ -16,12 +16,13 @@ from ..support.arrays import Floats, Ints, frozen
 from .events import Schedule, Step
 from .moves import Moves, move, move_tables
 from .regret import Regrets, regrets_for
+from .truth import Doubt, Truth
 
 if TYPE_CHECKING:
     from ..model import Model
     from ..solving.solution import Solution
 
-_WORLD, _POLICY = range(2)
+_WORLD, _POLICY, _TRUTH = range(3)
 _NO_LOSSES = frozen(np.empty(0))
 
 
@@ -31,7 +32,10 @@ def _stream(seed: int, replication: int, owner: int) -> int:
 
 
 class World:
-    """The arms and budgets of one replication, as they stand before step `t`."""
+    """The arms and budgets of one replication, as they stand before step `t`.
+
+    The arms move by the model's chances, or by those of another `truth`.
+    """
 
     def __init__(
         self,
@@ -40,6 +44,7 @@ class World:
         replication: int,
         schedule: Schedule,
         regrets: Regrets | None = None,
+        truth: Truth | None = None,
     ) -> None:
         self.t = 0
         self.states = frozen(model.start_states())
@@ -47,6 +52,7 @@ class World:
         self._replication = replication
         self._schedule = schedule
         self._regrets = regrets
+        self._truth = truth
         self._set_limits: Floats | None = None  # by events; NaN where the model's own hold
         self._carries = bool(model.carries.any())
         self._balance = np.zeros(len(model.budgets))  # of the budgets that carry over
@@ -64,10 +70,12 @@ class World:
         given = as_actions(chosen, len(states))
         losses = regrets.by_row[min(t, len(regrets.by_row) - 1)] if regrets else _NO_LOSSES
         fair, actions, moved, reward, usage, loss = _play(
-            *self._tables, losses, states, given, limits, self._key, t
+            *self._tables, losses, states, given, limits, self._key, t, self._truth is None
         )
         if not fair:
             checked_rows(self._model.flat, states, given, limits)  # raises, with the reason
+        if self._truth:
+            moved = self._truth.move(moved, self._key, t)
         self.t, self.states = t + 1, frozen(moved)
         if self._carries:
             self._balance -= usage * self._model.carries
@@ -112,22 +120,35 @@ def _play(
     limits: Floats,
     key: int,
     t: int,
+    moving: bool,
 ) -> tuple[bool, Ints, Ints, float, Floats, float]:
-    """Check, then move. One call for both lets go of the GIL once, which threads need."""
+    """Check, then move. One call for both lets go of the GIL once, which threads need.
+
+    Unless it is `moving` the arms, it gives their rows in place of their next states.
+    """
     rows, reward, usage, arm, budget = judge(rules, states, actions, limits)
     fair, loss = arm == FAIR and budget == FAIR, 0.0
     if fair and len(losses):
         for row in rows:
             loss += losses[np.uint64(row)]
-    moved = move(moves, rows, key, t) if fair else rows
+    moved = move(moves, rows, key, t) if fair and moving else rows
     return fair, actions.copy(), moved, reward / len(states), usage, loss / len(states)
 
 
 def run(
-    solution: Solution, recipe: Recipe, length: int, seed: int, replication: int, schedule: Schedule
+    solution: Solution,
+    recipe: Recipe,
+    length: int,
+    seed: int,
+    replication: int,
+    schedule: Schedule,
+    doubt: Doubt | None = None,
 ) -> Iterator[Step]:
+    """With a `doubt`, the run draws its own truth, while the policy still believes the model."""
     policy = recipe.make(solution, _stream(seed, replication, _POLICY))
-    world = World(solution.model, seed, replication, schedule, regrets_for(solution, schedule))
+    truth = doubt.draw(_stream(seed, replication, _TRUTH), length) if doubt else None
+    regrets = None if truth else regrets_for(solution, schedule)
+    world = World(solution.model, seed, replication, schedule, regrets, truth)
     for t in range(length):
         policy.current_step = t
         try:

@@ -16,6 +16,7 @@ from ..support.presentation.text import quoted
 if TYPE_CHECKING:
     from ..model import Model
     from ..simulation.events import Observer, Step
+    from ..simulation.truth import Doubt
     from ..solving.solution import Solution
 
 
@@ -26,12 +27,14 @@ class Census:
     neither the model nor `by`, so it is cheap to send to another process.
     """
 
-    def __init__(self, model: Model, steps: int, by: Callable[[Any], Hashable] | None) -> None:
+    def __init__(
+        self, model: Model, steps: int, by: Callable[[Any], Hashable] | None, as_fitted: bool = True
+    ) -> None:
         if not (by is None or callable(by)):
             raise SettingError(
                 f"by must be a function from a state to its group's name, not {quoted(by)[:100]}."
             )
-        labels, self.steps = model.flat.labels, steps
+        labels, self.steps, self._as_fitted = model.flat.labels, steps, as_fitted
         states, self._state_codes = _coded(labels.states, by)
         actions, self._action_codes = _coded(labels.actions)
         self._first_action = np.cumsum([0, *map(len, labels.actions)])
@@ -46,8 +49,9 @@ class Census:
         """The figures of each of the cell's runs."""
         from ..simulation.loop import run
 
+        doubt = None if self._as_fitted else doubt_about(solution)
         runs = (
-            run(solution, cell.recipe, self.steps, cell.protocol.seed, number, {})
+            run(solution, cell.recipe, self.steps, cell.protocol.seed, number, {}, doubt)
             for number in cell.replications
         )
         return np.array([self._of(solution.model, observed(each, observers)) for each in runs])
@@ -90,6 +94,17 @@ class Census:
     def _shares(self, model: Model, states: Ints) -> Floats:
         codes = self._state_codes[model.flat.arm_offsets + states]
         return np.bincount(codes, minlength=self._n_states) / len(states)
+
+
+def doubt_about(solution: Solution) -> Doubt | None:
+    """The model's evidence, matched to it once."""
+    return solution.derived(_doubt) if solution.model.evidence else None
+
+
+def _doubt(solution: Solution) -> Doubt | None:
+    from ..simulation.truth import doubt_of
+
+    return doubt_of(solution.model)
 
 
 def _coded(

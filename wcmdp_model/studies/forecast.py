@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import warnings
 from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from ..acting.policy import require_support
 from ..acting.recipe import PolicyLike, Recipe
+from ..errors import WcmdpWarning
 from ..plugins import IDLE, RECOMMENDED
 from ..simulation.length import checked_steps
 from ..simulation.protocol import Protocol
@@ -20,7 +22,7 @@ from ..support.memory import require_memory
 from ..support.parallel.threads import thread_count
 from ..support.presentation.text import counted
 from ..support.settings import whole_number
-from .census import Census
+from .census import Census, doubt_about
 from .dispatch import run_cells
 from .simulate import solved
 from .vetting import vet
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..model import Model
+    from ..simulation.truth import Doubt
     from ..solving.solution import Solution
 
 _TAIL = 0.05  # of the runs fall on each side of a band
@@ -47,6 +50,7 @@ def forecast(
     seed: int = 0,
     workers: int | None = None,
     progress: bool | None = None,
+    as_fitted: bool = False,
 ) -> pd.DataFrame:
     """What happens at each step from the start states, under `policy`: by default, `lagrangian`.
 
@@ -55,10 +59,15 @@ def forecast(
         spent: NAME     the total taken from that budget, beside `limit: NAME`
         reward          per arm in that step, not discounted
         total           per arm so far, discounted; the terminal values join it at the horizon
+        gain            `total` less `idle total`, run by run
 
     These are means over the runs. `low ` and `high ` before a name give the band that holds 90% of
     runs, and `idle ` gives the mean when doing nothing, on common random numbers. A last row shows
     where the arms end up. `attrs` has the policy's name, the replications and the seed.
+
+    If the model carries the evidence of a fit, each run draws its own plausible truth, while the
+    policy still believes the fit. `attrs` then says what the `bands` allow for, and has the fit's
+    `warnings`. With `as_fitted`, the fitted chances are taken as exact.
     """
     import pandas as pd
 
@@ -66,7 +75,7 @@ def forecast(
     policy = RECOMMENDED if policy is None else policy
     recipe, seed = Recipe.of(policy), whole_number(seed, "seed", 0)
     require_support(recipe.policy, solution)
-    census = Census(model, steps_to_show(model, steps), by)
+    census = Census(model, steps_to_show(model, steps), by, as_fitted)
     if replications is None:
         replications = runs_to_make(solution, policy, census.steps, census.size)
     replications = _checked_runs(census, replications)
@@ -83,7 +92,16 @@ def forecast(
     )
     for name, limits in zip(model.flat.labels.budgets, census.balances(model, mean).T, strict=True):
         table[f"limit: {name}"] = limits
+    gains = runs[..., -1] - idle_runs[..., -1]
+    table["gain"], (table["low gain"], table["high gain"]) = gains.mean(axis=0), _band(gains)
+    doubt = None if as_fitted else doubt_about(solution)
     table.attrs = {"policy": recipe.name, "replications": replications, "seed": seed}
+    if model.evidence:
+        table.attrs |= {"bands": _allowed_for(doubt), "warnings": model.evidence.warnings}
+        table.attrs["truths drawn"] = doubt is not None
+        if doubt is None and not as_fitted:
+            for message in model.evidence.warnings:
+                warnings.warn(message, WcmdpWarning, stacklevel=2)
     vet(solution, recipe, seed, workers)
     return table.rename_axis("step")
 
@@ -128,6 +146,23 @@ def runs_to_make(solution: Solution, policy: PolicyLike, steps: int, kept: int =
     seconds = steps * Recipe.of(policy).policy.effort(solution)
     cheap = min(_SECONDS / max(seconds, 1e-9), _MOST_FIGURES / kept, _MOST_RUNS)
     return max(int(cheap), _FEWEST_RUNS)
+
+
+def _allowed_for(doubt: Doubt | None) -> str:
+    """What the bands of a fitted model allow for, and what they leave out."""
+    if doubt is None:
+        return "The bands show only the luck of the moves. They take the fitted chances as exact."
+    periods, exact = len(doubt.evidence.periods), doubt.exact_rows
+    sentences = [
+        "The bands allow for the luck of the moves, and for sampling error in chances fitted to "
+        f"{doubt.evidence.pairs:,.0f} pairs of readings.",
+        f"They allow for good and bad periods like the log's {periods}."
+        if periods > 1
+        else "They leave out good and bad periods, which the log cannot show.",
+        f"Edited or added rows count as exact: {exact:,} in all." if exact else "",
+        "They leave out any bias in who got which action, and any change unlike those on record.",
+    ]
+    return " ".join(filter(None, sentences))
 
 
 def _runs(

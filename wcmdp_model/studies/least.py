@@ -1,4 +1,4 @@
-"""The least limit of a budget at which the recommended policy meets the targets, in simulation."""
+"""The least limit of a budget: its range for a fitted model, and what a real policy needs."""
 
 from __future__ import annotations
 
@@ -7,13 +7,19 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import attrs
+import numpy as np
 
 from ..compiled.limits import budget_position
+from ..errors import ModelError
 from ..plugins import RECOMMENDED
 from ..simulation.attainment import target_notes
 from ..simulation.result import Result
 from ..solving.solve import least_budget
+from ..solving.solver import Solver
+from ..support.presentation.display import number, with_range
+from ..support.presentation.progress import Progress
 from ..support.presentation.text import listing, quoted
+from ..support.settings import whole_number
 from .simulate import simulate
 
 if TYPE_CHECKING:
@@ -21,6 +27,7 @@ if TYPE_CHECKING:
 
 _FIGURES = 3  # significant ones in a limit that is tried; noise hides any more
 _ROUND_DOWN = 1e-9
+_LONG_RUN = 100  # steps over which good and bad periods are averaged, where there is no horizon
 _GROWTH = 4  # of the stride, while every limit tried misses
 
 
@@ -31,6 +38,7 @@ class LeastLimit:
     budget: str
     lp_limit: float
     trials: dict[float, Result]  # by limit, ascending; the first is the LP's, rounded up
+    lp_range: tuple[float, float] | None  # where the model has evidence
 
     @property
     def policy_limit(self) -> float | None:
@@ -46,6 +54,7 @@ class LeastLimit:
         return {
             "budget": self.budget,
             "lp_limit": self.lp_limit,
+            "lp_range": self.lp_range,
             "policy": RECOMMENDED,
             "policy_limit": self.policy_limit,
             "trials": [
@@ -61,16 +70,33 @@ class LeastLimit:
 
     def __str__(self) -> str:
         lines = [
-            f"The LP meets every target when {quoted(self.budget)} is at least "
-            f"{self.lp_limit:,.9g} a step.",
+            self._opening(),
             f"Simulating {RECOMMENDED} from there up, on common random numbers:",
             *(f"  at {limit:,.12g}: {_shares(result)}" for limit, result in self.trials.items()),
             self._verdict(),
             "",
             *target_notes(self.result.solution.model),
             "A shortfall within noise, or within a margin of at most 0.01, is not a miss.",
+            *self.result.solution.model._fit_warnings,
         ]
         return "\n".join(lines)
+
+    def _opening(self) -> str:
+        opening = f"The LP meets every target when {quoted(self.budget)} is at least"
+        if self.lp_range is None:
+            return f"{opening} {self.lp_limit:,.9g} a step."
+        low, high = self.lp_range
+        if math.isinf(high):
+            limit, span = (
+                number(self.lp_limit, 3),
+                f"{number(low, 3)} or more, or no limit is enough",
+            )
+        else:
+            limit, span = with_range(self.lp_limit, low, high)
+        return (
+            f"{opening} {limit} a step, if the fitted chances are exact.\nAllowing for sampling "
+            f"error, and for good and bad periods, it needs {span} (90% range)."
+        )
 
     def _verdict(self) -> str:
         if self.policy_limit is not None:
@@ -81,6 +107,37 @@ class LeastLimit:
             f"{listing(self.trials[most].missed)} even at {most:,.12g}, which pays for any action "
             "on every arm. Ease the target, or raise another budget."
         )
+
+
+def least_budget_range(
+    model: Model, name: str, *, solver: str | Solver | None = None, draws: int = 59, seed: int = 0
+) -> tuple[float, float]:
+    """The range that holds a fitted model's `least_budget`, nine times in ten.
+
+    Each of the `draws` takes one LP, for a plausible truth that the planner is taken to know, with
+    its good and bad periods averaged. An end is infinite where no limit would be enough.
+    """
+    from ..simulation.truth import doubt_of
+
+    draws, seed = whole_number(draws, "draws", 19), whole_number(seed, "seed", 0)
+    least_budget(model, name, solver=solver)  # which refuses a wrong name, or no targets
+    if (doubt := doubt_of(model)) is None:
+        raise ModelError(
+            "The model has no evidence, so its least budget is one figure: use least_budget. For a "
+            "range, load the folder that `wcmdp fit` wrote, with its evidence.csv."
+        )
+    limits, steps = [], model.criterion.horizon or _LONG_RUN
+    with Progress("Trying other plausible chances", draws) as progress:
+        for stream in np.random.SeedSequence(seed).generate_state(draws).tolist():
+            other = model._with(doubt.draw(stream, steps).on_average(model.flat))
+            try:
+                limits.append(least_budget(other, name, solver=solver))
+            except ModelError:
+                limits.append(math.inf)
+            progress.advance()
+    limits.sort()
+    tail = (draws + 1) // 20  # one more draw would fall beyond each of these one time in twenty
+    return limits[tail - 1], limits[-tail]
 
 
 def find_least_limit(model: Model, budget: str, solver: str | None, **options: Any) -> LeastLimit:
@@ -103,7 +160,10 @@ def find_least_limit(model: Model, budget: str, solver: str | None, **options: A
     ample = max(dearest * model.n_arms, lp_limit)
     first, last = (math.ceil(limit / unit * (1 - _ROUND_DOWN)) for limit in (lp_limit, ample))
     _close_in(meets, first, last)
-    return LeastLimit(budget, lp_limit, dict(sorted(trials.items())))
+    fitted = model.evidence is not None and len(model.evidence.cells)
+    seed = options.get("seed", 0)
+    lp_range = least_budget_range(model, budget, solver=solver, seed=seed) if fitted else None
+    return LeastLimit(budget, lp_limit, dict(sorted(trials.items())), lp_range)
 
 
 def _close_in(meets: Callable[[int], bool], first: int, last: int) -> None:

@@ -12,6 +12,7 @@ OPTIONAL: dict[str, tuple[str, ...]] = {
     "settings": ("setting", "value"),
     "terminal": ("state", "value"),
     "targets": ("target",),
+    "evidence": ("part", "value"),
 }
 TARGET_COLUMNS = "target", "state", "action", "arm", "at_least", "at_most", "from_step"
 WEIGHTS = "cost_weight", "reward_weight"

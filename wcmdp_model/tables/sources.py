@@ -33,6 +33,11 @@ def sources_in(path: Path, reading: Reading) -> dict[str, Path]:
     return sources
 
 
+def fitted_earlier(path: Path) -> bool:
+    """Whether a folder has the other tables that `fit` writes."""
+    return all(file.is_file() for file in csv_paths(path, ("counts", "thin")).values())
+
+
 def unrelated(path: Path, name: str, reading: Reading) -> str | None:
     """Why the file or sheet is not the optional table `name`, if it is not."""
     try:
@@ -46,6 +51,8 @@ def unrelated(path: Path, name: str, reading: Reading) -> str | None:
         ) from None
     if name == "settings" and not is_about_time(table):
         return f"{table.source} has none of the settings {listing(DEFAULTS)}."
+    if name == "evidence" and "version" not in table.texts("part"):
+        return f"{table.source} was not written by `wcmdp fit`."
     if name == "targets" and not has_shares(table):
         return f"{table.source} has none of the columns {listing(SIDES)}."
     return None

@@ -23,6 +23,7 @@ from ..support.codes import first_rows, joint_codes
 from ..support.presentation.text import listing, quoted, unknown
 from .budgets import read_budgets
 from .dynamics import Dynamics, read_dynamics
+from .evidence import read_evidence
 from .payoffs import Payoffs, read_payoffs
 from .schema import OPTIONAL, REQUIRED
 from .settings import read_settings
@@ -37,7 +38,7 @@ _Groups = tuple[list[str], Ints, Ints, Ints]  # names, types, counts, and start 
 def compile_tables(
     sources: Mapping[str, Source], reading: Reading, time: Mapping[str, Any] | None = None
 ) -> tuple[FlatModel, list[Budget], dict[str, Any]]:
-    """The arms, the budgets, and the settings and targets as keywords for `Model`.
+    """The arms, the budgets, and the rest as keywords for `Model`.
 
     `time` has a horizon, a discount or both, which replace those of the settings table.
     """
@@ -72,7 +73,8 @@ def compile_tables(
         warnings.warn(message, WcmdpWarning, stacklevel=3)
     flat = _with_weights(without_negligible(flat), weights, tables["arms"])
     targets = read_targets(tables["targets"], flat, horizon) if "targets" in tables else []
-    return flat, budgets, settings | {"targets": targets}
+    evidence = read_evidence(tables["evidence"]) if "evidence" in tables else None
+    return flat, budgets, settings | {"targets": targets, "evidence": evidence}
 
 
 def _with_weights(plain: FlatModel, weights: Floats, arms: Table) -> FlatModel:

@@ -1,24 +1,27 @@
-"""Every arm its own model: its type's chances, adjusted by its features and then by its record."""
+"""Every arm its own model: from its features, from its own record, or from both."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
+from scipy.special import gammaln
 
 from ...errors import ModelError
 from ...support.arrays import Floats, Ints
 from ...support.codes import first_rows, joint_codes
 from ...support.memory import require_memory
-from ..records.history import History
 from ..records.traits import Trait
+from .effects import mixed_effects
 from .features import design_of
-from .gaps import Estimate, across_gaps, in_steps
-from .likelihood import likelihood, per_step
+from .gaps import Estimate, Pool, across_gaps, in_steps
+from .laplace import Spread
+from .likelihood import expected_moves, per_step
 from .log_linear import adjusted, totals
-from .own_effects import FOLDS, Records
+from .mixed import Mixed
 from .regression import BLOCKS, HeldOut, Regression, cross_validate, effects_on
 from .sample import Sample
-from .spans import Spans, spans_of
+from .spans import Spans
 
 _SEED = 0
 _FEWEST_ARMS = 10  # to hold some out
@@ -26,87 +29,155 @@ _GRAIN = 1 / 32  # of a standard deviation; readings whose features are this clo
 _CLEAR = 2  # standard errors
 _NOTHING = 0.05  # gain in log likelihood
 _COPIES = 10  # of the models' chances, while they are fitted
+_HEAVIER, _CLEARLY_BETTER = (4, 16, 64), 3.0  # priors to try, and the gain in log likelihood needed
+
+
+class EachArm(NamedTuple):
+    estimate: Estimate  # of each arm as it is now
+    spread: Spread | None
+    notes: list[str]
 
 
 @attrs.frozen
 class _Entries:
     """One entry for each pair of readings, and then one for each arm as it is now."""
 
-    log: History
     sample: Sample
     arm: Ints
     kind: Ints
+    design: Floats  # [entry, column]; column 0 is 1
+    notes: list[str]
+
+    @classmethod
+    def of(cls, sample: Sample, features: Sequence[Trait]) -> "_Entries":
+        log = sample.log
+        arm = np.concatenate([sample.pairs.arm, np.arange(len(log.arms))])
+        kind = _types(sample)[arm]
+        if not features:
+            return cls(sample, arm, kind, np.ones((len(arm), 1)), [])
+        rows = np.concatenate([sample.pairs.row, log.latest])
+        return cls(sample, arm, kind, *design_of(features, rows, arm, kind))
 
     def models(self, *keys: Ints) -> tuple[Ints, Ints]:
-        """Entries with equal keys share a model. Gives each entry's, and an entry for each."""
-        model = joint_codes(*keys)
-        cells = len(self.log.actions) * len(self.log.states) ** 2
+        """Entries with equal keys and features share a model. Gives each one's, and one of each."""
+        grains = [np.rint((own - own.min()) / _GRAIN).astype(np.int64) for own in self.design.T]
+        model, log = joint_codes(*keys, *grains), self.sample.log
+        cells = len(log.actions) * len(log.states) ** 2
         advice = "Try fewer states or features, or fit by type."
         require_memory(8.0 * _COPIES * cells * model.max(), "A model for each arm", advice)
         return model, first_rows(model)
 
+    def by_arm(self) -> tuple[Ints, Ints, Ints]:
+        """`models` for each arm, with its features as they are now; and each arm's model now."""
+        (model, firsts), n_arms = self.models(self.arm), len(self.sample.log.arms)
+        firsts[model[-n_arms:]] = np.arange(len(model))[-n_arms:]
+        return model, firsts, model[-n_arms:]
+
     def spans(self, model: Ints) -> Spans:
-        pairs = self.sample.pairs
-        return spans_of(pairs, model[: len(pairs.arm)], self.log.idle, self.sample.exact)
+        return self.sample.spans(model[: len(self.sample.pairs.arm)])
 
 
-def each_arm(
-    log: History, sample: Sample, prior: float, features: Sequence[Trait], own: bool
-) -> tuple[Estimate, list[str]]:
-    """Each arm's chances as it is now, and notes. With `own`, its record counts too."""
-    n_arms, types = len(log.arms), log.arms["type"].cat.codes.to_numpy(np.int64)
-    by_type = across_gaps(log, sample, types, prior)
-    arm = np.concatenate([sample.pairs.arm, np.arange(n_arms)])
-    entries, rng = _Entries(log, sample, arm, types[arm]), np.random.default_rng(_SEED)
-    design, notes = np.ones((len(arm), 1)), list[str]()
-    if features:
-        rows = np.concatenate([sample.pairs.row, log.latest])
-        design, notes = design_of(features, rows, arm, entries.kind)
-    model, firsts = entries.models(arm, *_grains(design))
-    firsts[model[-n_arms:]] = np.arange(len(arm))[-n_arms:]
-    chances = by_type.ticks[entries.kind[firsts]]
-    if features:
-        problem, coefficients, verdict = _regress(entries, by_type.ticks, design, rng)
-        chances = attrs.evolve(problem, wider=chances, design=design[firsts]).chances(coefficients)
-        notes.append(verdict)
-    if own:
-        dealt = entries.spans(FOLDS * model + rng.integers(FOLDS, size=len(arm)))
-        model_of_span, fold = np.divmod(dealt.model, FOLDS)
-        records = Records(chances, arm[firsts], dealt._replace(model=model_of_span), fold)
-        better = records.better_prior(prior)
-        chances, weight = records.fit(better if features else prior)
-        notes += [_heavier(better, used=bool(features))] * (better != prior)
-        notes += [_responses(weight)] * (len(log.actions) > 1)
-    spans, now = entries.spans(model), chances[model[-n_arms:]]
-    moves = totals(chances * likelihood(chances, spans)[1], arm[firsts], n_arms)
-    steps = adjusted(per_step(now, spans), by_type.chances[types] > 0)
-    return Estimate(steps, in_steps(moves, spans).round(3), now), notes
+def by_features(
+    sample: Sample, pool: Pool, by_type: Estimate, features: Sequence[Trait]
+) -> EachArm:
+    """The chances of each arm's type, adjusted by its features."""
+    entries = _Entries.of(sample, features)
+    model, firsts, now = entries.by_arm()
+    problem, coefficients, held_out = _regress(entries, by_type.ticks)
+    design, spans = entries.design[firsts], entries.spans(model)
+    wider = by_type.ticks[entries.kind[firsts]]
+    ticks = attrs.evolve(problem, wider=wider, design=design).chances(coefficients)
+    steps = adjusted(per_step(ticks[now], spans), by_type.chances[_types(sample)] > 0)
+    spread = None
+    if coefficients.any():
+        spread = problem.spread(coefficients, held_out.penalty, pool.sure, design[now])
+    estimate = _estimate(steps, ticks, entries.arm[firsts], now, spans)
+    return EachArm(estimate, spread, [*entries.notes, _verdict(held_out)])
 
 
-def _grains(design: Floats) -> list[Ints]:
-    return [np.rint((column - column.min()) / _GRAIN).astype(np.int64) for column in design.T]
+def by_record(sample: Sample, pool: Pool, by_type: Estimate, prior: float) -> EachArm:
+    """With one action and no features, an arm's counts lean on its type by the `prior`."""
+    types = _types(sample)
+    found = across_gaps(sample, pool, np.arange(len(types)), prior, by_type.ticks[types])
+    found = found._replace(chances=adjusted(found.chances, by_type.chances[types] > 0))
+
+    def fit_at(weight: float) -> float:
+        """The Dirichlet-multinomial log likelihood of the arms' counts."""
+        imagined = weight * by_type.chances[types] + 1e-12
+        cells = gammaln(found.counts + imagined) - gammaln(imagined)
+        return float(cells.sum() - (gammaln(found.counts.sum(-1) + weight) - gammaln(weight)).sum())
+
+    better = max((prior * times for times in _HEAVIER), key=fit_at)
+    note = (
+        "Much of the difference between these arms is chance: their readings are predicted "
+        f"better with --prior {better:g}."
+    )
+    return EachArm(found, None, [note] * (fit_at(better) > fit_at(prior) + _CLEARLY_BETTER))
 
 
-def _regress(
-    entries: _Entries, by_type: Floats, design: Floats, rng: np.random.Generator
-) -> tuple[Regression, Floats, str]:
-    log, paired = entries.log, np.unique(entries.sample.pairs.arm)
+def by_mixed_model(
+    sample: Sample, pool: Pool, by_type: Estimate, features: Sequence[Trait]
+) -> EachArm:
+    """Features, each arm's own effect and its own response together."""
+    entries, log = _Entries.of(sample, features), sample.log
+    model, firsts, now = entries.by_arm()
+    n_types, design = len(by_type.chances), entries.design[firsts]
+    types = np.eye(n_types)[entries.kind[firsts]][:, : n_types * (n_types > 1)]
+    moves, allowed = pool.maximum.moves[0], sample.allowed()
+    effects = mixed_effects(
+        moves, allowed, log.idle, log.ordered, types.shape[1], len(design.T) - 1
+    )
+    design = np.hstack([design[:, :1], types, design[:, 1:]])
+    arm, spans = entries.arm[firsts], entries.spans(model)
+    mixed = Mixed(effects, pool.maximum.chances[0], design, arm, spans, pool.sure)
+    posterior = mixed.fit()
+    shown = by_type.chances[_types(sample)] > 0
+    shown |= shown[:, log.idle, None] & shown.any(-1, keepdims=True) & allowed
+    steps = adjusted(mixed.steps(posterior, now), shown)
+    note = (
+        "Each arm's own effect is shared across its actions, and each action's across the states."
+    )
+    if len(posterior.shapes) > 1:
+        note += (
+            " The readings show that arms also respond differently, so each has its own response."
+        )
+    elif effects.busy.any():
+        note += (
+            " The readings show no clear sign that arms with the same features respond differently."
+        )
+    estimate = _estimate(steps, mixed.ticks(posterior), arm, now, spans)
+    return EachArm(estimate, mixed.spread(posterior, now), [*entries.notes, note])
+
+
+def _types(sample: Sample) -> Ints:
+    types: Ints = sample.log.arms["type"].cat.codes.to_numpy(np.int64)
+    return types
+
+
+def _estimate(steps: Floats, ticks: Floats, arm: Ints, now: Ints, spans: Spans) -> Estimate:
+    """`ticks` and `arm` are by model, and `now` is each arm's model."""
+    moves = totals(expected_moves(ticks, spans), arm, len(now))
+    return Estimate(steps, in_steps(moves, ticks[now], spans).round(3), ticks[now])
+
+
+def _regress(entries: _Entries, by_type: Floats) -> tuple[Regression, Floats, HeldOut]:
+    log, design, paired = entries.sample.log, entries.design, np.unique(entries.sample.pairs.arm)
     if len(paired) < _FEWEST_ARMS:
         raise ModelError(
             f"Features need {_FEWEST_ARMS} arms with two readings or more, so that some can be "
             f"held out, and the log has {len(paired)}. Leave out --features, or try --by arm."
         )
     block_of_arm = np.zeros(len(log.arms), np.int64)
-    block_of_arm[paired] = rng.permutation(len(paired)) % BLOCKS
+    block_of_arm[paired] = np.random.default_rng(_SEED).permutation(len(paired)) % BLOCKS
     block = block_of_arm[entries.arm]
-    model, firsts = entries.models(block, entries.kind, *_grains(design))
+    model, firsts = entries.models(block, entries.kind)
     centres = totals(design, model, len(firsts)) / np.bincount(model)[:, None]
     effects = effects_on(by_type.sum(0) > 0, log.idle, log.ordered)
     problem = Regression(by_type[entries.kind[firsts]], centres, effects, entries.spans(model))
     held_out, coefficients = cross_validate(problem, block[firsts]), problem.no_effects()
     if held_out.gain > _NOTHING:
         coefficients = problem.solve(held_out.penalty, coefficients)
-    return problem, coefficients, _verdict(held_out)
+    return problem, coefficients, held_out
 
 
 def _verdict(held_out: HeldOut) -> str:
@@ -127,25 +198,3 @@ def _verdict(held_out: HeldOut) -> str:
             "these differences alone; without --features the model is smaller and about as good."
         )
     return f"The features help. {figures} Keep them."
-
-
-def _heavier(prior: float, used: bool) -> str:
-    if used:
-        return (
-            f"The features weigh as {prior:g} observations of each state against an arm's own "
-            "record, since that predicts held-out readings best."
-        )
-    return (
-        "Much of the difference between these arms is luck: held-out readings are predicted "
-        f"better with --prior {prior:g}."
-    )
-
-
-def _responses(weight: float | None) -> str:
-    shared = "Each arm's own effect is shared across its actions."
-    if weight is None:
-        return f"{shared} Held-out readings show no clear sign that arms respond differently."
-    return (
-        f"{shared} Held-out readings show that arms also respond differently, so an arm that saw "
-        f"several actions has its own response, with a prior of {weight:g} observations."
-    )

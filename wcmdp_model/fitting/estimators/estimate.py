@@ -1,137 +1,135 @@
-"""From pairs of readings to probabilities, with a Dirichlet prior centred on a wider estimate.
+"""Choose the estimator that suits a log, and turn what it finds into a model's transitions.
 
-    P(next | state, action) = (count + prior · wider) / (all counts of the state and action + prior)
-
-A type leans on all the types pooled (for a single arm, see `each_arm`). With a prior of 0 these are
-raw frequencies. Where readings are not one step apart, the counts are expected ones (see `gaps`).
-What no arm ever did is never made up: it gets no row, and so is not allowed. The one exception
-is a state that no arm ever left, where an idle arm stays.
+What no arm ever did gets no row, and so is not allowed, unless the user calls it `untried`.
+But every state needs an idle row. Where none was ever seen, an idle arm is taken to stay.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...support.arrays import Floats, Ints, owners
-from ...support.memory import require_memory
+from ...support.arrays import Bools
+from ...support.presentation.text import listing, quoted
 from ..records.history import History
+from ..records.spells import FAILED, OK
+from ..records.traits import Trait
+from . import counting
+from .gaps import Pool, across_gaps, pool_of
+from .laplace import Spread
 from .sample import Sample
+from .untried import BORROWED, with_untried
 
-if TYPE_CHECKING:
-    from ..records.traits import Trait
-    from .gaps import Estimate
-
-MOVE = ["state", "action", "next_state"]
+_MOST_POOLED_CELLS = 100_000  # of a regular log, whose moves need no dense arrays
+_ASSUMED = "assumed to stay"
 _UNSHARED = (
-    "With a prior of 0 each arm stands alone, so its luck and its own health pass for effects of "
+    "With a prior of 0 each arm stands alone, so chance and its own health pass for effects of "
     "its actions. Any prior above 0 shares an arm's own effect across them."
 )
 
 
-class Estimates(NamedTuple):
-    counts: pd.DataFrame  # type, state, action, next_state, count
-    table: pd.DataFrame  # type, state, action, next_state, probability, seen
+class Method(NamedTuple):
+    """The arguments of `fit` that have these names."""
+
+    prior: float
+    by: str
+    untried: Sequence[str]
 
 
-def by_type(log: History, sample: Sample, types: pd.Series, prior: float) -> Estimates:
-    """`types` is categorical, with one entry for each arm."""
-    if (sample.pairs.gap == 1).all():
-        counts = count(log, sample, types)
-        pool = pooled(counts)
-        require_memory(300 * len(pool) * types.nunique(), "This fit")
-        wider = types.drop_duplicates().to_frame("type").merge(pool, "cross")
-        return Estimates(counts, shrunk(counts, wider, prior))
-    from .gaps import across_gaps
+class Estimated(NamedTuple):
+    """A *group* is a set of arms that share their counts. The tables have categorical labels."""
 
-    found = across_gaps(log, sample, types.cat.codes.to_numpy(np.int64), prior)
-    return _tabulated(log, types, found)
-
-
-def by_arm(
-    log: History, sample: Sample, prior: float, features: Sequence[Trait], own: bool
-) -> tuple[Estimates, list[str]]:
-    """Each arm as a type of its own, and notes. With `own`, its record counts beside `features`."""
-    if own and not prior:
-        return by_type(log, sample, log.arms["arm"], prior), [_UNSHARED]
-    from .each_arm import each_arm
-
-    found, notes = each_arm(log, sample, prior, features, own)
-    counts, table = _tabulated(log, log.arms["arm"], found)
-    if (sample.pairs.gap == 1).all():
-        counts = count(log, sample, log.arms["arm"])
-    return Estimates(counts, table), notes
+    log: History
+    types: pd.Series  # by arm, in the model
+    groups: pd.Series  # by arm
+    transitions: pd.DataFrame  # of the types
+    grouped: pd.DataFrame  # those of the groups, with the `basis` of each row that has no readings
+    counts: pd.DataFrame  # of the groups
+    spread: Spread | None
+    counted: bool  # whether the counts measure the doubt about the groups, where `spread` does not
+    pool: Pool | None
+    notes: list[str]
+    assumptions: Sequence[str] = ()  # about rows that no readings show
 
 
-def _tabulated(log: History, types: pd.Series, found: Estimate) -> Estimates:
-    seen = np.rint(found.counts.sum(-1, keepdims=True)).astype(int)
-    cells = {"probability": found.chances, "seen": np.broadcast_to(seen, found.chances.shape)}
-    return Estimates(_cells(log, types, count=found.counts), _cells(log, types, **cells))
+def estimate(sample: Sample, method: Method, features: Sequence[Trait] = ()) -> Estimated:
+    log, (prior, by, _) = sample.log, method
+    groups, each = log.arms[by], by == "arm" and prior > 0
+    small = len(log.actions) * len(log.states) ** 2 <= _MOST_POOLED_CELLS
+    pool = pool_of(sample) if small or each or features or not sample.regular else None
+    mixed = each and (len(log.actions) > 1 or bool(features))
+    spread, notes, own = None, [_UNSHARED] * (by == "arm" and not prior), None
+    if each or features:
+        from . import each_arm
+
+        assert pool
+        by_type = across_gaps(sample, pool, counting.codes_of(log.arms, "type")[0], prior)
+        if mixed:
+            found, spread, notes = each_arm.by_mixed_model(sample, pool, by_type, features)
+        elif each:
+            found, spread, notes = each_arm.by_record(sample, pool, by_type, prior)
+        else:
+            found, spread, notes = each_arm.by_features(sample, pool, by_type, features)
+        own = counting.tabulated(sample, pool, log.arms["arm"], found)
+    counts, table = own if own and each else _by_group(sample, pool, groups, prior)
+    known = counting.visited(counts, log.arms.assign(type=groups))
+    transitions = grouped = _completed(sample, method, table, counts, groups, known)
+    types = log.arms["arm"] if own else groups
+    if own and not each:
+        known = log.arms[["arm", "type"]].merge(known).drop(columns="type")
+        known = known.rename(columns={"arm": "type"})
+        transitions = _completed(sample, method, own[1], counts, types, known)
+    tables, assumed = (transitions, grouped, counts), _assumptions(log, grouped)
+    return Estimated(log, types, groups, *tables, spread, not mixed, pool, notes, assumed)
 
 
-def count(log: History, sample: Sample, types: pd.Series) -> pd.DataFrame:
-    """The moves of each type, where every pair is one step apart."""
-    pairs = sample.pairs
-    action = np.full(len(pairs.gap), log.idle)
-    action[owners(pairs.first_event)] = pairs.event_action
-    moves = _moves(log, types.array[pairs.arm], pairs.start, action, pairs.end)
-    return moves.groupby(["type", *MOVE], observed=True).size().rename("count").reset_index()
+def _by_group(
+    sample: Sample, pool: Pool | None, groups: pd.Series, prior: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    if sample.regular or pool is None:
+        counts = counting.count(sample, groups)
+        return counts, counting.shrunk(counts, groups, prior)
+    found = across_gaps(sample, pool, groups.cat.codes.to_numpy(np.int64), prior)
+    return counting.tabulated(sample, pool, groups, found)
 
 
-def shrunk(counts: pd.DataFrame, wider: pd.DataFrame, prior: float) -> pd.DataFrame:
-    """`wider` has a `probability` for each type and move. `seen` counts each state and action."""
-    table = wider.merge(counts, "left", ["type", *MOVE]).fillna({"count": 0})
-    seen = table.groupby(["type", "state", "action"], observed=True)["count"].transform("sum")
-    chances = (table["count"] + prior * table["probability"]) / (seen + prior)
-    return table.assign(probability=chances.fillna(0), seen=seen.astype(int)).drop(columns="count")
-
-
-def pooled(counts: pd.DataFrame) -> pd.DataFrame:
-    counts = counts.groupby(MOVE, observed=True)["count"].sum().reset_index()
-    totals = counts.groupby(["state", "action"], observed=True)["count"].transform("sum")
-    return counts[MOVE].assign(probability=counts["count"] / totals)
-
-
-def with_absorbing(
-    table: pd.DataFrame, log: History, sample: Sample, types: pd.Series
+def _completed(
+    sample: Sample,
+    method: Method,
+    table: pd.DataFrame,
+    counts: pd.DataFrame,
+    types: pd.Series,
+    known: pd.DataFrame,
 ) -> pd.DataFrame:
-    """`table` without its chances of 0, and with an idle row for each state that cannot be left."""
-    states = np.flatnonzero(sample.stuck())
-    kinds = types.drop_duplicates().array
-    stay = np.tile(states, len(kinds))
-    stays = _moves(log, kinds.repeat(len(states)), stay, np.full(len(stay), log.idle), stay)
-    rows = [table[table["probability"] > 0], stays.assign(probability=1.0, seen=0)]
-    return pd.concat(rows, ignore_index=True).drop_duplicates(["type", *MOVE])
+    """`table` with the rows that no readings show, cut down to what its arms can reach."""
+    log, table = sample.log, table[table["probability"] > 0].assign(basis="")
+    if log.recurrent:  # the chance of a failure is the same just after one
+        working = table[table["state"] == OK]
+        failed = counting.labelled(np.full(len(working), log.states.index(FAILED)), log.states)
+        table = pd.concat([working, working.assign(state=failed)], ignore_index=True)
+    for states, basis in (sample.stuck(), "never left"), (_never_idle(log, table), _ASSUMED):
+        table = counting.with_stays(table, log, states, types).fillna({"basis": basis})
+    for action in method.untried:
+        table = with_untried(table, counts, log, action).fillna({"basis": BORROWED})
+    return counting.within_reach(table, known)
 
 
-def within_reach(table: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame:
-    """The rows of the `known` (type, state) pairs, and of all that they lead to."""
-    known = known.drop_duplicates()
-    while True:
-        rows = table.merge(known)
-        reached = rows.loc[rows["probability"] > 0, ["type", "next_state"]]
-        wider = pd.concat(
-            [known, reached.rename(columns={"next_state": "state"})]
-        ).drop_duplicates()
-        if len(wider) == len(known):
-            return rows
-        known = wider
+def _never_idle(log: History, table: pd.DataFrame) -> Bools:
+    state, action = counting.codes_of(table, "state", "action")
+    return np.asarray(np.bincount(state[action == log.idle], minlength=len(log.states)) == 0)
 
 
-def labelled(codes: Ints, labels: tuple[str, ...]) -> pd.Categorical:
-    return pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object))
-
-
-def _cells(log: History, types: pd.Series, **arrays: Floats) -> pd.DataFrame:
-    """A row for each cell [type, action, state, next] where the first array is positive."""
-    kind, state, action, end = np.nonzero(next(iter(arrays.values())).swapaxes(1, 2))
-    moves = _moves(log, pd.Categorical.from_codes(kind, types.cat.categories), state, action, end)
-    return moves.assign(**{name: cells[kind, action, state, end] for name, cells in arrays.items()})
-
-
-def _moves(log: History, types: object, state: Ints, action: Ints, end: Ints) -> pd.DataFrame:
-    labels = labelled(state, log.states), labelled(action, log.actions), labelled(end, log.states)
-    return pd.DataFrame({"type": types, **dict(zip(MOVE, labels, strict=True))})
+def _assumptions(log: History, table: pd.DataFrame) -> list[str]:
+    notes, idle = [], quoted(log.actions[log.idle])
+    if len(states := table.loc[table["basis"] == _ASSUMED, "state"].unique()):
+        notes.append(
+            f"No arm was seen to get {idle} in {listing(list(states))}, so the model assumes that "
+            "such an arm stays as it is. If it would not, edit those rows of the transitions."
+        )
+    for action, rows in table[table["basis"] == BORROWED].groupby("action", observed=True):
+        notes.append(
+            f"{quoted(action)} was never taken in {listing(list(rows['state'].unique()))}. Its "
+            "effect there is a guess, borrowed from the other states. `decide --explore` tests it."
+        )
+    return notes

@@ -1,19 +1,15 @@
 """The likelihood of pairs of readings at any gaps, and the moves expected between them.
 
-A pair's chance is an entry of the product of its legs' matrices P_a ** ticks. Each power is a
-product of the squares P, P², P⁴, ..., so a long gap costs only the logarithm of its length.
-The gradient flows back through the same squares, and
-
-    expected moves from i to j under a = P_a[i, j] · ∂ log likelihood / ∂ P_a[i, j].
+expected moves from i to j under a = P_a[i, j] · ∂ log likelihood / ∂ P_a[i, j]
 """
 
 import numpy as np
 
-from ...kernels import kernel, subroutine
-from ...support.arrays import Floats, Ints
-from .spans import Spans
+from ...support.arrays import Floats
+from ..records.pairs import EITHER
+from .spans import Spans, known_moves
 
-_IMPOSSIBLE = 1e-300
+_LEAST_CHANCE = 1e-200
 
 
 def likelihood(chances: Floats, spans: Spans) -> tuple[Floats, Floats]:
@@ -21,130 +17,36 @@ def likelihood(chances: Floats, spans: Spans) -> tuple[Floats, Floats]:
 
     `chances` are those of one tick. The entry to an exact state counts as a density, per step.
     """
-    logs, gradient = np.zeros(len(chances)), np.zeros(chances.shape)
-    first_span = np.searchsorted(spans.model, np.arange(len(chances) + 1))
+    if spans.complete:
+        moves, chances = known_moves(spans, chances.shape), chances.clip(_LEAST_CHANCE)
+        return np.einsum("masn,masn->m", moves, np.log(chances)), moves / chances
+    from .products import add_models  # which loads Numba
+
+    n_models, n_actions, n, _ = chances.shape
+    actions = spans.leg_action
+    if len(spans.eithers):  # such a reading is a diagonal matrix, which drops the other states
+        filters = np.eye(n) * spans.eithers[:, None]
+        chances = np.hstack([chances, np.broadcast_to(filters, (n_models, *filters.shape))])
+        actions = np.where(actions <= EITHER, n_actions + EITHER - actions, actions)
+    logs, gradient = np.zeros(n_models), np.zeros(chances.shape)
+    first_span = np.searchsorted(spans.model, np.arange(n_models + 1))
     levels = max(1, int(spans.leg_ticks.max(initial=1)).bit_length())
     longest = levels * int(np.diff(spans.first_leg).max(initial=1))
+    ends, legs = spans[1:5], (spans.first_leg, actions, spans.leg_ticks)
     chances = np.ascontiguousarray(chances)
-    _add_models(chances, first_span, *spans[1:-1], levels, longest, logs, gradient)
-    entries = np.bincount(spans.model, spans.weight * (spans.entry >= 0), len(chances))
-    return logs + entries * np.log(spans.ticks_per_step), gradient
+    add_models(chances, first_span, *ends, *legs, levels, longest, logs, gradient)
+    entries = np.bincount(spans.model, spans.weight * (spans.entry >= 0), n_models)
+    return logs + entries * np.log(spans.ticks_per_step), gradient[:, :n_actions]
+
+
+def expected_moves(chances: Floats, spans: Spans) -> Floats:
+    """In ticks, by [model, action, state, next]."""
+    if spans.complete:
+        return known_moves(spans, chances.shape)
+    return chances * likelihood(chances, spans)[1]
 
 
 def per_step(chances: Floats, spans: Spans) -> Floats:
     """The chances of a whole step, from those of a tick."""
     step = np.linalg.matrix_power(chances, spans.ticks_per_step)
     return np.asarray(step / step.sum(-1, keepdims=True))
-
-
-@kernel
-def _add_models(
-    chances: Floats,
-    first_span: Ints,
-    start: Ints,
-    end: Ints,
-    entry: Ints,
-    weight: Floats,
-    first_leg: Ints,
-    leg_action: Ints,
-    leg_ticks: Ints,
-    levels: int,
-    longest: int,
-    logs: Floats,
-    gradient: Floats,
-) -> None:
-    n_models, n_actions, n, _ = chances.shape
-    squares = np.empty((n_actions * levels, n, n))
-    slopes = np.empty((n_actions * levels, n, n))
-    factors, ahead = np.empty(longest, np.int64), np.empty((longest + 1, n))
-    behind = np.empty((longest + 1, n))
-    for model in range(n_models):
-        _square(chances[model], levels, squares)
-        slopes.fill(0.0)
-        for span in range(first_span[model], first_span[model + 1]):
-            size = 0
-            for leg in range(first_leg[span], first_leg[span + 1]):
-                for level in range(levels):
-                    if leg_ticks[leg] >> level & 1:
-                        factors[size] = leg_action[leg] * levels + level
-                        size += 1
-            last, tick = end[span], entry[span] * levels
-            for i in range(n):
-                ahead[0, i] = i == start[span]
-                behind[size, i] = i == last if tick < 0 else squares[tick, i, last] * (i != last)
-            chance = _sweep(squares, factors, size, weight[span], ahead, behind, slopes)
-            logs[model] += weight[span] * np.log(max(chance, _IMPOSSIBLE))
-            if tick >= 0 and chance > _IMPOSSIBLE:
-                for i in range(n):
-                    slopes[tick, i, last] += weight[span] * ahead[size, i] * (i != last) / chance
-        _unsquare(squares, slopes, levels, gradient[model])
-
-
-@subroutine
-def _sweep(
-    squares: Floats,
-    factors: Ints,
-    size: int,
-    weight: float,
-    ahead: Floats,
-    behind: Floats,
-    slopes: Floats,
-) -> float:
-    """Forward and back through one product. Adds to `slopes`, and returns the pair's chance."""
-    n = ahead.shape[1]
-    for k in range(size):
-        for j in range(n):
-            ahead[k + 1, j] = 0.0
-        for i in range(n):
-            if ahead[k, i] > 0:
-                for j in range(n):
-                    ahead[k + 1, j] += ahead[k, i] * squares[factors[k], i, j]
-    chance = 0.0
-    for i in range(n):
-        chance += ahead[size, i] * behind[size, i]
-    if chance > _IMPOSSIBLE:
-        for k in range(size - 1, -1, -1):
-            for i in range(n):
-                share, total = weight * ahead[k, i] / chance, 0.0
-                if share > 0 or k > 0:
-                    for j in range(n):
-                        slopes[factors[k], i, j] += share * behind[k + 1, j]
-                        total += squares[factors[k], i, j] * behind[k + 1, j]
-                behind[k, i] = total
-    return chance
-
-
-@subroutine
-def _square(chances: Floats, levels: int, squares: Floats) -> None:
-    n = squares.shape[1]
-    for k in range(len(squares)):
-        for i in range(n):
-            if k % levels == 0:
-                for j in range(n):
-                    squares[k, i, j] = chances[k // levels, i, j]
-                continue
-            for j in range(n):
-                squares[k, i, j] = 0.0
-            for via in range(n):
-                first = squares[k - 1, i, via]
-                if first > 0:
-                    for j in range(n):
-                        squares[k, i, j] += first * squares[k - 1, via, j]
-
-
-@subroutine
-def _unsquare(squares: Floats, slopes: Floats, levels: int, gradient: Floats) -> None:
-    """The chain rule, from each square down to the matrix that it is the square of."""
-    n = squares.shape[1]
-    for k in range(len(squares) - 1, -1, -1):
-        for i in range(n):
-            if k % levels == 0:
-                for j in range(n):
-                    gradient[k // levels, i, j] = slopes[k, i, j]
-                continue
-            for via in range(n):
-                first, total = squares[k - 1, i, via], 0.0
-                for j in range(n):
-                    total += slopes[k, i, j] * squares[k - 1, via, j]
-                    slopes[k - 1, via, j] += first * slopes[k, i, j]
-                slopes[k - 1, i, via] += total

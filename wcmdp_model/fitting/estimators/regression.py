@@ -15,7 +15,9 @@ from scipy import optimize, sparse
 
 from ...support.arrays import Bools, Floats, Ints, members, offsets
 from ...support.presentation.progress import Progress
-from .likelihood import likelihood
+from .effects import Families
+from .laplace import Curvature, Spread, loadings_of, root_of_covariance, row_starts, row_totals
+from .likelihood import expected_moves, likelihood
 from .log_linear import adjusted, row_sums, standard_error
 from .spans import Spans
 
@@ -93,10 +95,31 @@ class Regression:
         found = optimize.minimize(loss, origin, jac=True, method="L-BFGS-B", options=options)
         return np.asarray(start + scale * found.x.reshape(start.shape))
 
+    def spread(self, coefficients: Floats, penalty: float, sure: float, design: Floats) -> Spread:
+        """The doubt about the features' effects, for arms with that `design`.
+
+        The intercept is left out, since the doubt about a type's own chances covers it.
+        """
+        dense = self.chances(coefficients)
+        cells = np.flatnonzero(dense.any(0))
+        starts = row_starts(cells, dense.shape[-1])
+        chances, moves = (
+            own.reshape(len(own), -1)[:, cells]
+            for own in (dense, expected_moves(dense, self.spans))
+        )
+        curvature = Curvature(chances, sure * row_totals(moves, starts) * chances, starts)
+        n = design.shape[1] - 1
+        effects = sparse.csr_array(sparse.block_diag([self.effects[:, cells] / penalty**0.5] * n))
+        loadings = loadings_of(
+            root_of_covariance(curvature, self.design[:, 1:], effects), effects, n
+        )
+        nothing = np.zeros((len(design), 0, 0)), np.zeros((0, len(cells)))
+        return Spread(cells, design[:, 1:], loadings, *nothing)
+
     def _curvature(self, coefficients: Floats) -> Floats:
         """Roughly the information on each coefficient, which puts them all on one scale."""
         chances = self.chances(coefficients)
-        ticks = row_sums(chances * likelihood(chances, self.spans)[1])
+        ticks = row_sums(expected_moves(chances, self.spans))
         variances = (ticks * chances * (1 - chances)).reshape(len(chances), -1)
         return np.asarray((self.design**2).T @ variances @ self.effects.power(2).T)
 
@@ -104,23 +127,14 @@ class Regression:
 def effects_on(possible: Bools, idle: int, ordered: bool) -> sparse.csr_array:
     """What each effect adds to the score of each cell of `possible[action, state, next]`."""
     cells = np.flatnonzero(possible & (possible.sum(-1, keepdims=True) > 1))
-    action, state, after = np.unravel_index(cells, possible.shape)
-    nothing = np.zeros(len(cells), np.int64)
-
-    def family(key: Ints, size: Floats | float = 1.0) -> sparse.csr_array:
-        sizes = np.broadcast_to(size, len(cells))
-        used = sizes != 0
-        keys, effect = np.unique(key[used], return_inverse=True)
-        return sparse.csr_array((sizes[used], (effect, cells[used])), (len(keys), possible.size))
-
-    families = [
-        family(nothing, 1.0 * (after != state)),
-        family(nothing, 1.0 * ordered * np.sign(after - state)),
-        family(after),
-        family(state * possible.shape[-1] + after),
-        family(cells, _ONE_ACTION * (action != idle)),
+    families = Families(cells, possible.shape, ordered)
+    each = [
+        families.broad(),
+        families.moves(),
+        families.cells(_ONE_ACTION * (families.action != idle)),
     ]
-    return sparse.vstack(families, "csr")
+    placed = sparse.eye_array(possible.size, format="csr")[cells]
+    return sparse.csr_array(sparse.vstack(each) @ placed)
 
 
 def cross_validate(problem: Regression, block: Ints) -> HeldOut:

@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import ModelError, SettingError, WcmdpWarning
-from ...support.arrays import Bools, Ints
+from ...support.arrays import Bools, Ints, spread
 from ...support.presentation.text import counted, listing, quoted, sentence, unknown
 from ..records.history import History
-from ..records.pairs import Pairs
-from .spans import some_pairs
+from ..records.pairs import OPEN, Pairs
+from .spans import Spans, spans_of
 
 _MANY_UNUSED = 0.1  # of the pairs
 _FEW_OFF_GRID = 0.02  # of the pairs
 _OFTEN_HEALS = 0.05  # of the idle pairs that change state
 _FEWEST_HEALS = 5
+_DRIFT = 0.6  # of the idle pairs that change state
 _MOST_STATES = 100  # of a measurement, where gaps must be spanned
 
 
@@ -31,23 +32,38 @@ class Assumptions(NamedTuple):
 
 
 class Sample(NamedTuple):
+    log: History
     pairs: Pairs  # those that are used
     exact: Ints  # states
     absorbing: Bools  # by state
-    rank: Ints | None  # by state, 0 for the best, where an idle arm never gets better
+    rank: Ints | None  # by state, 0 for the best, where the states have an order
+    sure_of_rank: bool  # whether the user gave it, or idle arms clearly drift one way
+    one_way: bool  # whether an idle arm never gets better
     notes: tuple[str, ...]
+
+    @property
+    def regular(self) -> bool:
+        """Whether every pair is one step apart, so that the moves can simply be counted."""
+        return not (self.log.watched or self.log.layout.either) and bool(
+            (self.pairs.gap == 1).all()
+        )
+
+    def spans(self, model: Ints) -> Spans:
+        """`model` says which model each pair belongs to."""
+        log = self.log
+        return spans_of(self.pairs, model, log.idle, self.exact, log.watched, log.eithers)
 
     def stuck(self) -> Bools:
         """The states where an idle arm stays: those never left, and the worst if none heals."""
-        worst = False if self.rank is None else self.rank == self.rank.max()
+        worst = self.one_way and self.rank is not None and self.rank == self.rank.max()
         return self.absorbing | worst
 
-    def allowed(self, log: History) -> Bools:
+    def allowed(self) -> Bools:
         """The moves that may have a chance, as [action, state, next]."""
-        n = len(log.states)
+        log, n = self.log, len(self.log.states)
         allowed = np.ones((len(log.actions), n, n), bool)
         allowed[:, self.absorbing] = np.eye(n, dtype=bool)[self.absorbing]
-        if self.rank is not None:
+        if self.one_way and self.rank is not None:
             allowed[log.idle] &= self.rank[:, None] <= self.rank
         return allowed
 
@@ -58,12 +74,12 @@ def sample_of(log: History, assumed: Assumptions) -> Sample:
     _advise_cuts(log, assumed)
     pairs, notes = log.pairs, []
     exact = _codes(log, assumed.exact, "exact")
-    absorbing = np.bincount(pairs.start[pairs.start != pairs.end], minlength=len(log.states)) == 0
-    rank, unused = _ranking(log, assumed), {}
+    absorbing = np.bincount(pairs.start[_changes(pairs)], minlength=len(log.states)) == 0
+    rank, unused = _ranking(log, assumed, absorbing, exact), {}
     if assumed.gaps == "skip":
         unused["not one step apart, which --gaps use would take in"] = pairs.gap != 1
     if rank is not None:
-        heals = _idle(pairs) & (rank[pairs.end] < rank[pairs.start])
+        heals = pairs.idle & (rank[pairs.end] < rank[pairs.start])
         path = listing([log.states[state] for state in np.argsort(rank)], 12)
         if assumed.one_way:
             unused["set aside by --one-way, as better with no recorded action"] = heals
@@ -73,21 +89,25 @@ def sample_of(log: History, assumed: Assumptions) -> Sample:
         elif heals.sum() >= max(_FEWEST_HEALS, _OFTEN_HEALS * _idle_changes(pairs).sum()):
             notes.append(
                 f"With no recorded action, {counted(int(heals.sum()), 'pair')} got better, if the "
-                f"states run {path} from best to worst. A plan will wait for arms to heal. If "
-                "they cannot, give --one-way, and --best for the good end."
+                f"states run {path} from best to worst. A plan will wait for arms to heal. If the "
+                "cause is work that goes unrecorded and will go on, keep this fit. If not, give "
+                "--one-way, and --best for the good end. `wcmdp backtest` shows which forecasts "
+                "better."
             )
-    pairs, usage = _used(pairs, unused, log.step)
-    pairs, rounding = _nearly_on_grid(pairs)
-    if absorbing.any():
+    pairs, usage = _used(pairs, unused, log)
+    pairs, rounding = (pairs, []) if log.watched else _nearly_on_grid(pairs)
+    if absorbing.any() and not log.layout.spells:
         kept = listing([log.states[state] for state in np.flatnonzero(absorbing)])
         notes.append(f"No arm ever left {kept}, so an arm that gets there stays.")
-    rank = rank if assumed.one_way else None
-    return Sample(pairs, exact, absorbing, rank, (usage, *rounding, *notes))
+    given = assumed.best is not None or assumed.order is not None
+    sure = rank is not None and (given or _drifts(log, rank))
+    remarks = usage, *rounding, *notes
+    return Sample(log, pairs, exact, absorbing, rank, sure, assumed.one_way, remarks)
 
 
 def _advise_cuts(log: History, assumed: Assumptions) -> None:
     """Spanning gaps multiplies matrices, which takes very long with a state for each number."""
-    many = (log.unbanded or log.cuts) and len(log.states) > _MOST_STATES
+    many = (log.unbanded or log.layout.cuts) and len(log.states) > _MOST_STATES
     if many and assumed.gaps == "use" and (log.pairs.gap != 1).any():
         cause = log.unbanded or f"The cuts make {len(log.states):,} states. Give fewer cuts."
         raise ModelError(
@@ -98,22 +118,21 @@ def _advise_cuts(log: History, assumed: Assumptions) -> None:
         warnings.warn(log.unbanded, WcmdpWarning, stacklevel=4)
 
 
-def _used(pairs: Pairs, unused: dict[str, Bools], step: str) -> tuple[Pairs, str]:
+def _used(pairs: Pairs, unused: dict[str, Bools], log: History) -> tuple[Pairs, str]:
     """The pairs that no reason rules out, and a sentence that accounts for all of them."""
     used, reasons = np.ones(len(pairs.gap), bool), ""
     for reason, ruled_out in unused.items():
         if lost := int((used & ruled_out).sum()):
             reasons += f"; {lost:,} {'was' if lost == 1 else 'were'} {reason}"
         used &= ~ruled_out
-    usage = (
-        f"One step is {step}. Used {used.sum():,} of {counted(len(used), 'pair')} of successive "
-        f"readings{reasons}."
-    )
+    whole = counted(len(used), "spell" if log.layout.spells else "pair")
+    whole += " of successive readings" * (not log.layout.spells)
+    usage = f"One step is {log.clock.step}. Used {used.sum():,} of {whole}{reasons}."
     if not used.any():
         raise ModelError(f"Nothing is left to fit. {usage}")
     if 1 - used.mean() > _MANY_UNUSED:
         warnings.warn(f"Much of the log was not used. {usage}", WcmdpWarning, stacklevel=4)
-    return some_pairs(pairs, used), usage
+    return pairs.only(used), usage
 
 
 def _nearly_on_grid(pairs: Pairs) -> tuple[Pairs, list[str]]:
@@ -124,13 +143,17 @@ def _nearly_on_grid(pairs: Pairs) -> tuple[Pairs, list[str]]:
     if stray > _FEW_OFF_GRID * len(pairs.gap):
         return pairs, ["Gaps are not whole steps, so rates were fitted in continuous time."]
     gap = np.rint(pairs.gap).clip(1)
-    at = np.minimum(pairs.event_at, np.repeat(gap, np.diff(pairs.first_event)) - 1)
+    at = np.minimum(pairs.event_at, spread(gap, pairs.first_event) - (pairs.event_action >= 0))
     note = f"Rounded {counted(stray, 'gap')} to whole steps, as all the others are."
     return pairs._replace(gap=gap, event_at=at), [note]
 
 
-def _ranking(log: History, assumed: Assumptions) -> Ints | None:
-    """Each state's place from the best, or None where the states have no known order."""
+def _ranking(log: History, assumed: Assumptions, absorbing: Bools, exact: Ints) -> Ints | None:
+    """Each state's place from the best, or None where the states have no known order.
+
+    A code for death may lie at either end of a scale. So unless the user lists the order, a state
+    that is never left is the worst if its dates are exact, or if idle arms end up in it.
+    """
     rank = np.arange(len(log.states))
     if assumed.order is not None:
         order = _codes(log, assumed.order, "order")
@@ -146,12 +169,24 @@ def _ranking(log: History, assumed: Assumptions) -> Ints | None:
                 "all with --order, best first and with commas between."
             )
         return None
-    backward: Ints = rank.max() - rank
+    pairs, changes = log.pairs, _idle_changes(log.pairs)
+    final = np.isin(
+        np.arange(len(rank)), np.append(exact, pairs.end[changes & (assumed.best is None)])
+    )
+    final &= absorbing & (assumed.order is None)
     if assumed.best is not None:
-        return backward if _best_is_last(log, assumed.best, rank) else rank
-    pairs = log.pairs
-    rises = (rank[pairs.end] > rank[pairs.start])[_idle_changes(pairs)]
-    return backward if assumed.order is None and 2 * rises.sum() < len(rises) else rank
+        backward = _best_is_last(log, assumed.best, rank)
+    else:
+        telling = changes & ~final[pairs.end] if (changes & ~final[pairs.end]).any() else changes
+        rises = (rank[pairs.end] > rank[pairs.start])[telling]
+        backward = assumed.order is None and 2 * rises.sum() < len(rises)
+    return np.argsort(np.lexsort((-rank if backward else rank, final)))
+
+
+def _drifts(log: History, rank: Ints) -> bool:
+    """Whether idle arms get worse far more often than they get better."""
+    worse = (rank[log.pairs.end] > rank[log.pairs.start])[_idle_changes(log.pairs)]
+    return bool(worse.sum() >= max(_DRIFT * len(worse), 1))
 
 
 def _best_is_last(log: History, best: object, rank: Ints) -> bool:
@@ -178,9 +213,9 @@ def _codes(log: History, given: object, setting: str) -> Ints:
     return np.array([log.states.index(label) for label in labels], np.int64)
 
 
-def _idle(pairs: Pairs) -> Bools:
-    return np.asarray(np.diff(pairs.first_event) == 0)
+def _changes(pairs: Pairs) -> Bools:
+    return np.asarray((pairs.start != pairs.end) & (pairs.end != OPEN))
 
 
 def _idle_changes(pairs: Pairs) -> Bools:
-    return np.asarray(_idle(pairs) & (pairs.start != pairs.end))
+    return pairs.idle & _changes(pairs)

@@ -4,6 +4,7 @@ Time is counted in *ticks*. On the grid a tick is a step. Off it, a tick is abou
 the usual gap, so that a tick's chances I + Q · tick stand for the rates Q of continuous time.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,11 @@ import pandas as pd
 
 from ...support.arrays import Bools, Floats, Ints, members, offsets, owners
 from ...support.codes import joint_codes
-from ..records.pairs import Pairs
+from ..records.pairs import EITHER, Pairs
 
 _TICK_BITS = 20
+_SHORTEST_USUAL = 2.0**-10  # steps
+_NO_EITHERS = np.zeros((0, 0), bool)
 _MANY = 20_000  # pairs, beyond which lengths off the grid are rounded enough to merge
 _FINE_BITS, _COARSE_BITS = 16, 7  # a length moves by at most 2 ** -bits of itself
 
@@ -30,42 +33,57 @@ class Spans(NamedTuple):
     leg_action: Ints
     leg_ticks: Ints
     ticks_per_step: int
+    complete: bool  # whether no move is hidden: an arm stays until a span's last tick
+    eithers: Bools  # [reading, state], for the legs that are such a reading and no action
 
 
-def some_pairs(pairs: Pairs, wanted: Bools) -> Pairs:
-    if wanted.all():
-        return pairs
-    kept = np.flatnonzero(wanted)
-    events = members(pairs.first_event, kept)
-    return pairs._replace(
-        **{name: getattr(pairs, name)[kept] for name in ("arm", "start", "end", "gap", "row")},
-        first_event=offsets(np.diff(pairs.first_event)[kept]),
-        event_at=pairs.event_at[events],
-        event_action=pairs.event_action[events],
-    )
+def spans_of(
+    pairs: Pairs,
+    model: Ints,
+    idle: int,
+    exact: Ints,
+    watched: bool = False,
+    eithers: Bools = _NO_EITHERS,
+) -> Spans:
+    """`model` says which model each pair belongs to. `exact` lists the states with exact dates.
 
-
-def spans_of(pairs: Pairs, model: Ints, idle: int, exact: Ints) -> Spans:
-    """`model` says which model each pair belongs to. `exact` lists the states with exact dates."""
-    on_grid = bool((pairs.gap == np.rint(pairs.gap)).all())
-    ticks_per_step = 1 if on_grid else 2 ** max(1, _TICK_BITS - int(np.log2(np.median(pairs.gap))))
+    If the arms were `watched`, every change has its exact date, and time is always continuous.
+    """
+    on_grid = not watched and bool((pairs.gap == np.rint(pairs.gap)).all())
+    complete = watched or bool((pairs.gap == 1).all() and not len(eithers))
+    usual = max(np.median(pairs.gap), _SHORTEST_USUAL)
+    ticks_per_step = 1 if on_grid else 2 ** max(1, _TICK_BITS - int(np.log2(usual)))
     first_leg, action, steps = _legs(pairs, idle, on_grid)
     if not on_grid:
         steps = _rounded(steps, _FINE_BITS if len(model) <= _MANY else _COARSE_BITS)
     ticks = np.rint(steps * ticks_per_step).clip(1, 2**62).astype(np.int64)
     last = first_leg[1:] - 1
-    entered = np.isin(pairs.end, exact) & (pairs.start != pairs.end)
+    entered = np.isin(pairs.end, exact) & (pairs.start != pairs.end) & (not complete)
     if on_grid:
         ticks[last[entered]] -= 1
     ends = (model, pairs.start, pairs.end, np.where(entered, action[last], -1))
-    each = Spans(*ends, np.ones(len(model)), first_leg, action, ticks, ticks_per_step)
-    return merged(each)
+    legs = first_leg, action, ticks
+    return merged(Spans(*ends, np.ones(len(model)), *legs, ticks_per_step, complete, eithers))
+
+
+def known_moves(spans: Spans, shape: tuple[int, ...]) -> Floats:
+    """The ticks of `complete` spans, by [model, action, state, next]."""
+    span, last = owners(spans.first_leg), spans.first_leg[1:] - 1
+    stays = spans.leg_ticks.astype(float)
+    stays[last] -= 1
+    here = spans.start[span]
+    cells = [
+        np.ravel_multi_index((spans.model[span], spans.leg_action, here, here), shape),
+        np.ravel_multi_index((spans.model, spans.leg_action[last], spans.start, spans.end), shape),
+    ]
+    ticks = np.append(stays * spans.weight[span], spans.weight)
+    return np.bincount(np.concatenate(cells), ticks, math.prod(shape)).reshape(shape).astype(float)
 
 
 def merged(spans: Spans) -> Spans:
     """Equal spans as one, with the sum of their weights."""
-    key = joint_codes(spans.model, spans.start, spans.end, spans.entry + 1)
-    leg = joint_codes(spans.leg_action, pd.factorize(spans.leg_ticks)[0])
+    key = joint_codes(spans.model, spans.start, spans.end + 1, spans.entry + 1)
+    leg = joint_codes(spans.leg_action - spans.leg_action.min(), pd.factorize(spans.leg_ticks)[0])
     going, position, used = np.arange(len(key)), spans.first_leg[:-1], len(key)
     while len(going):
         key[going] = used + joint_codes(key[going], leg[position])
@@ -85,6 +103,8 @@ def merged(spans: Spans) -> Spans:
         spans.leg_action[legs],
         spans.leg_ticks[legs],
         spans.ticks_per_step,
+        spans.complete,
+        spans.eithers,
     )
 
 
@@ -97,12 +117,12 @@ def _legs(pairs: Pairs, idle: int, on_grid: bool) -> tuple[Ints, Ints, Floats]:
     until = np.empty(first_leg[-1])
     until[first_leg[1:] - 1] = pairs.gap
     until[acting - 1] = at
-    until[acting] = np.minimum(at + 1, until[acting + 1])
+    until[acting] = np.minimum(at + (pairs.event_action >= 0), until[acting + 1])
     steps = np.diff(until, prepend=0)
     steps[first_leg[:-1]] = until[first_leg[:-1]]
     action = np.full(len(steps), idle)
     action[acting] = pairs.event_action
-    lasting = steps > 0
+    lasting = (steps > 0) | (action <= EITHER)
     return offsets(lasting)[first_leg], action[lasting], steps[lasting]
 
 

@@ -1,126 +1,159 @@
 """A log, however it is laid out, as pairs of successive readings."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...errors import ModelError
-from ...files.reader import Source
 from ...files.table import Column, Reading, Table
 from ...support.arrays import Bools, Floats, Ints
-from ...support.codes import first_rows
 from ...support.presentation.text import counted, listing, quoted
 from .actions import Dated, Logged, dated_actions, logged_actions
-from .labels import arm_names, categorical, natural_order, warn_of_twins
+from .joining import Sources
+from .labels import arm_names, arm_types, categorical, natural_order, warn_of_twins
 from .layout import Layout
-from .pairs import UNKNOWN, Marks, Pairs, pair_up
-from .periods import read_periods, set_clock
-from .readings import Visits, read_states
+from .pairs import UNKNOWN, Marks, Pairs, across_eithers, pair_up
+from .periods import Clock, check_for_strays, read_periods, set_clock
+from .readings import States, Visits, read_states
 from .shapes import read_rows
+from .signs import check_visits
 
 __all__ = ["History", "Pairs", "read_history"]
 
-ONE_TYPE = "all"
+READING = "reading"  # the column of arms that holds the latest measurement, before it was banded
+_MOMENT = 1e-5  # of a step: what parts two changes that have the same date
 
 
 class History(NamedTuple):
     """Labels are in natural order: 25k comes before 100k."""
 
+    layout: Layout
     states: tuple[str, ...]
     ordered: bool  # whether the order of the states means something
     unbanded: str  # advice, where the states look like measurements
-    cuts: tuple[float, ...]  # that band the measurements
     actions: tuple[str, ...]
     idle: int
     arms: pd.DataFrame  # arm, type and latest state, as categories, in the order of the arm codes
     pairs: Pairs
     columns: pd.DataFrame  # the extra columns' text for each reading, by the user's row number
     latest: Ints  # each arm's last position in `columns`
-    step: str
+    clock: Clock
     notes: tuple[str, ...]
+    recurrent: bool = False  # whether spells go on after a failure
+
+    @property
+    def watched(self) -> bool:
+        """Whether every change is on record, with its time, as against states seen at visits."""
+        return self.layout.changes or self.layout.spells
+
+    @property
+    def eithers(self) -> Bools:
+        """[reading, state]: what each reading that stands for several states may be."""
+        listed = [np.isin(self.states, states) for states in self.layout.either.values()]
+        return np.array(listed, bool).reshape(-1, len(self.states))
 
 
 def read_history(
-    source: Source, layout: Layout, reading: Reading, extra: Sequence[str] = ()
+    source: Sources, layout: Layout, reading: Reading, extra: Sequence[str] = ()
 ) -> History:
     """`extra` names the columns to carry along, such as features."""
     table, notes = read_rows(source, layout, reading, extra)
     table.require_rows()
-    arms = arm_names(table, layout.arm)
+    arms, period = arm_names(table, layout.arm), layout.name("period")
     warn_of_twins(table, layout.arm[0], arms)
-    types = _types(table, layout.name("type"), arms)
-    periods = read_periods(table, layout.name("period"))
+    types, periods = arm_types(table, layout, arms), read_periods(table, period)
+    check_for_strays(table, period, periods)
     names = categorical(Column(np.arange(len(arms.labels)), arms.labels))
     rank = names.codes.astype(np.int64)
-    clock, order = set_clock(periods, rank[arms.codes], layout.step, layout.name("period"))
-    visits = _visits(arms, clock.times(periods), order)
+    clock, order = set_clock(periods, rank[arms.codes], layout.step, period, layout.changes)
+    moments, times = clock.moments(periods), clock.times(periods)
+    if layout.changes:
+        moments = times = _parted(arms, times, order, _MOMENT * clock.length)
+    visits = _visits(arms, times, order)
     states = read_states(table, layout, visits)
-    times = clock.moments(periods)[visits.row], clock.times(periods)[visits.row]
-    marks = Marks(rank[arms.codes[visits.row]], *times, states.codes)
+    marks = Marks(
+        rank[arms.codes[visits.row]], moments[visits.row], times[visits.row], states.codes
+    )
     read = states.codes >= 0
     inside = _between_readings(marks.arm, read)
     one_step = inside & read & np.roll(read, -1) & (clock.steps(np.diff(marks.time, append=0)) == 1)
     logged, action_notes = logged_actions(table, layout, visits, inside, one_step)
     table.problems.raise_any()
-    if not inside.any():
+    if not inside.any() and layout.until is None:
         lacking = "readings" if len(visits.row) > len(names) else "rows"
         raise ModelError(f"{table.source}: no arm has {lacking} for two periods.")
     dated = [d._replace(arm=rank[d.arm]) for d in dated_actions(table, layout, arms, clock)]
     actions, events = _events(marks, logged, dated)
-    readings = marks.only(read)
+    if layout.until is None:
+        kept: Ints = np.flatnonzero(read)
+        readings = marks.only(read)
+    else:
+        kept, readings = _held_until(table, layout, clock, visits, marks)
     pairs, pair_notes = pair_up(readings, events, clock)
+    if layout.either:
+        pairs = across_eithers(pairs, len(states.labels))
     if not len(pairs.gap):
         raise ModelError(f"{table.source}: no arm has readings for two periods with known actions.")
-    rows, latest, state = _latest(visits, marks, read)
-    roster = {
+    check_visits(table, layout, states.labels, pairs)
+    kept, latest = _latest(marks, kept)
+    rows, last = visits.row[kept], kept[latest]
+    state, state_notes = _latest_states(states, layout, marks, last, names)
+    roster: dict[str, Any] = {
         "arm": names[arms.codes[rows[latest]]],
         "type": categorical(Column(types.codes[rows[latest]], types.labels)),
         "state": pd.Categorical.from_codes(state, pd.Index(states.labels, dtype=object)),
     }
+    if states.measured is not None:
+        roster[READING] = np.where(state < 0, np.nan, states.measured[last])
     if repeats := len(table) - len(visits.row):
         verb = "Averaged" if layout.cuts else "Merged"
         notes.append(f"{verb} {counted(repeats, 'repeat')} of an arm and period with the first.")
-    if unread := list(names.categories[state < 0]):
-        notes.append(
-            f"No reading, so no state, for {counted(len(unread), 'arm')}: {listing(unread, 3)}. "
-            "A model starts such an arm in the first state of its type, such as "
-            f"{quoted(states.labels[0])}. Fill in its state in the table of arms, or drop its row."
-        )
+    if layout.changes and layout.until is None:
+        notes.append("Each arm's record ends at its last row. If that state held on, give --until.")
     texts = {name: table.texts(name)[rows] for name in extra}
     return History(
+        layout=layout,
         states=tuple(states.labels),
         ordered=states.ordered,
         unbanded=states.unbanded,
-        cuts=layout.cuts,
         actions=tuple(actions),
         idle=actions.index(logged.idle),
         arms=pd.DataFrame(roster),
         pairs=pairs,
         columns=pd.DataFrame(texts, table.rows[rows], dtype=object),
         latest=latest,
-        step=clock.step,
-        notes=(*notes, *action_notes, *pair_notes),
+        clock=clock,
+        notes=(*notes, *state_notes, *action_notes, *pair_notes),
     )
 
 
-def _types(table: Table, name: str, arms: Column) -> Column:
-    table.warn_of_near_misses(name)
-    if table.find(name) is None:
-        return Column(np.zeros(len(table), np.int64), [ONE_TYPE])
-    types = table.labels(name)
-    warn_of_twins(table, name, types)
-    first = first_rows(arms.codes)[arms.codes]
-    table.flag(
-        types.codes != types.codes[first],
-        name,
-        lambda row: (
-            f"arm {quoted(arms.at(row))} has the type {quoted(types.at(first[row]))} "
-            f"in row {table.rows[first[row]]}."
-        ),
+def _parted(arms: Column, times: Floats, order: Ints, moment: float) -> Floats:
+    """The times, with an arm's rows of one date a `moment` apart, in the order of the file."""
+    visits, parted = _visits(arms, times, order), times.copy()
+    visit = visits.of_row[order]
+    parted[order] += moment * (np.arange(len(order)) - np.searchsorted(visit, visit))
+    return parted
+
+
+def _held_until(
+    table: Table, layout: Layout, clock: Clock, visits: Visits, marks: Marks
+) -> tuple[Ints, Marks]:
+    """The visits that are readings, with each arm's last again at `until`, and their marks."""
+    end, read = (
+        clock.time_of(layout.until, "--until", table.reading),
+        np.flatnonzero(marks.code >= 0),
     )
-    return types
+    late = np.zeros(len(table), bool)
+    late[visits.row[marks.time > end + 100 * _MOMENT * clock.length]] = True
+    advice = "Give the date up to which the log is complete."
+    table.flag(late, layout.name("period"), lambda _: f"this is after --until. {advice}")
+    table.problems.raise_any()
+    again = (np.diff(marks.arm[read], append=-1) != 0) & (marks.time[read] < end)
+    kept = np.repeat(read, 1 + again)
+    times = np.where(np.diff(kept, prepend=-1) == 0, end, marks.time[kept])
+    return kept, Marks(marks.arm[kept], times, times, marks.code[kept])
 
 
 def _visits(arms: Column, times: Floats, order: Ints) -> Visits:
@@ -137,15 +170,38 @@ def _between_readings(arm: Ints, read: Bools) -> Bools:
     return np.asarray((so_far > 0) & (so_far < totals[arm]))
 
 
-def _latest(visits: Visits, marks: Marks, read: Bools) -> tuple[Ints, Ints, Ints]:
-    """The rows of the readings, then one for each arm that has none; each arm's last position among
-    those; and its state there, or -1."""
+def _latest(marks: Marks, readings: Ints) -> tuple[Ints, Ints]:
+    """The visits of the `readings` and one for each arm with none, and each arm's last of those."""
     last = np.flatnonzero(np.diff(marks.arm, append=-1))
-    unread = np.bincount(marks.arm[read], minlength=len(last)) == 0
-    kept = np.append(np.flatnonzero(read), last[unread])
+    unread = np.bincount(marks.arm[readings], minlength=len(last)) == 0
+    kept = np.append(readings, last[unread])
     latest = np.zeros(len(last), np.int64)
     np.maximum.at(latest, marks.arm[kept], np.arange(len(kept)))
-    return visits.row[kept], latest, marks.code[kept[latest]]
+    return kept, latest
+
+
+def _latest_states(
+    states: States, layout: Layout, marks: Marks, last: Ints, names: pd.Categorical
+) -> tuple[Ints, list[str]]:
+    """Each arm's state at its `last` visit, or -1; and notes on those that are in doubt."""
+    state, n, notes = marks.code[last], len(states.labels), []
+    if unread := list(names.categories[state < 0]):
+        notes.append(
+            f"No reading, so no state, for {counted(len(unread), 'arm')}: {listing(unread, 3)}. "
+            "A model starts such an arm in the first state of its type, such as "
+            f"{quoted(states.labels[0])}. Fill in its state in the table of arms, or drop its row."
+        )
+    for code, (reading, meant) in enumerate(layout.either.items(), n):
+        if (vague := state == code).any():
+            codes = [states.labels.index(label) for label in meant]
+            known, fitting = np.full(len(state), codes[0]), np.isin(marks.code, codes)
+            known[marks.arm[fitting]] = marks.code[fitting]
+            state = np.where(vague, known, state)
+            notes.append(
+                f"The last reading of {counted(int(vague.sum()), 'arm')} is {quoted(reading)}. The "
+                f"table of arms has the latest of {listing(meant)} that each was seen in."
+            )
+    return state, notes
 
 
 def _events(visits: Marks, logged: Logged, dated: list[Dated]) -> tuple[list[str], Marks]:

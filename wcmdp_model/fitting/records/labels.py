@@ -13,8 +13,32 @@ from ...files.table import BLANK, Column, Table
 from ...support.arrays import Bools
 from ...support.codes import first_rows, joint_codes
 from ...support.presentation.text import counted, quoted
+from .layout import NO_COLUMN, Layout
 
+ONE_TYPE = "all"
 _DIGITS = re.compile(r"([0-9]+)")
+_WORDS = (
+    {
+        "bad",
+        "break",
+        "broken",
+        "dead",
+        "death",
+        "down",
+        "fail",
+        "failed",
+        "failure",
+        "lapsed",
+        "poor",
+    },
+    {"at risk", "degraded", "fair", "ill", "sick", "slipping", "unwell", "worn"},
+    {"adherent", "engaged", "good", "healthy", "new", "ok", "pass", "up", "well", "working"},
+)
+
+
+def goodness(label: str) -> int | None:
+    """0 for a word that means failure, 1 for trouble and 2 for health. None for any other."""
+    return next((rank for rank, words in enumerate(_WORDS) if label.casefold() in words), None)
 
 
 def natural_order(labels: Iterable[str]) -> list[str]:
@@ -65,10 +89,11 @@ def pass_over_errors(table: Table, name: str) -> tuple[Table, Bools]:
 
 
 def warn_of_twins(table: Table, name: str, column: Column) -> None:
-    """A slip of case would pass as a new label."""
+    """A slip of case, or a doubled space, would pass as a new label."""
     seen: dict[str, str] = {}
     for code, label in enumerate(column.labels):
-        twin = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        words = unicodedata.normalize("NFKC", label).casefold().rstrip(".").split()
+        twin = seen.setdefault(" ".join(words), label)
         if twin != label:
             warnings.warn(
                 f"{table.place(int((column.codes == code).argmax()), name)}: {quoted(label)} looks "
@@ -90,3 +115,25 @@ def without_codes(table: Table, name: str, missing: Sequence[str]) -> Table:
 
 def _plain(text: str) -> str:
     return re.sub(r"(?<=\d)[.,]0{1,2}$", "", text.strip()).casefold()
+
+
+def arm_types(table: Table, layout: Layout, arms: Column) -> Column:
+    """Each row's type, which must be the same in all the rows of an arm."""
+    name = layout.name("type")
+    if layout.typed:
+        table.warn_of_near_misses(name)
+    if not layout.typed or table.find(name) is None:
+        return Column(np.zeros(len(table), np.int64), [ONE_TYPE])
+    types = table.labels(name)
+    warn_of_twins(table, name, types)
+    first = first_rows(arms.codes)[arms.codes]
+    table.flag(
+        types.codes != types.codes[first],
+        name,
+        lambda row: (
+            f"arm {quoted(arms.at(row))} has the type {quoted(types.at(first[row]))} in "
+            f"{table.row_name(first[row])}. If this column is not the arm's type, give "
+            f"--type {NO_COLUMN}."
+        ),
+    )
+    return types

@@ -10,15 +10,22 @@ from ...errors import SettingError
 from ...files.reader import Source
 from ...support.presentation.text import quoted, sentence, unknown
 
-ROLES = ("arm", "period", "state", "action", "type", "event_arm", "event_period", "event_action")
+SPELL_ROLES = ("entry", "exit", "failed")
+ROLES = (
+    *("arm", "period", "state", "action", "type"),
+    *("event_arm", "event_period", "event_action", *SPELL_ROLES),
+)
+NO_COLUMN = "none"  # for the type, where a column of that name is something else
 
 
 def _several(given: Any) -> tuple[str, ...]:
     return () if given is None else tuple(map(str, np.ravel(np.array(given, object))))
 
 
-def _columns(given: Mapping[str, str | Sequence[str]] | None) -> dict[str, tuple[str, ...]]:
+def _columns(given: Mapping[str, str | Sequence[str] | None] | None) -> dict[str, tuple[str, ...]]:
     columns = {role: _several(names) for role, names in (given or {}).items()}
+    if columns.get("type") in ((), ("",)):
+        columns["type"] = (NO_COLUMN,)
     for role, names in columns.items():
         if role not in ROLES:
             raise SettingError(sentence(unknown("column role", role, ROLES)))
@@ -46,6 +53,21 @@ def _works(given: Any) -> tuple[tuple[str, str], ...]:
     return tuple((action.strip(), (column or action).strip()) for action, _, column in named)
 
 
+def _eithers(given: Any) -> dict[str, tuple[str, ...]]:
+    """From a mapping, or texts such as "alive=well,ill"."""
+    if not isinstance(given, Mapping):
+        given = dict(text.partition("=")[::2] for text in _several(given))
+    eithers = {}
+    for reading, states in given.items():
+        listed = states.split(",") if isinstance(states, str) else _several(states)
+        eithers[str(reading).strip()] = own = tuple(filter(None, map(str.strip, listed)))
+        if not own:
+            raise SettingError(
+                f"either: list the states that {quoted(reading)} stands for, as in alive=well,ill."
+            )
+    return eithers
+
+
 @attrs.frozen(eq=False)
 class Layout:
     """The arguments of `fit` that have these names. `work` holds (action, column) pairs."""
@@ -57,6 +79,44 @@ class Layout:
     idle: str | None = attrs.field(default=None, converter=attrs.converters.optional(str))
     events: "Source | None" = None
     work: tuple[tuple[str, str], ...] = attrs.field(default=None, converter=_works)
+    changes: bool = False
+    until: object = None
+    either: dict[str, tuple[str, ...]] = attrs.field(default=None, converter=_eithers)
+    ageing: bool = False
+
+    def __attrs_post_init__(self) -> None:
+        if self.until is not None and not self.changes:
+            raise SettingError("--until ends a log with a row for each change. Give --changes too.")
+        if self.ageing and not self.spells:
+            raise SettingError(
+                "--ageing is for spells. Name their columns with --exit and --failed."
+            )
+        if self.spells and not {"exit", "failed"} <= self.columns.keys():
+            raise SettingError(
+                "Spells need --exit and --failed, and --entry unless every one begins at 0."
+            )
+        given = [name for name in ("cuts", "changes", "either", "work") if getattr(self, name)]
+        given += ["events"] * (self.events is not None)
+        given += [role for role in ("period", "state") if role in self.columns]
+        if self.spells and given:
+            raise SettingError(f"--{given[0]} is for readings, not for spells. Leave it out.")
+        if self.either and (self.cuts or self.changes):
+            raise SettingError("--either goes with neither --cuts nor --changes. Leave one out.")
+
+    @property
+    def spells(self) -> bool:
+        return any(role in self.columns for role in SPELL_ROLES)
+
+    @property
+    def typed(self) -> bool:
+        """Whether a column may hold the arms' types."""
+        return self.name("type") != NO_COLUMN
+
+    @property
+    def named(self) -> list[str]:
+        """The columns of actions and types that the user has named, and so must be there."""
+        roles = ("action", "type") if self.typed else ("action",)
+        return [self.name(role) for role in roles if role in self.columns]
 
     def name(self, role: str) -> str:
         return self.columns.get(role, (role,))[0]

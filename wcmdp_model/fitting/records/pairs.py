@@ -4,24 +4,73 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.arrays import Bools, Floats, Ints, offsets
+from ...support.arrays import Bools, Floats, Ints, members, offsets, owners
 from ...support.presentation.text import counted
 from .periods import Clock, in_order, sort_keys
 
 UNKNOWN = -1  # the action of a cell that holds an error
+EITHER = -2  # less a reading's position in `Layout.either`: its code as an event
+OPEN = -1  # the end of a pair whose last reading stands for several states
+_HAIR = 1e-9  # of a step
 
 
 class Pairs(NamedTuple):
-    """One entry for each two successive readings of an arm."""
+    """One entry for each two successive readings of an arm.
+
+    A reading that stands for several states ends no pair. It is one of the pair's events.
+    """
 
     arm: Ints
     start: Ints
     end: Ints
     gap: Floats  # in steps; whole where it is on the grid
     row: Ints  # the first reading's position in `History.columns`
+    began: Floats  # the time of the first reading, in steps since the log began
     first_event: Ints  # offsets into the next two
     event_at: Floats  # steps after the first reading: 0 <= at < gap
     event_action: Ints  # never the idle one
+
+    def only(self, wanted: Bools) -> "Pairs":
+        if wanted.all():
+            return self
+        kept = np.flatnonzero(wanted)
+        events = members(self.first_event, kept)
+        first_event = offsets(np.diff(self.first_event)[kept])
+        of_events = first_event, self.event_at[events], self.event_action[events]
+        return Pairs._make([*(column[kept] for column in self[:6]), *of_events])
+
+    def cut_at(self, times: Floats) -> "Pairs":
+        """The same pairs with a reading at each of the `times`, if every change is on record."""
+        first = np.searchsorted(times, self.began, "right")
+        starts = offsets(1 + (np.searchsorted(times, self.ended - _HAIR) - first).clip(0))
+        pair = owners(starts)
+        turn, last = np.arange(len(pair)) - starts[pair], np.diff(pair, append=-1) != 0
+        began = np.where(turn == 0, self.began[pair], times[(first[pair] + turn - 1).clip(0)])
+        ended = np.where(last, self.ended[pair], np.roll(began, -1))
+        acted = owners(self.first_event)
+        moment = self.began[acted] + self.event_at
+        piece = starts[acted] + np.searchsorted(times, moment, "right") - first[acted]
+        piece = np.minimum(piece, starts[acted + 1] - 1)
+        return Pairs(
+            self.arm[pair],
+            self.start[pair],
+            np.where(last, self.end[pair], self.start[pair]),
+            ended - began,
+            self.row[pair],
+            began,
+            offsets(np.bincount(piece, minlength=len(pair))),
+            moment - began[piece],
+            self.event_action,
+        )
+
+    @property
+    def ended(self) -> Floats:
+        return self.began + self.gap
+
+    @property
+    def idle(self) -> Bools:
+        """The pairs in which nothing was done."""
+        return np.asarray(np.diff(self.first_event) == 0)
 
 
 class Marks(NamedTuple):
@@ -65,7 +114,37 @@ def pair_up(readings: Marks, events: Marks, clock: Clock) -> tuple[Pairs, list[s
         )
     first_event = offsets(np.bincount(before[kept], minlength=len(goes_on))[first])
     ends = readings.arm[first], readings.code[first], readings.code[first + 1]
-    return Pairs(*ends, gaps[first], first, first_event, at[kept], action[kept]), notes
+    began = clock.steps(readings.time[first] - clock.zero)
+    return Pairs(*ends, gaps[first], first, began, first_event, at[kept], action[kept]), notes
+
+
+def across_eithers(pairs: Pairs, n_states: int) -> Pairs:
+    """Join the pairs on each side of a reading that stands for several states.
+
+    Such readings have codes from `n_states` on. Those before an arm's first sure one are dropped.
+    """
+    opens = (pairs.start < n_states) | (np.diff(pairs.row, prepend=-2) != 1)
+    chain, firsts = opens.cumsum() - 1, np.flatnonzero(opens)
+    lasts = np.append(firsts[1:], len(chain)) - 1
+    before = pairs.gap.cumsum() - pairs.gap
+    before -= before[firsts][chain]
+    vague, acted = np.flatnonzero(pairs.end >= n_states), owners(pairs.first_event)
+    owner = np.append(acted, vague)
+    at = before[owner] + np.append(pairs.event_at, pairs.gap[vague])
+    events = np.append(pairs.event_action, EITHER - (pairs.end[vague] - n_states))
+    order = np.argsort(owner, kind="stable")
+    chains = Pairs(
+        pairs.arm[firsts],
+        pairs.start[firsts],
+        np.where(pairs.end[lasts] < n_states, pairs.end[lasts], OPEN),
+        np.bincount(chain, pairs.gap).astype(float),
+        pairs.row[firsts],
+        pairs.began[firsts],
+        offsets(np.bincount(chain[owner], minlength=len(firsts))),
+        at[order],
+        events[order],
+    )
+    return chains.only(chains.start < n_states)
 
 
 def _reading_before(readings: Marks, events: Marks) -> Ints:
@@ -79,7 +158,8 @@ def _outside(events: Marks, inside: Bools, late: Bools) -> list[str]:
     if inside[known].all():
         return []
     note = (
-        f"{inside[known].sum():,} of {counted(int(known.sum()), 'action')} fall between readings."
+        f"Used {inside[known].sum():,} of {counted(int(known.sum()), 'action')}. The rest have no "
+        "reading before them, or none after."
     )
     if served := len(np.unique(events.arm[late & known])):
         note += (

@@ -12,13 +12,15 @@ import pandas as pd
 from ...errors import ModelError, SettingError, WcmdpWarning
 from ...files.dates import read_dates
 from ...files.numbers import numbers
-from ...files.table import Table, header_key
+from ...files.table import Problems, Reading, Table, as_text, header_key
 from ...support.arrays import Floats, Ints
 from ...support.codes import first_rows
 from ...support.presentation.text import quoted
 
 _SHORTEST_MONTH = 25  # days, allowing for a reading taken a little early
 _LONGEST_STEP = 1e15
+_FEWEST_PERIODS = 4  # beside which another can stand out
+_LIFETIME = 30  # years from the rest of a log, at which a date is surely a slip
 _YEARS = 1800, 2200  # numbers between these can be calendar years
 _SERIALS = 20_000, 70_000  # and these can be a spreadsheet's dates, from 1954 to 2091
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
@@ -52,6 +54,7 @@ class Clock(NamedTuple):
     length: float  # of a step, in that unit
     step: str  # in words
     years: bool  # whether its periods are numbers that can be calendar years
+    zero: float = 0.0  # the time at which the log begins
 
     def times(self, periods: Periods) -> Floats:
         """In the clock's unit."""
@@ -66,6 +69,29 @@ class Clock(NamedTuple):
         steps = elapsed / self.length
         whole = np.rint(steps)
         return np.where(np.abs(steps - whole) <= 1e-6 * whole, whole, steps)
+
+    def label(self, steps: float) -> str:
+        """The period that lies so many `steps` after the log's first."""
+        time = self.zero + steps * self.length
+        if self.unit == "number":
+            return f"{time:.10g}"
+        if self.unit == "month":
+            return str(np.datetime64(round(time), "M"))
+        moment = np.datetime64(round(time * _HOURS[self.unit] * 60), "m")
+        return str(
+            moment.astype("datetime64[D]") if self.length * _HOURS[self.unit] >= 24 else moment
+        )
+
+    def time_of(self, period: object, setting: str, reading: Reading) -> float:
+        """The time of a period that the user gives as a `setting`."""
+        cells = [np.array([as_text(period)], object)]
+        table = Table(setting, ["period"], cells, np.ones(1, int), reading, Problems())
+        try:
+            periods = read_periods(table, "period")
+        except ModelError as error:
+            raise SettingError(f"{setting}: {str(error).partition(': ')[2]}") from None
+        self.require_same_kind(periods, setting)
+        return float(self.times(periods)[0])
 
     def require_same_kind(self, periods: Periods, place: str) -> None:
         if periods.dated != (self.unit != "number") and not self.years:
@@ -112,9 +138,12 @@ def sort_keys(arms: Ints, times: Floats) -> Ints:
 
 
 def set_clock(
-    periods: Periods, arms: Ints, step: float | str | None, name: str
+    periods: Periods, arms: Ints, step: float | str | None, name: str, exact: bool = False
 ) -> tuple[Clock, Ints]:
-    """The clock, and the rows in order. A step is `step`, or the shortest gap within an arm."""
+    """The clock, and the rows in order. A step is `step`, or the shortest gap within an arm.
+
+    Where the periods are the `exact` times of events, their gaps say nothing of a step.
+    """
     length, asked = _parse_step(step)
     order = in_order(arms, periods.read("hour" if periods.dated else "number"))
     same_arm = np.diff(arms[order]) == 0
@@ -124,6 +153,11 @@ def set_clock(
     def gaps(unit: str) -> Floats:
         return np.asarray(np.diff(periods.read(unit)[order])[apart])
 
+    if exact and periods.dated and not asked:
+        usual = np.median(finest[apart]) if apart.any() else 0
+        asked = next((u for u in ("year", "month") if usual >= 2 * _hours_in(u)), "day")
+    if exact and length is None:
+        length = 1.0
     values = periods.readings.get("number", np.zeros(1))
     years = _within(values, _YEARS)
     if not periods.dated:
@@ -135,7 +169,7 @@ def set_clock(
             size = _in_unit(asked, own, f"{quoted(name)}", step)
     elif asked:
         word, (size, unit) = asked, _UNITS[asked]
-        if (gaps(unit) == 0).any():  # two visits in one calendar day or month: count elapsed time
+        if exact or (gaps(unit) == 0).any():  # as with two visits in a month: count elapsed time
             unit, size = "hour", size * _HOURS[unit]
     else:
         unit = word = _unit_of_dates(gaps("day"), gaps("month"))
@@ -143,7 +177,8 @@ def set_clock(
     if length is None:
         length = float(gaps(unit).min(initial=np.inf))
     clock = Clock(unit, length * size, f"{length:g} {word}{'' if length == 1 else 's'}", years)
-    if step is None and 2 * (clock.steps(gaps(unit)) == 1).sum() < apart.sum():
+    clock = clock._replace(zero=float(clock.times(periods).min()))
+    if step is None and not exact and 2 * (clock.steps(gaps(unit)) == 1).sum() < apart.sum():
         warnings.warn(
             f"One step was taken to be {clock.step}, the shortest gap, but most gaps are longer. "
             "If that is wrong, give --step.",
@@ -151,6 +186,32 @@ def set_clock(
             stacklevel=4,
         )
     return clock, order
+
+
+def check_for_strays(table: Table, name: str, periods: Periods) -> None:
+    """A slip such as 2204 for 2024 would pass as one very long gap."""
+    values = periods.readings["year" if periods.dated else "number"]
+    distinct = np.unique(values)
+    if len(distinct) <= _FEWEST_PERIODS:
+        return
+    cut = int(np.diff(distinct).argmax()) + 1
+    gap, late = distinct[cut] - distinct[cut - 1], values[periods.codes] >= distinct[cut]
+    stray, rest = (late, distinct[:cut]) if late.mean() < 0.5 else (~late, distinct[cut:])
+    if len(rest) < _FEWEST_PERIODS or gap < 10 * np.ptp(rest) or stray.sum() > 1 + len(late) / 100:
+        return
+    row = int(stray.argmax())
+    message = (
+        f"{table.place(row, name)}: {quoted(table.texts(name)[row])} lies far from the rest of "
+        "the log. Mend the period, or delete the row."
+    )
+    if gap > _LIFETIME and (periods.dated or _within(rest, _YEARS)):
+        raise ModelError(message)
+    warnings.warn(message, WcmdpWarning, stacklevel=4)
+
+
+def _hours_in(unit: str) -> float:
+    size, base = _UNITS[unit]
+    return size * _HOURS[base]
 
 
 def _parse_step(step: float | str | None) -> tuple[float | None, str | None]:

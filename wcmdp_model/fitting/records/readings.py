@@ -3,17 +3,18 @@
 import itertools
 import re
 import warnings
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...errors import ModelError, WcmdpWarning
+from ...errors import ModelError, SettingError, WcmdpWarning
 from ...files.numbers import numbers, reads_as_number
 from ...files.table import Column, Table
 from ...support.arrays import Floats, Ints
 from ...support.codes import first_rows
-from ...support.presentation.text import quoted
+from ...support.presentation.text import quoted, sentence, unknown
 from .labels import natural_order, pass_over_errors, warn_of_twins, without_codes
 from .layout import Layout
 
@@ -37,8 +38,9 @@ class Visits(NamedTuple):
             (codes >= 0) & (codes != codes[source][self.of_row]),
             period,
             lambda r: (
-                f"arm {quoted(self.arms.at(r))} already has a row for this period, row "
-                f"{table.rows[source[self.of_row[r]]]}, with another {quoted(name)}. {advice}"
+                f"arm {quoted(self.arms.at(r))} already has a row for this period, "
+                f"{table.row_name(source[self.of_row[r]])}, with another {quoted(name)}. {advice}"
+                "If a row is dated when its state began, give --changes. "
                 "If they are two arms, give --arm once for each column that tells them apart."
             ),
         )
@@ -46,10 +48,11 @@ class Visits(NamedTuple):
 
 
 class States(NamedTuple):
-    codes: Ints  # by visit; -1 where there is no reading
+    codes: Ints  # by visit; -1 for no reading, and after the labels come those of `either`
     labels: list[str]
     ordered: bool
     unbanded: str = ""  # advice, where the labels look like measurements
+    measured: Floats | None = None  # by visit, before it was banded
 
 
 def read_states(table: Table, layout: Layout, visits: Visits) -> States:
@@ -57,9 +60,9 @@ def read_states(table: Table, layout: Layout, visits: Visits) -> States:
     table = without_codes(pass_over_errors(table, name)[0], name, layout.missing)
     column = table.labels(name, required=False)
     if layout.cuts:
-        return _banded(_measurements(table, name, column), layout.cuts, visits)
+        return _banded_visits(_measurements(table, name, column), layout.cuts, visits)
     warn_of_twins(table, name, column)
-    labels = natural_order(column.labels)
+    labels = _labels(column, layout)
     if code := next((label for label in labels if label.casefold() in _USUAL_CODES), None):
         _warn(
             table, name, f"{quoted(code)} is taken as a state. If it is none, give --missing={code}"
@@ -68,12 +71,24 @@ def read_states(table: Table, layout: Layout, visits: Visits) -> States:
     numeric = bool(np.isfinite(values).all())
     if numeric:
         labels = [labels[position] for position in np.argsort(values, kind="stable")]
-    codes = column.among(labels)
-    many = numeric and len(labels) > _MANY_STATES
+    codes = column.among([*labels, *layout.either])
+    many = numeric and not layout.either and len(labels) > _MANY_STATES
     unbanded = _suggested_cuts(table, name, np.sort(values), codes) if many else ""
     advice = "To average measurements, give --cuts. " if numeric else ""
     codes = visits.agreed(table, codes, name, layout.name("period"), advice)
     return States(codes, labels, numeric or _numbered(labels), unbanded)
+
+
+def _labels(column: Column, layout: Layout) -> list[str]:
+    """The states: every reading that stands for just itself."""
+    labels = [label for label in natural_order(column.labels) if label not in layout.either]
+    for reading, states in layout.either.items():
+        if reading not in column.labels:
+            raise SettingError(f"either: {sentence(unknown('reading', reading, labels))}")
+        for state in states:
+            if state not in labels:
+                raise SettingError(f"either: {sentence(unknown('state', state, labels))}")
+    return labels
 
 
 def _numbered(labels: list[str]) -> bool:
@@ -97,15 +112,20 @@ def _measurements(table: Table, name: str, column: Column) -> Floats:
     return np.where(column.blank(), np.nan, numbers(distinct, name, blank=0)[column.codes])
 
 
-def _banded(values: Floats, cuts: tuple[float, ...], visits: Visits) -> States:
-    """Each cut opens the higher band. A band that no reading falls in is no state."""
+def banded(values: Floats, cuts: Sequence[float]) -> tuple[Ints, list[str]]:
+    """Each value's band, and the labels of all the bands. Each cut opens the higher band."""
+    ends, dash = [f"{cut:.12g}" for cut in cuts], " to " if cuts[0] < 0 else "-"
+    labels = [f"under {ends[0]}", *map(dash.join, itertools.pairwise(ends)), f"{ends[-1]} up"]
+    return np.searchsorted(cuts, values + 1e-12 * np.abs(values), "right"), labels
+
+
+def _banded_visits(values: Floats, cuts: tuple[float, ...], visits: Visits) -> States:
+    """A band that no reading falls in is no state."""
     read = ~np.isnan(values)
     counts = np.bincount(visits.of_row[read], minlength=len(visits.row))
     totals = np.bincount(visits.of_row[read], values[read], len(visits.row))
     means = totals / counts.clip(1)
-    bands = np.searchsorted(cuts, means + 1e-12 * np.abs(means), "right")
-    ends, dash = [f"{cut:.12g}" for cut in cuts], " to " if cuts[0] < 0 else "-"
-    labels = [f"under {ends[0]}", *map(dash.join, itertools.pairwise(ends)), f"{ends[-1]} up"]
+    bands, labels = banded(means, cuts)
     seen = np.bincount(bands[counts > 0], minlength=len(labels)) > 0
     if seen.sum() == 1:
         raise ModelError(
@@ -113,7 +133,7 @@ def _banded(values: Floats, cuts: tuple[float, ...], visits: Visits) -> States:
             f"{values[read].max():g}. Give --cuts between those."
         )
     codes = np.where(counts > 0, seen.cumsum()[bands] - 1, -1)
-    return States(codes, list(itertools.compress(labels, seen)), True)
+    return States(codes, list(itertools.compress(labels, seen)), True, measured=means)
 
 
 def _suggested_cuts(table: Table, name: str, values: Floats, codes: Ints) -> str:

@@ -16,7 +16,9 @@ from ...files.table import Problems, Reading, Table, header_key
 from ...support.arrays import Bools, Ints
 from ...support.memory import require_memory
 from ...support.presentation.text import counted, listing, quoted
+from .joining import Sources, each_source, joined, periods_in_names
 from .layout import Layout
+from .signs import advice_for_headers
 
 _MOST_HEADER_ROWS = 4  # below the one that names the arms
 _FOOTERS = {"total", "totals", "grand_total", "sum", "average", "mean"}
@@ -53,15 +55,44 @@ class _Stacked(Table):
 
 
 def read_rows(
-    source: Source, layout: Layout, reading: Reading, extra: Sequence[str]
+    given: Sources, layout: Layout, reading: Reading, extra: Sequence[str]
 ) -> tuple[Table, list[str]]:
     """The log in long form, and notes on how it was read."""
-    given = [layout.name(role) for role in ("action", "type") if role in layout.columns]
-    carried = [*layout.arm, *given, *(column for _, column in layout.work), *extra]
+    sources = each_source(given)
+    periods: Sequence[str | None] = periods_in_names(sources) or [None] * len(sources)
+    carried = [*layout.arm, *layout.named, *(column for _, column in layout.work), *extra]
+    tables, notes = [], []
+    for source, period in zip(sources, periods, strict=True):
+        try:
+            table, own = _long_form(source, layout, reading, carried)
+        except MissingColumnsError:
+            if period is None or "period" in layout.columns:
+                raise
+            table, own = _of_one_period(source, period, layout, reading, carried)
+        tables.append(table)
+        notes += own
+    roles = map(layout.name, ("period", "state", "action", "type"))
+    return joined(tables, [*carried, *roles]), list(dict.fromkeys(notes))
+
+
+def _of_one_period(
+    source: Source, period: str, layout: Layout, reading: Reading, carried: Sequence[str]
+) -> tuple[Table, list[str]]:
+    table = read_table(source, "history", [layout.name("state"), *carried], reading, Problems())
+    headers, cells = ["period", *table.headers], [np.full(len(table), period, object), *table.cells]
+    note = "The files have no column of periods, so each took the period in its name."
+    return attrs.evolve(table, headers=headers, cells=cells), [note]
+
+
+def _long_form(
+    source: Source, layout: Layout, reading: Reading, carried: Sequence[str]
+) -> tuple[Table, list[str]]:
     required = [*layout.arm, layout.name("period"), layout.name("state"), *carried]
     try:
         table = read_table(source, "history", required, reading, Problems())
     except MissingColumnsError as error:
+        if advice := advice_for_headers(error.headers):
+            raise MissingColumnsError(f"{error} {advice}") from None
         lacking = f"{error} Name the log's own columns with --arm, --period and --state."
     else:
         return _below_headers(table, layout)

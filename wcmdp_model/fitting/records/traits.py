@@ -33,7 +33,7 @@ class Trait(NamedTuple):
         return np.asarray(np.isnan(self.numbers_at(rows)) & (self.codes[rows] >= 0))
 
 
-def _names(given: Sequence[str] | str | None) -> list[str]:
+def names_in(given: Sequence[str] | str | None) -> list[str]:
     """From a list, or a text with commas between the names."""
     names = given.split(",") if isinstance(given, str) else () if given is None else given
     return [name for part in names if (name := str(part).strip())]
@@ -43,16 +43,17 @@ def _names(given: Sequence[str] | str | None) -> list[str]:
 class Wanted:
     """The arguments of `fit` that have these names."""
 
-    features: list[str] = attrs.field(converter=_names)
-    cost_weight: list[str] = attrs.field(converter=_names)
-    reward_weight: list[str] = attrs.field(converter=_names)
+    features: list[str] = attrs.field(converter=names_in)
+    cost_weight: list[str] = attrs.field(converter=names_in)
+    reward_weight: list[str] = attrs.field(converter=names_in)
 
     def columns(self, layout: Layout) -> list[str]:
         """All the columns to read, each once."""
-        for role, name in itertools.product(("state", "action"), self.features):
+        roles = {"state": "failed" if layout.spells else "state", "action": "action"}
+        for (what, role), name in itertools.product(roles.items(), self.features):
             if header_key(name) == header_key(layout.name(role)):
                 raise SettingError(
-                    f"{quoted(name)} cannot be a feature: it is the {role}, which the chances "
+                    f"{quoted(name)} cannot be a feature: it is the {what}, which the chances "
                     "depend on already. Leave it out."
                 )
         return list(dict.fromkeys([*self.features, *self.cost_weight, *self.reward_weight]))

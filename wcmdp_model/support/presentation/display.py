@@ -20,6 +20,15 @@ def number(value: float | None, digits: int = 6) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(value) < 1e15 else f"{value + 0.0:,.{digits}g}"
 
 
+def with_range(value: float, low: float, high: float) -> tuple[str, str]:
+    """A figure and its range, with no more digits than the width of the range bears."""
+    if not 0 < high - low < math.inf:
+        return number(value, 5), f"{number(low, 5)} to {number(high, 5)}"
+    decimals = 1 - math.floor(math.log10(high - low))
+    value, low, high = (round(float(figure), decimals) for figure in (value, low, high))
+    return number(value, 12), f"{number(low, 12)} to {number(high, 12)}"
+
+
 def percent(share: float | None, decimals: int = 1) -> str:
     return "-" if share is None or math.isnan(share) else f"{share:z.{decimals}%}"
 

@@ -1,0 +1,91 @@
+"""From a log to the tables of a fit, and to the warnings that its model will carry."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from ..errors import WcmdpWarning
+from ..support.presentation.text import counted
+from ..tables.evidence import evidence_table
+from .backtesting.quick import contradictions
+from .estimators import concerns
+from .estimators.counting import MOVE
+from .estimators.estimate import Estimated, estimate
+from .estimators.sample import Sample, sample_of
+from .estimators.uncertainty import evidence_of
+from .estimators.variation import Variation, variation_of
+from .options import Options
+from .records.joining import Sources
+from .records.weights import weighted
+from .summary import caveats, starters, thin_rows
+
+
+def assemble(history: Sources, options: Options) -> dict[str, Any]:
+    """The fields of a `Fit`."""
+    with _kept_warnings() as kept:
+        log, (features, cost_traits, reward_traits) = options.read(history)
+        pairs, notes, variation = log.pairs, list[str](), None
+        if options.layout.ageing:
+            from .estimators.ageing import by_age
+
+            found = by_age(log)
+        else:
+            sample = sample_of(log, options.assumptions)
+            found = estimate(sample, options.method, features)
+            pairs, notes = sample.pairs, list(sample.notes)
+            variation = variation_of(sample, found.pool) if found.pool else None
+            for concern in _concerns(sample, found, variation, options):
+                warnings.warn(concern, WcmdpWarning, stacklevel=3)
+    arms, weight_notes = weighted(found.log, cost_weight=cost_traits, reward_weight=reward_traits)
+    arms["type"] = found.types
+    thin, (actions, budgets) = thin_rows(found, options.method.prior), starters(log, pairs, arms)
+    evidence = evidence_of(found, options.method.prior, variation)
+    tables = {
+        "transitions": found.transitions[["type", *MOVE, "probability"]],
+        "arms": arms,
+        "actions": actions,
+        "budgets": budgets,
+        "counts": found.counts,
+        "thin": thin,
+        "evidence": evidence_table(attrs.evolve(evidence, warnings=(*kept, *found.assumptions))),
+    }
+    regular = found.counts["count"].dtype != float and not log.watched
+    noun = "spell" if log.layout.spells else "transition" if regular else "pair"
+    basis = counted(len(pairs.gap), noun) + " of readings" * (noun == "pair")
+    notes += [*log.notes, *found.notes, *found.assumptions, *weight_notes, *caveats(log, thin)]
+    plain = {name: _plain(table) for name, table in tables.items()}
+    return plain | {"warnings": tuple(kept), "basis": basis, "notes": tuple(notes)}
+
+
+def _concerns(
+    sample: Sample, found: Estimated, variation: Variation | None, options: Options
+) -> Iterator[str]:
+    if found.pool:
+        yield from contradictions(sample.log, options)
+        yield from concerns.about_actions(sample, found.pool)
+    if variation and not options.layout.spells:
+        yield from variation.concerns()
+    yield from concerns.about_memory(sample, by_type=options.method.by == "type")
+
+
+@contextlib.contextmanager
+def _kept_warnings() -> Iterator[Sequence[str]]:
+    """The library's warnings in the block, once it has ended. They are then given as usual."""
+    kept: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", WcmdpWarning)
+            yield kept
+    finally:
+        for each in caught:
+            kept += [str(each.message)] * issubclass(each.category, WcmdpWarning)
+            warnings.warn(each.message, stacklevel=5)
+
+
+def _plain(table: pd.DataFrame) -> pd.DataFrame:
+    labels = dict.fromkeys(table.select_dtypes("category"), object)
+    return table.astype(labels).reset_index(drop=True)
