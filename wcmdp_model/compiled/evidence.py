@@ -57,7 +57,8 @@ class Evidence:
     directions: Floats = _array("number", "cell")
     periods: Floats = _array("period", "cell")  # each chance's departure, as a share of it
     period_weights: Floats = _array("period")
-    period_steps: Floats = _array()
+    period_steps: Floats = _array()  # for which one period holds
+    persistence: Floats = _array()  # the chance that it then holds for as long again
     pairs: Floats = _array()
     cuts: Floats = _array("cut")
 
@@ -123,5 +124,7 @@ class Evidence:
         factors = (1 + scales[:, None, None] * self.periods).clip(_LEAST_FACTOR)
         weights = rng.dirichlet(n * self.period_weights / self.period_weights.sum(), runs).cumsum(1)
         stretch = np.arange(steps) // max(int(self.period_steps), 1)
-        chances = rng.random((runs, stretch[-1] + 1, 1))
-        return factors, (chances > weights[:, None, :-1]).sum(-1)[:, stretch]
+        picks, afresh = rng.random((2, runs, stretch[-1] + 1))
+        since = np.maximum.accumulate((afresh >= self.persistence) * np.arange(picks.shape[1]), 1)
+        picks = np.take_along_axis(picks, since, 1)[..., None]
+        return factors, (picks > weights[:, None, :-1]).sum(-1)[:, stretch]

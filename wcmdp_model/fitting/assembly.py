@@ -12,9 +12,10 @@ from ..errors import WcmdpWarning
 from ..support.presentation.text import counted
 from ..tables.evidence import evidence_table
 from .backtesting.quick import contradictions
-from .estimators import concerns
 from .estimators.counting import MOVE
+from .estimators.efficacy import about_actions
 from .estimators.estimate import Estimated, estimate
+from .estimators.memory import ARMS_DIFFER, about_age
 from .estimators.sample import Sample, sample_of
 from .estimators.uncertainty import evidence_of
 from .estimators.variation import Variation, variation_of
@@ -37,7 +38,7 @@ def assemble(history: Sources, options: Options) -> dict[str, Any]:
             sample = sample_of(log, options.assumptions)
             found = estimate(sample, options.method, features)
             pairs, notes = sample.pairs, list(sample.notes)
-            variation = variation_of(sample, found.pool) if found.pool else None
+            variation = variation_of(sample, found)
             for concern in _concerns(sample, found, variation, options):
                 warnings.warn(concern, WcmdpWarning, stacklevel=3)
     arms, weight_notes = weighted(found.log, cost_weight=cost_traits, reward_weight=reward_traits)
@@ -66,10 +67,12 @@ def _concerns(
 ) -> Iterator[str]:
     if found.pool:
         yield from contradictions(sample.log, options)
-        yield from concerns.about_actions(sample, found.pool)
+        yield from about_actions(sample, found.pool)
     if variation and not options.layout.spells:
         yield from variation.concerns()
-    yield from concerns.about_memory(sample, by_type=options.method.by == "type")
+    yield from about_age(sample)
+    if variation and not variation.markov and len(sample.log.actions) > 1:
+        yield ARMS_DIFFER
 
 
 @contextlib.contextmanager

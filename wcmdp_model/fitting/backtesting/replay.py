@@ -101,8 +101,8 @@ def _fitted(
     taken = {log.actions[action] for action in np.unique(sample.pairs.event_action)}
     method = options.method._replace(untried=[a for a in options.method.untried if a in taken])
     found = estimate(sample, method, features)
-    variation = variation_of(sample, found.pool) if found.pool else None
-    return evidence_of(found, method.prior, variation), found.types.cat.codes.to_numpy(np.int64)
+    evidence = evidence_of(found, method.prior, variation_of(sample, found))
+    return evidence, found.types.cat.codes.to_numpy(np.int64)
 
 
 def _absorbing(log: History) -> Bools:

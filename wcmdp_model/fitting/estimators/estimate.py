@@ -52,6 +52,11 @@ class Estimated(NamedTuple):
     notes: list[str]
     assumptions: Sequence[str] = ()  # about rows that no readings show
 
+    @property
+    def by_arm(self) -> bool:
+        """Whether each arm's own record counts."""
+        return self.groups.name == "arm"
+
 
 def estimate(sample: Sample, method: Method, features: Sequence[Trait] = ()) -> Estimated:
     log, (prior, by, _) = sample.log, method

@@ -56,10 +56,9 @@ def evidence_of(found: Estimated, prior: float, variation: Variation | None) -> 
         parts["directions"] = by_cell(spread.directions, spread.cells)
     if variation:
         parts["periods"] = variation.departures().reshape(len(variation.starts), -1)[:, cells]
-        parts["period_weights"], parts["period_steps"] = (
-            variation.weights,
-            np.array(variation.steps, float),
-        )
+        parts["period_weights"] = variation.weights
+        parts["period_steps"] = np.array(variation.steps, float)
+        parts["persistence"] = np.array(variation.persistence)
     return Evidence(
         types=tuple(types),
         states=log.states,

@@ -8,13 +8,16 @@ from scipy.special import chdtrc, kl_div
 from ...support.arrays import Bools, Floats
 from ...support.presentation.text import quoted
 from ..records.history import History
-from .gaps import Pool
+from .estimate import Estimated
 from .likelihood import expected_moves
+from .memory import arms_differ
 from .sample import Sample
 
 _MOST_PERIODS = 40
 _FEWEST_PAIRS = 20  # in a period, on average
-_PRIOR = 20.0  # observations of the pool, toward which a period is shrunk
+_NOISE = 1.25  # times chance's mean share of a component: the largest ones get more than the mean
+_PERSISTENCE = 0.5
+_PRIOR = 5.0  # observations of the pool, toward which a period is shrunk
 _ENOUGH = 3.0  # moves of a kind in the whole log, for it to count in a test
 _SURE, _ALIKE = 1e-4, 1e-3  # p-values
 _MATERIAL = 0.02  # difference in a chance
@@ -27,6 +30,16 @@ class Variation(NamedTuple):
     steps: int  # for which a period's chances hold
     moves: Floats  # [period, action, state, next], in ticks
     ticks_per_step: int
+    markov: bool  # whether the arms move as the fit says, so that it shows what chance explains
+
+    @property
+    def persistence(self) -> float:
+        """The chance that a period is like the one before it.
+
+        Where the state leaves something out, that something tends to drift. This figure, and
+        keeping all of such a log's departures, were chosen on the panels in tests/panels.py.
+        """
+        return 0.0 if self.markov else _PERSISTENCE
 
     @property
     def weights(self) -> Floats:
@@ -36,17 +49,19 @@ class Variation(NamedTuple):
     def departures(self) -> Floats:
         """[period, action, state, next]: by what share each chance differs from the pool's.
 
-        Chance alone makes periods differ, and a forecast has its own share of that. So each row's
-        departures are scaled to the part of their variance that chance does not explain.
+        Chance alone makes periods differ, and a forecast has its own share of that. So the
+        standardised departures are split into principal components, and each keeps only the part
+        of its variance that chance does not explain.
         """
         every = np.ones(len(self.moves), bool)
         pooled, expected = self._expected(every)
-        by_period, freedom = self._surprises(every)
-        real = np.sqrt((1 - freedom / by_period.sum(0).clip(1e-9)).clip(0)) * (freedom > 0)
-        imagined = _PRIOR * self.ticks_per_step * pooled
-        return np.asarray(
-            real[..., None] * (self.moves - expected) / (expected + imagined).clip(1e-12)
-        )
+        scales = np.sqrt(expected + _PRIOR * self.ticks_per_step * pooled).clip(1e-9)
+        scores = ((self.moves - expected) / scales).reshape(len(every), -1)
+        cells = self._surprises(every)[1].sum() / max(len(every) - 1, 1)
+        by_period, sizes, by_cell = np.linalg.svd(scores, full_matrices=False)
+        noise = _NOISE * max(len(every) - 1, cells) * self.markov
+        real = np.sqrt((sizes**2 - noise).clip(0))
+        return np.asarray(((by_period * real) @ by_cell).reshape(scales.shape) / scales)
 
     def concerns(self) -> list[str]:
         """A warning, if some periods clearly differ from the rest."""
@@ -103,8 +118,11 @@ class Variation(NamedTuple):
         return float(each.min(initial=1) * max(tested.sum(), 1))
 
 
-def variation_of(sample: Sample, pool: Pool) -> Variation:
+def variation_of(sample: Sample, found: Estimated) -> Variation | None:
     """A pair belongs to the period of its first reading. A long log has several steps in each."""
+    if (pool := found.pool) is None:
+        return None
+    markov = found.by_arm or not arms_differ(sample)
     pairs = sample.pairs
     span = (pairs.ended if sample.log.watched else pairs.began).max()
     most = max(min(_MOST_PERIODS, len(pairs.gap) // _FEWEST_PAIRS), 1)
@@ -116,4 +134,4 @@ def variation_of(sample: Sample, pool: Pool) -> Variation:
     spans = sample._replace(pairs=pairs).spans(period)
     lasting = 1 if sample.log.watched else round(min(np.median(pairs.gap), span + 1))
     moves = expected_moves(chances, spans)
-    return Variation(sample.log, starts, max(width, lasting), moves, spans.ticks_per_step)
+    return Variation(sample.log, starts, max(width, lasting), moves, spans.ticks_per_step, markov)
