@@ -2,7 +2,18 @@
 
 import sys
 
-from . import daily, decisions, gallery, records, simulation, solving, startup, tables, totals
+from . import (
+    daily,
+    decisions,
+    gallery,
+    records,
+    simulation,
+    solving,
+    startup,
+    tables,
+    totals,
+    trust,
+)
 
 BENCHMARKS = {
     "solvers": solving.against_lp_solvers,
@@ -21,6 +32,9 @@ BENCHMARKS = {
     "daily": daily.against_pandas,
     "tables": tables.reading,
     "records": records.fitting,
+    "bands": trust.bands,
+    "gains": trust.gains,
+    "evidence": trust.costs,
     "startup": startup.first_runs,
 }
 

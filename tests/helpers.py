@@ -8,6 +8,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import strategies as st
 from scipy.optimize import linprog
@@ -161,3 +162,16 @@ def patient(name="patient", after="dead", fee=0.0):
     wait = wm.Action("wait", moves(0.2), [1, 0])
     treat = wm.Action("treat", moves(0.05), [1 - fee, -fee], {"crew": 1})
     return wm.Arm(name, ["well", "dead"], [wait, treat], count=10)
+
+
+def log_of(rows):
+    return pd.DataFrame(list(rows), columns=["arm", "period", "state"])
+
+
+def chances(found, action="none"):
+    """A fit's chances for its first type, with a row for each state and a column for the next."""
+    rows = found.transitions[found.transitions["action"] == action]
+    rows = rows[rows["type"] == rows["type"].iloc[0]]
+    table = rows.pivot_table("probability", "state", "next_state", fill_value=0, sort=False)
+    states = list(dict.fromkeys([*table.index, *table.columns]))
+    return table.reindex(columns=states, fill_value=0)

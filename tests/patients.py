@@ -56,6 +56,15 @@ class Patients:
             self.step(np.isin(np.arange(self.n), order[: self.n // 10]))
         return self
 
+    def explore_for(self, periods, every=20, share=0.1, **options):
+        """Follow a plan that spends a `share` on trials, and fit again `every` so many steps."""
+        for period in range(periods):
+            if period % every == 0:
+                plan = wm.plan(self.model(untried="call", **options), "lagrangian")
+            work = wm.decide(plan, self._today()[["arm", "state"]], explore=share, seed=period)
+            self.step(np.isin(np.arange(self.n), work.query("action == 'call'")["arm"].astype(int)))
+        return self
+
     def log(self):
         return pd.concat([*self.rows, self._today().assign(action="none")])
 

@@ -7,6 +7,7 @@ import attrs
 import pytest
 
 import wcmdp_model as wm
+from patients import Patients
 
 PUMP = wm.Arm(
     "pump",
@@ -60,7 +61,7 @@ COPIES = [
 
 def test_these_tests_set_every_field():
     fields = {f.name for f in attrs.fields(wm.Model) if f.init and not f.name.startswith("_")}
-    assert fields == {"arms", *FIELDS} == {"arms", *OTHERS}
+    assert fields == {"arms", "evidence", *FIELDS} == {"arms", "evidence", *OTHERS}
 
 
 @pytest.mark.filterwarnings("ignore::wcmdp_model.WcmdpWarning")
@@ -68,6 +69,16 @@ def test_these_tests_set_every_field():
 def test_a_copy_keeps_every_field(copied, tmp_path):
     again = copied(wm.Model([PUMP], **FIELDS), tmp_path)
     assert {name: getattr(again, name) for name in FIELDS} == FIELDS
+
+
+@pytest.mark.filterwarnings("ignore::wcmdp_model.WcmdpWarning")
+@pytest.mark.parametrize("copied", COPIES)
+def test_a_copy_keeps_the_evidence(copied, tmp_path):
+    model = Patients(0, n=30).call_for(8).model(by="arm", features="x1")
+    one, other = model.evidence, copied(model, tmp_path).evidence
+    assert one.loadings.size and one.own.size and one.periods.size  # noqa: PT018
+    for name in attrs.fields_dict(type(one)):
+        assert getattr(other, name) == pytest.approx(getattr(one, name), rel=1e-14), name
 
 
 @pytest.mark.parametrize("field", FIELDS)

@@ -27,7 +27,7 @@ def fit(
     found = fitting.fit(history.paths, **history.options())
     written = [path.name for path in found.save(out, overwrite=True)]
     print(found, end="\n\n")
-    print(f"Wrote {listing(written)} in {printable(out)}.")
+    print(f"Wrote {listing(written, len(written))} in {printable(out)}.")
     if {"actions.csv", "budgets.csv"}.isdisjoint(written):
         print("Your actions.csv and budgets.csv are kept.")
     else:

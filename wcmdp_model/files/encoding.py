@@ -22,6 +22,10 @@ _CODE_PAGES = [
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[A-Za-z][¡-©«¬®-³¶-¹»-¿][A-Za-z]")
 
 
+class GuessedEncoding(WcmdpWarning):
+    """It concerns this reading of the file, so a fitted model does not carry it."""
+
+
 def encoding_of(path: Path, given: str | None) -> str:
     """The file's own mark, or else the `given` encoding, UTF-8, or a guess with a warning."""
     with path.open("rb") as file:
@@ -83,7 +87,7 @@ def _guess(path: Path) -> str:
         warnings.warn(
             f"{printable(path)} is not UTF-8. It was read as {encoding}, which gives "
             f"{quoted(word[0][:40])}. If that is wrong, give --encoding.",
-            WcmdpWarning,
+            GuessedEncoding,
             stacklevel=2,
         )
     return encoding

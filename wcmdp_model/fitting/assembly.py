@@ -9,6 +9,7 @@ import attrs
 import pandas as pd
 
 from ..errors import WcmdpWarning
+from ..files.encoding import GuessedEncoding
 from ..support.presentation.text import counted
 from ..tables.evidence import evidence_table
 from .backtesting.quick import contradictions
@@ -84,8 +85,9 @@ def _kept_warnings() -> Iterator[Sequence[str]]:
             warnings.simplefilter("always", WcmdpWarning)
             yield kept
     finally:
-        for each in caught:
-            kept += [str(each.message)] * issubclass(each.category, WcmdpWarning)
+        for each in {str(each.message): each for each in caught}.values():
+            if issubclass(each.category, WcmdpWarning) and each.category is not GuessedEncoding:
+                kept.append(str(each.message))
             warnings.warn(each.message, stacklevel=5)
 
 

@@ -52,7 +52,7 @@ def urgency(solution: Solution, readings: Floats) -> Floats:
     bands = [names.index(s) if s in names else np.nan for own in flat.labels.states for s in own]
     known, values = ~np.isnan(bands), solution.row_values[flat.idle_rows]
     types = np.repeat(np.arange(flat.n_types), np.diff(flat.first_state))[known]
-    places = np.array(bands)[known]
+    places = np.array(bands, float)[known]
     places -= (np.bincount(types, places) / np.bincount(types).clip(1))[types]
     return np.nan_to_num(readings * (-1 if places @ values[known] < 0 else 1), nan=np.inf)
 
