@@ -3,8 +3,8 @@
 import warnings
 from collections.abc import Iterator
 
+import gallery
 import wcmdp_model as wm
-from tests import gallery
 
 from .measure import Figure
 

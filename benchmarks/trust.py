@@ -1,21 +1,17 @@
 """Whether bands hold and promises are kept, and what the evidence costs in time."""
 
-import sys
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 from unittest import mock
 
 import numpy as np
 
-import wcmdp_model as wm
-
-from .measure import Figure, best_of
-
-sys.path.append(str(Path(__file__).parent.parent / "tests"))
 import known_truth
 import panels
+import wcmdp_model as wm
 from patients import Patients
+
+from .measure import Figure, best_of
 
 _LOGS = 10
 _BY_ARM = {"by": "arm", "features": "x1,x2"}

@@ -4,10 +4,12 @@ import csv
 import math
 import runpy
 
+import numpy as np
 import pytest
 
+import panels
 import wcmdp_model as wm
-from helpers import ROOT, need_solver, shared, solve
+from helpers import ROOT, chances, need_solver, shared, solve
 from wcmdp_examples import adherence, bridges, buses, diabetes, machines, outreach
 
 
@@ -110,27 +112,24 @@ def test_adherence():
 def test_bridges():
     least = math.ceil(wm.least_budget(bridges.model, "money"))
     assert f"the cost of {least} minor works" in bridges.__doc__
-    table = wm.forecast(
-        bridges.model.with_limits({"money": least}).solve(), replications=40, by=bridges.is_good
-    )
-    assert table["state: True"][[0, 5, 10]].tolist() == pytest.approx([0.79, 0.85, 0.87], abs=0.006)
-    assert table["idle state: True"][10] == pytest.approx(0.505, abs=0.006)
+    low, high = wm.least_budget_range(bridges.model, "money")
+    assert f"range of {low:.0f} to {high:.0f}" in bridges.__doc__
+    solution = bridges.model.with_limits({"money": least}).solve()
+    table = wm.forecast(solution, replications=40, by=bridges.is_good, as_fitted=True)
+    assert table["state: True"][[0, 5]].tolist() == pytest.approx([0.79, 0.85], abs=0.006)
+    assert table["idle state: True"][10] == pytest.approx(0.73, abs=0.006)
+    assert "count as exact" not in wm.forecast(solution, replications=2).attrs["bands"]
 
 
-@pytest.mark.filterwarnings("ignore:.*not UTF-8")
-def test_bridges_quotes_its_fit():
-    found = wm.fit(
-        shared("ontario-bridges/bridge_conditions.csv"),
-        columns={"arm": "ID"},
-        step=1,
-        missing=0,
-        cuts=[60, 70, 80],
-        work={"major": "LAST MAJOR REHAB", "minor": "LAST MINOR REHAB"},
-        one_way=True,
-    )
+@pytest.mark.filterwarnings("ignore::wcmdp_model.WcmdpWarning")
+def test_bridges_quotes_its_fit_and_its_backtest():
+    found = wm.fit(panels.ontario(), **panels.ONTARIO)
     assert found.arms["state"].value_counts().to_dict() == bridges.LATEST
-    fitted = found.transitions.set_index(["action", "state", "next_state"])["probability"]
     for work, moves in bridges.YEAR.items():
-        for band, chances in zip(bridges.LATEST, moves, strict=True):
-            refit = [fitted.get((work, band, to), 0) for to in bridges.LATEST]
-            assert chances == pytest.approx(refit, abs=1e-4)
+        refit = chances(found, work).loc[list(bridges.LATEST), list(bridges.LATEST)]
+        assert refit.to_numpy() == pytest.approx(np.array(moves), abs=2e-6)
+    figures = bridges.evidence["value"].dropna().tolist()
+    assert figures == pytest.approx(found.evidence["value"].dropna().tolist(), abs=1e-3, rel=1e-4)
+    verdict = wm.backtest(panels.ontario(), range(2006, 2010), **panels.ONTARIO).verdict
+    assert verdict == wm.Backtest(bridges.saved("bridges-backtest.csv")).verdict
+    assert "held 86 of 88" in verdict

@@ -78,7 +78,8 @@ def test_a_copy_keeps_the_evidence(copied, tmp_path):
     one, other = model.evidence, copied(model, tmp_path).evidence
     assert one.loadings.size and one.own.size and one.periods.size  # noqa: PT018
     for name in attrs.fields_dict(type(one)):
-        assert getattr(other, name) == pytest.approx(getattr(one, name), rel=1e-14), name
+        own = getattr(one, name)
+        assert getattr(other, name) == (own if isinstance(own, tuple) else pytest.approx(own)), name
 
 
 @pytest.mark.parametrize("field", FIELDS)

@@ -82,9 +82,9 @@ class LeastLimit:
         return "\n".join(lines)
 
     def _opening(self) -> str:
-        opening = f"The LP meets every target when {quoted(self.budget)} is at least"
+        opening = f"The LP meets every target when {quoted(self.budget)} is"
         if self.lp_range is None:
-            return f"{opening} {self.lp_limit:,.9g} a step."
+            return f"{opening} at least {self.lp_limit:,.9g} a step."
         low, high = self.lp_range
         if math.isinf(high):
             limit, span = (
@@ -94,7 +94,7 @@ class LeastLimit:
         else:
             limit, span = with_range(self.lp_limit, low, high)
         return (
-            f"{opening} {limit} a step, if the fitted chances are exact.\nAllowing for sampling "
+            f"{opening} about {limit} a step, if the fitted chances are exact.\nAllowing for sampling "
             f"error, and for good and bad periods, it needs {span} (90% range)."
         )
 

@@ -133,5 +133,5 @@ def variation_of(sample: Sample, found: Estimated) -> Variation | None:
     chances = np.broadcast_to(pool.maximum.chances, (len(starts), *pool.chances.shape))
     spans = sample._replace(pairs=pairs).spans(period)
     lasting = 1 if sample.log.watched else round(min(np.median(pairs.gap), span + 1))
-    moves = expected_moves(chances, spans)
+    moves = expected_moves(chances, spans).clip(0)  # rounding can leave a trace below 0
     return Variation(sample.log, starts, max(width, lasting), moves, spans.ticks_per_step, markov)
