@@ -94,8 +94,8 @@ class LeastLimit:
         else:
             limit, span = with_range(self.lp_limit, low, high)
         return (
-            f"{opening} about {limit} a step, if the fitted chances are exact.\nAllowing for sampling "
-            f"error, and for good and bad periods, it needs {span} (90% range)."
+            f"{opening} about {limit} a step, if the fitted chances are exact.\nAllowing for "
+            f"sampling error, and for good and bad periods, it needs {span} (90% range)."
         )
 
     def _verdict(self) -> str:
