@@ -8,7 +8,7 @@ falls due. Works were not assigned at random, so their effects may be biased. Th
 each bridge's last works, so the budget is on top of the unrecorded ones, which are taken to go on.
 
 Result: the least yearly budget is the cost of 295 minor works, within a 90% range of 83 to 583.
-On average it takes the share from 79% to 85% in five years. With no further work, 73% are left.
+On average it takes the share from 79% to 85% in five years. With no further work, 74% are left.
 In the backtest, the bands held 86 of 88 later shares, but "nothing changes" beat the forecast.
 """
 

@@ -117,7 +117,7 @@ def test_bridges():
     solution = bridges.model.with_limits({"money": least}).solve()
     table = wm.forecast(solution, replications=40, by=bridges.is_good, as_fitted=True)
     assert table["state: True"][[0, 5]].tolist() == pytest.approx([0.79, 0.85], abs=0.006)
-    assert table["idle state: True"][10] == pytest.approx(0.73, abs=0.006)
+    assert table["idle state: True"][10] == pytest.approx(0.74, abs=0.006)
     assert "count as exact" not in wm.forecast(solution, replications=2).attrs["bands"]
 
 

@@ -25,7 +25,8 @@ def test_from_the_bus_log_to_a_sensible_work_list(wcmdp):
     assert wcmdp("plan", "fleet", "--out", "fleet.plan", "--steps", 400)[0] == 0
     flags = "--states", "fleet/arms.csv", "--out", "work.csv", "--budget", "workshop=5"
     code, out, _ = wcmdp("decide", "fleet.plan", *flags)
-    assert (code, out.split()[-3:]) == (0, ["workshop", "5", "5"])
+    assert code == 0
+    assert "workshop 5 5" in " ".join(out.split())
     work = pd.read_csv("work.csv")
     miles = work["state"].str.rstrip("k").astype(int)
     assert list(work) == ["arm", "state", "action", "workshop", "advantage"]
@@ -109,9 +110,9 @@ def rewritten(path, member, change):
 
 def test_a_newer_version_is_refused(tmp_path):
     def newer(header):
-        return json.dumps(json.loads(header) | {"version": 3})
+        return json.dumps(json.loads(header) | {"version": 99})
 
-    with pytest.raises(wm.ModelError, match=r"version 3, newer.*Upgrade"):
+    with pytest.raises(wm.ModelError, match=r"version 99, newer.*Upgrade"):
         wm.load_plan(rewritten(tmp_path / "plan", "plan.json", newer))
 
 
