@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import wcmdp_model as wm
-from wcmdp_model.kernels import Bools, Floats, Ints, members, offsets, owners, spread
+from wcmdp_model.kernels import Bools, Floats, Ints, owners, spread
 
-from ..common.ideal import ideal_chances
 from ..common.prices import lp_prices
+from .leaning import ideal_rows, leaning_menu, sample
 from .menu import Menu
 from .pricing import relax
 from .rounding import deal, round_to_fit
@@ -48,19 +48,21 @@ def meeting_targets(
     """The actions at `step`. `room` and `prices` are in `units`."""
     solution, flat = whole.at(step), whole.model.flat
     quotas = None if whole.derived(_prices_states) else solution.derived(_quotas)
-    leanings = _ideal_rows(solution, states, rng)
+    leanings = ideal_rows(solution, states, rng)
     slight, planned = _LEAST_BONUS * flat.reward_scale, solution.row_frequencies[leanings] > 0
     firm = max(_BONUS * max(solution.target_prices.values()), slight)
     if quotas is None:
-        menu, groups = _leaning(solution, leanings, np.where(planned, firm, 0.0), room, units, rng)
+        menu, groups = leaning_menu(
+            solution, leanings, np.where(planned, firm, 0.0), room, units, rng
+        )
     else:
-        menu, groups = _leaning(
+        menu, groups = leaning_menu(
             solution, leanings, np.where(planned, slight, 0.0), room, units, rng
         )
         wanted, changes = _fill_quotas(menu, quotas, room, prices, rng)
         outbidding = np.full(len(states), firm + 3 * slight)  # `changes` hold the first bonuses
-        leanings = menu.rows[_sample(groups, menu.first, wanted, rng)]
-        menu, groups = _leaning(solution, leanings, outbidding, room, units, rng)
+        leanings = menu.rows[sample(groups, menu.first, wanted, rng)]
+        menu, groups = leaning_menu(solution, leanings, outbidding, room, units, rng)
         menu = menu._replace(values=menu.values - _counted(menu, quotas) @ changes)
     shares, net = relax(menu, room, prices.copy())
     return deal(menu, round_to_fit(menu, shares, net, room), groups, flat.actions)
@@ -93,56 +95,6 @@ def _binds(share: Any, arms: Floats, counts: Ints) -> bool:
     planned = arms[share.rows].sum() / counts[share.types].sum()
     sides = (share.at_least, 0), (share.at_most, 1)
     return any(side not in (None, free) and abs(planned - side) < _AT_LIMIT for side, free in sides)
-
-
-def _ideal_rows(solution: wm.Solution, states: Ints, rng: np.random.Generator) -> Ints:
-    """A row for each arm. Each state's arms split in the LP's proportions, but for rounding."""
-    flat = solution.model.flat
-    occupied, _, groups, sizes = np.unique_all(flat.arm_offsets + states)
-    rows, first = members(flat.first_row, occupied), offsets(np.diff(flat.first_row)[occupied])
-    wanted = solution.derived(ideal_chances)[rows] * spread(sizes, first)
-    return rows[_sample(groups, first, wanted, rng)]
-
-
-def _sample(groups: Ints, first: Ints, wanted: Floats, rng: np.random.Generator) -> Ints:
-    """An option for each arm, so that each option gets its `wanted` arms, rounded at random.
-
-    The arms lie evenly along the options, group by group. Who comes first in a group is random.
-    """
-    shuffled = rng.permutation(len(groups))
-    places = np.empty(len(groups))
-    places[shuffled[np.argsort(groups[shuffled], kind="stable")]] = np.arange(len(groups))
-    places += rng.uniform(1e-6, 1 - 1e-6, len(first) - 1)[groups]
-    options: Ints = np.cumsum(wanted).searchsorted(places)
-    return options.clip(first[groups], first[groups + 1] - 1)
-
-
-def _leaning(
-    solution: wm.Solution,
-    leanings: Ints,
-    bonus: Floats,
-    room: Floats,
-    units: Floats,
-    rng: np.random.Generator,
-) -> tuple[Menu, Ints]:
-    """A menu with a group for each row that arms lean toward; and each arm's group.
-
-    `bonus` is by arm, and varies at random by group, so that none is always the first to give way.
-    Every row that fits is an option, since a quota may call for one that earns less than idling.
-    """
-    flat = solution.model.flat
-    favoured, leaders, groups, sizes = np.unique_all(leanings)
-    states = flat.first_row.searchsorted(favoured, "right") - 1
-    rows = members(flat.first_row, states)
-    group = owners(offsets(np.diff(flat.first_row)[states]))
-    fitting = np.flatnonzero((flat.costs[rows] * units <= room).all(axis=1))
-    rows, group = rows[fitting], group[fitting]
-    bonuses = bonus[leaders] * rng.uniform(0.5, 1.5, len(sizes))
-    values = solution.row_values[rows] + bonuses[group] * (rows == favoured[group])
-    order = np.lexsort((-values, flat.costly[rows], group))  # the best free row first
-    rows, values, first = rows[order], values[order], offsets(np.bincount(group))
-    values -= values[first[group]]
-    return Menu(sizes.astype(np.int64), first, rows, values, flat.costs[rows] * units), groups
 
 
 def _counted(menu: Menu, quotas: _Quotas) -> Floats:

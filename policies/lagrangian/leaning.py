@@ -1,0 +1,59 @@
+"""Arms that *lean* toward a row: it gets a bonus in the knapsack, and so wins any near tie."""
+
+import numpy as np
+
+import wcmdp_model as wm
+from wcmdp_model.kernels import Floats, Ints, members, offsets, owners, spread
+
+from ..common.ideal import ideal_chances
+from .menu import Menu
+
+
+def ideal_rows(solution: wm.Solution, states: Ints, rng: np.random.Generator) -> Ints:
+    """A row for each arm. Each state's arms split in the LP's proportions, but for rounding."""
+    flat = solution.model.flat
+    occupied, _, groups, sizes = np.unique_all(flat.arm_offsets + states)
+    rows, first = members(flat.first_row, occupied), offsets(np.diff(flat.first_row)[occupied])
+    wanted = solution.derived(ideal_chances)[rows] * spread(sizes, first)
+    return rows[sample(groups, first, wanted, rng)]
+
+
+def sample(groups: Ints, first: Ints, wanted: Floats, rng: np.random.Generator) -> Ints:
+    """An option for each arm, so that each option gets its `wanted` arms, rounded at random.
+
+    The arms lie evenly along the options, group by group. Who comes first in a group is random.
+    """
+    shuffled = rng.permutation(len(groups))
+    places = np.empty(len(groups))
+    places[shuffled[np.argsort(groups[shuffled], kind="stable")]] = np.arange(len(groups))
+    places += rng.uniform(1e-6, 1 - 1e-6, len(first) - 1)[groups]
+    options: Ints = np.cumsum(wanted).searchsorted(places)
+    return options.clip(first[groups], first[groups + 1] - 1)
+
+
+def leaning_menu(
+    solution: wm.Solution,
+    leanings: Ints,
+    bonus: Floats,
+    room: Floats,
+    units: Floats,
+    rng: np.random.Generator,
+) -> tuple[Menu, Ints]:
+    """A menu with a group for each row that arms lean toward; and each arm's group.
+
+    `bonus` is by arm, and varies at random by group, so that none is always the first to give way.
+    Every row that fits is an option, since a quota may call for one that earns less than idling.
+    """
+    flat = solution.model.flat
+    favoured, leaders, groups, sizes = np.unique_all(leanings)
+    states = flat.first_row.searchsorted(favoured, "right") - 1
+    rows = members(flat.first_row, states)
+    group = owners(offsets(np.diff(flat.first_row)[states]))
+    fitting = np.flatnonzero((flat.costs[rows] * units <= room).all(axis=1))
+    rows, group = rows[fitting], group[fitting]
+    bonuses = bonus[leaders] * rng.uniform(0.5, 1.5, len(sizes))
+    values = solution.row_values[rows] + bonuses[group] * (rows == favoured[group])
+    order = np.lexsort((-values, flat.costly[rows], group))  # the best free row first
+    rows, values, first = rows[order], values[order], offsets(np.bincount(group))
+    values -= values[first[group]]
+    return Menu(sizes.astype(np.int64), first, rows, values, flat.costs[rows] * units), groups
