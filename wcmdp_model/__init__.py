@@ -33,6 +33,7 @@ from .studies.forecast import forecast
 from .studies.least import least_budget_range
 from .studies.simulate import iterate, simulate
 from .studies.what_if import WhatIf, what_if
+from .support.presentation.progress import Progress
 
 __all__ = [
     "Action",
@@ -51,6 +52,7 @@ __all__ = [
     "Plan",
     "Policy",
     "PolicyError",
+    "Progress",
     "PyomoSolver",
     "Result",
     "SetBudget",

@@ -29,16 +29,29 @@ class Trial(NamedTuple):
         gains = other.regrets - self.regrets
         if np.isnan(gains).any():
             gains = self.rewards - other.rewards
-        return bool(gains.mean() > _T_QUANTILE * gains.std(ddof=1) / math.sqrt(_BATCHES))
+        return clearly_positive(gains)
 
 
-def run_trial(solution: wm.Solution, options: Mapping[str, Any], steps: int) -> Trial:
-    """Run `lagrangian` with `options` from the start states, for about so many steps."""
+def clearly_positive(gains: Floats) -> bool:
+    """Whether the mean of independent `gains` is above 0 beyond noise."""
+    if len(gains) < 2:
+        return False
+    return bool(gains.mean() > _T_QUANTILE * gains.std(ddof=1) / math.sqrt(len(gains)))
+
+
+def run_trial(
+    solution: wm.Solution,
+    options: Mapping[str, Any],
+    steps: int,
+    name: str = "lagrangian",
+    seed: int = _SEED,
+) -> Trial:
+    """Run a policy with `options` from the start states, for about so many steps."""
     flat, spacing = solution.model.flat, math.ceil(steps / _DAYS)
-    policy = functools.partial(wm.policy_class("lagrangian"), **options)
+    policy = functools.partial(wm.policy_class(name), **options)
     days = np.empty((_DAYS, flat.n_states), np.min_scalar_type(flat.counts.max()))
     outcomes = np.empty((2, spacing * _DAYS))
-    for step in wm.iterate(solution, policy, steps=spacing * _DAYS, seed=_SEED):
+    for step in wm.iterate(solution, policy, steps=spacing * _DAYS, seed=seed):
         outcomes[:, step.t] = step.reward, math.nan if step.regret is None else step.regret
         day, later = divmod(step.t + 1, spacing)
         if not later:

@@ -25,6 +25,8 @@ class Policy(ABC):
     """Subclass this and write `choose`. Take all randomness from `self.rng`."""
 
     remembers: ClassVar[bool] = False  # whether a choice depends on earlier steps
+    trains: ClassVar[bool] = False  # whether a study makes it once first, and shares its `settings`
+    acts_as: str | None = None  # the name of another policy, if training found nothing better
     current_step = 0  # the step that `choose` is asked about, counted from 0
 
     def __init__(self, solution: Solution, seed: int | None = 0) -> None:
@@ -86,6 +88,11 @@ class Policy(ABC):
                     f"Policy {POLICIES.name_of(cls)!r} has no options_for method to say what "
                     f"its option {name!r} means for other arms."
                 )
+        return options
+
+    @classmethod
+    def options_beside(cls, options: Mapping[str, Any], rows: Ints) -> Mapping[str, Any]:
+        """A plan's `options` for the other arms, when some are committed to these `rows`."""
         return options
 
     def act(self, states: ArrayLike, limits: Limits | None = None, step: int = 0) -> Ints:

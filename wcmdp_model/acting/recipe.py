@@ -29,6 +29,7 @@ class Recipe:
     name: str
     policy: type[Policy]
     options: Mapping[str, Any]
+    acts_as: str | None = None  # known once it is trained
 
     @classmethod
     def of(cls, given: PolicyLike) -> Recipe:
@@ -70,6 +71,15 @@ class Recipe:
 
     def make(self, solution: Solution, seed: int | None) -> Policy:
         return self.policy(solution, seed=seed, **self.options)
+
+    def settled(self, solution: Solution, seed: int | None) -> Recipe:
+        """With the options that make the same policy again, without a search or a draw."""
+        policy = self.make(solution, seed)
+        options = {**self.options, **policy.settings()}
+        return attrs.evolve(self, options=options, acts_as=policy.acts_as)
+
+    def trained(self, solution: Solution) -> Recipe:
+        return self.settled(solution, 0) if self.policy.trains else self
 
 
 def _option(name: str, setting: str) -> tuple[str, Any]:

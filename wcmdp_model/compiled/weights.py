@@ -12,7 +12,7 @@ import numpy as np
 
 from ..support.arrays import Bools, Floats, Ints, members, offsets, spread
 from .flat import FlatModel, Weighting, require_room
-from .groups import cut_groups, picked
+from .groups import arm_groups, cut_groups, picked
 
 
 def weighting_of(flat: FlatModel) -> Weighting:
@@ -109,3 +109,12 @@ def _type_names(names: list[Hashable], bases: Ints, weights: Floats) -> list[Has
         )
         names[index] = f"{names[index]} ({', '.join(factors)})"
     return names
+
+
+def of_arms(flat: FlatModel, arms: Ints) -> tuple[FlatModel, Ints]:
+    """The model of some `arms`, which may repeat, and the type in `flat` of each of its types."""
+    (plain, bases, weights), types = weighting_of(flat), flat.arm_types[arms]
+    groups = arm_groups(flat)[arms]
+    names, starts = picked(flat.labels.groups, groups), flat.group_starts[groups]
+    some = weighted(plain, names, bases[types], np.ones_like(arms), starts, weights[types], types)
+    return some, types[np.unique(some.group_types, return_index=True)[1]]

@@ -56,8 +56,11 @@ def todays_actions(
     left, actions = left_over(solution.model.flat, roster, limits), roster.commits.copy()
     if not rest.any():
         return actions
+    flat = solution.model.flat
+    rows = _rows(flat, (flat.arm_offsets + roster.states)[~rest], actions[~rest])
+    beside = attrs.evolve(recipe, options=recipe.policy.options_beside(recipe.options, rows))
     try:
-        solution, recipe = _for_some(solution, recipe, roster, rest)
+        solution, recipe = _for_some(solution, beside, roster, rest)
     except (ModelError, PolicyError):
         warnings.warn(
             f"Policy {recipe.name!r} cannot be made for the uncommitted arms alone. It chose for "

@@ -100,8 +100,7 @@ def plan(
     else:
         for message in comparison._weakness():
             warnings.warn(message, WcmdpWarning, stacklevel=2)
-    settings = {**recipe.options, **recipe.make(solution, seed).settings()}
-    return Plan(solution, attrs.evolve(recipe, options=settings), comparison)
+    return Plan(solution, recipe.settled(solution, seed), comparison)
 
 
 def check_plan(

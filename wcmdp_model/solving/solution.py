@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import SettingError
 from ..support.arrays import Floats, frozen, owners
@@ -152,6 +153,15 @@ class Solution(Viewable):
                 f"{counted(len(flat.rewards), 'row')}."
             )
         return attrs.evolve(self, saved_values=np.array([row_values], float))
+
+    def for_arms(self, arms: ArrayLike) -> Solution:
+        """The same prices and frequencies for these arms, by number, with limits in proportion.
+
+        A policy can train on a sample of a large fleet, or on many copies of a small one.
+        """
+        from .sample import for_arms
+
+        return for_arms(self, arms)
 
     def derived(self, derive: Callable[[Solution], _Value]) -> _Value:
         """`derive(self)`, computed once. A policy's replications share their tables this way."""

@@ -34,6 +34,7 @@ def run_cells(
     observers: Sequence[Observer] = (),
 ) -> None:
     """Give each cell's number and outcome to `finish`. Where a cell runs never changes that."""
+    cells = _trained(solutions, cells, progress)
     arms = {number: solutions[cell.solution].model.n_arms for number, cell in cells.items()}
     work = {n: arms[n] * cell.protocol.length * len(cell.replications) for n, cell in cells.items()}
     threads, stop = 1 if observers else thread_count(workers), threading.Event()
@@ -62,6 +63,16 @@ def run_cells(
             with contextlib.closing(run_remotely(executor, solutions, cells)) as finished:
                 for number, outcome in finished:
                     receive(number, outcome)
+
+
+def _trained(
+    solutions: Solutions, cells: Mapping[int, Cell], progress: bool | None
+) -> dict[int, Cell]:
+    """Policies train here, once, so that no worker has to."""
+    pairs = dict.fromkeys((cell.recipe, cell.solution) for cell in cells.values())
+    with Progress("Training", show=False) if progress is False else contextlib.nullcontext():
+        recipes = {(recipe, n): recipe.trained(solutions[n]) for recipe, n in pairs}
+    return {n: c._replace(recipe=recipes[c.recipe, c.solution]) for n, c in cells.items()}
 
 
 def _threads_that_fit(n_arms: int, threads: int) -> int:

@@ -1,5 +1,6 @@
 """A progress bar on standard error, which appears only once the work has proved long."""
 
+import contextvars
 import importlib
 import sys
 import threading
@@ -10,15 +11,20 @@ from .text import printable
 _PATIENCE = 1.0  # seconds before the bar appears
 _PATIENCE_IN_A_LOG = 60.0  # seconds before one line says that the work goes on
 _REFRESH = 0.5  # seconds between pictures of the bar in a notebook
+_silenced = contextvars.ContextVar("silenced", default=False)
 
 
 class Progress:
-    """With `show=None`, the bar appears only in a terminal or a notebook."""
+    """With `show=None`, the bar appears only in a terminal or a notebook.
+
+    Use it in a `with` block, and call `advance`. A bar that is hidden hides those inside it too.
+    """
 
     def __init__(self, text: str, total: int | None = None, show: bool | None = None) -> None:
         from rich import progress
         from rich.console import Console
 
+        show = False if _silenced.get() else show
         console = Console(stderr=True, force_terminal=True if show else None)
         self._wanted = (console.is_terminal or console.is_jupyter) if show is None else show
         self._bar = progress.Progress(
@@ -35,16 +41,18 @@ class Progress:
         self._done = threading.Event()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
 
-    def advance(self, done: int = 1, text: str | None = None) -> None:
+    def advance(self, done: float = 1, text: str | None = None) -> None:
         if self._wanted:
             self._bar.update(self._task, advance=done, description=text)
 
     def __enter__(self) -> Self:
+        self._outer = _silenced.set(self._show is False)
         if self._show is not False:
             self._watcher.start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        _silenced.reset(self._outer)
         self._done.set()
         if self._wanted:
             self._watcher.join()

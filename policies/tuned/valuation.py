@@ -1,0 +1,151 @@
+"""Action values that know about the other arms, and the knapsack that maximises them.
+
+If each arm i takes the row a_i, the shop's worth is
+
+    Σ_i values[a_i] + fade × ½ Σ_{i≠j} effects[a_i] · loads[a_j].
+
+Once the other arms' rows are fixed, that is linear in each arm's own, so it fits the ordinary
+knapsack. The others are first taken to idle, which is exact for one crew. Then they are taken to
+do as the last knapsack said, for as long as that raises the worth.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+import wcmdp_model as wm
+from wcmdp_model.kernels import Bools, Floats, Ints, kernel, subroutine
+
+from ..lagrangian.menu import Menu, group_arms, list_options
+from ..lagrangian.pricing import relax
+from ..lagrangian.rounding import deal, round_to_fit
+
+_MOST_PASSES = 3
+
+
+class Valuation(NamedTuple):
+    values: Floats  # [stage, row]
+    effects: Floats  # [row, load]
+    loads: Floats  # [row, load]
+    fades: Floats  # [stage]: how far the other arms count, which is less as a horizon nears
+
+    @classmethod
+    def of_single_arms(cls, values: Floats) -> "Valuation":
+        none = np.empty((values.shape[1], 0))
+        return cls(np.array(values), none, none, np.zeros(len(values)))
+
+
+class Rows(NamedTuple):
+    """What the knapsack reads of a model."""
+
+    first_row: Ints
+    idle_rows: Ints
+    costly: Bools
+    costs: Floats
+    units: Floats
+    reward_scale: float
+    numbers: Ints
+
+
+def rows_of(flat: wm.FlatModel) -> Rows:
+    units = np.ldexp(1.0, -np.frexp(flat.cost_scales)[1])
+    numbers = np.arange(len(flat.rewards))
+    return Rows(
+        flat.first_row, flat.idle_rows, flat.costly, flat.costs, units, flat.reward_scale, numbers
+    )
+
+
+def best_rows(
+    flat: wm.FlatModel, valuation: Valuation, stage: int, here: Ints, room: Floats
+) -> Ints:
+    """The row of each arm in the states `here[shop, arm]`. Each shop has `room` to itself."""
+    rows, (values, effects, loads, fades) = flat.derived(rows_of), valuation
+    return _best_rows(rows, values[stage], effects, loads, fades[stage], here, room * rows.units)
+
+
+@kernel
+def _best_rows(
+    rows: Rows,
+    values: Floats,
+    effects: Floats,
+    loads: Floats,
+    fade: float,
+    here: Ints,
+    room: Floats,
+) -> Ints:
+    chosen, total = np.empty_like(here), np.empty(loads.shape[1])
+    slots, linear = np.full(len(rows.idle_rows), -1, np.int32), values.copy()
+    free_rows = rows.idle_rows.copy()
+    for shop in range(len(here)):
+        groups, states, sizes = group_arms(here[shop], slots)
+        best, prices = -np.inf, np.zeros(len(room))
+        for arm in range(here.shape[1]):
+            chosen[shop, arm] = rows.idle_rows[here[shop, arm]]
+        _worth(values, effects, loads, fade, chosen[shop], total)
+        for _ in range(_MOST_PASSES if fade else 1):
+            for arm in range(here.shape[1]):
+                state, own = here[shop, arm], chosen[shop, arm]
+                _linearise(rows, values, effects, loads, fade, total, state, own, linear, free_rows)
+            first, options, gains, costs = list_options(
+                states,
+                rows.first_row,
+                free_rows,
+                linear,
+                rows.reward_scale,
+                rows.costs,
+                rows.units,
+                room,
+            )
+            menu, left = Menu(sizes, first, options, gains, costs), room.copy()
+            shares, net = relax(menu, left, prices)
+            found = deal(menu, round_to_fit(menu, shares, net, left), groups, rows.numbers)
+            worth, changes = _worth(values, effects, loads, fade, found, total), 0
+            if worth <= best:
+                break
+            for arm in range(len(found)):
+                changes += found[arm] != chosen[shop, arm]
+                chosen[shop, arm], best = found[arm], worth
+            if changes <= 1:  # The linear values were exact.
+                break
+    return chosen
+
+
+@subroutine
+def _worth(
+    values: Floats, effects: Floats, loads: Floats, fade: float, chosen: Ints, total: Floats
+) -> float:
+    """The shop's worth. `total` is left holding the sum of the arms' loads."""
+    worth = 0.0
+    for load in range(len(total)):
+        total[load] = 0.0
+        for row in chosen:
+            total[load] += loads[row, load]
+    for row in chosen:
+        worth += values[row]
+        for load in range(len(total)):
+            worth += 0.5 * fade * effects[row, load] * (total[load] - loads[row, load])
+    return worth
+
+
+@subroutine
+def _linearise(
+    rows: Rows,
+    values: Floats,
+    effects: Floats,
+    loads: Floats,
+    fade: float,
+    total: Floats,
+    state: int,
+    own: int,
+    linear: Floats,
+    free_rows: Ints,
+) -> None:
+    """Value the rows of `state` beside the other arms, and find the best of its free ones."""
+    free = rows.idle_rows[state]
+    for row in range(rows.first_row[state], rows.first_row[state + 1]):
+        linear[row] = values[row]
+        for load in range(len(total)):
+            linear[row] += fade * effects[row, load] * (total[load] - loads[own, load])
+        if row > free and not rows.costly[row] and linear[row] > linear[free]:
+            free = row
+    free_rows[state] = free
