@@ -6,7 +6,7 @@ import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, spread
 from wcmdp_model.pricing import Approach, PricedSteps
 
-from ..common.prices import lp_prices, net_values
+from ..common.prices import lp_prices, state_values
 
 _GAP = 1e-4  # well under what rounding the plan to whole arms loses
 _TEMPERATURE = 0.01  # of a typical reward, to start from
@@ -25,7 +25,7 @@ class PricedPlanner:
         solution, flat, length = self._solution, self._solution.model.flat, len(limits)
         steps, arms = self._window(length), spread(flat.counts, flat.first_state)
         ended = step + length == solution.model.horizon
-        later = flat.end_values if ended else solution.at(step + length).derived(_state_values)
+        later = flat.end_values if ended else solution.at(step + length).derived(state_values)
         steps.set_ends(counts / arms, later)
         prices = np.concatenate([lp_prices(solution.at(step + t)) for t in range(length)])
         per_arm = np.minimum(limits.ravel() / flat.n_arms, 2 * steps.costs)
@@ -42,7 +42,3 @@ class PricedPlanner:
             types = np.arange(model.flat.n_types)
             self._windows = {length: PricedSteps(model.flat, criterion, types, _GROUPS, workers=1)}
         return self._windows[length]
-
-
-def _state_values(solution: wm.Solution) -> Floats:
-    return np.maximum.reduceat(net_values(solution), solution.model.flat.first_row[:-1])

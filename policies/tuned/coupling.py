@@ -16,12 +16,12 @@ from scipy import sparse
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, owners, spread
 
-from ..common.prices import net_values
+from ..common.prices import state_values
 from .copies import Run
 from .valuation import Valuation
 
 _FADING = 0.75  # for each step nearer to a horizon
-_RIDGE = 1e-3
+_RIDGE = 1e-4
 _CHUNK = 2_000  # samples whose features are held at once
 
 
@@ -39,9 +39,7 @@ class Fitter:
         steps = [solution.at(stage) for stage in stages.tolist()]
         self._moves: Any = flat.transitions(flat.block(0, flat.n_types))
         self._states = owners(flat.first_row)
-        self._base = np.array(
-            [np.maximum.reduceat(net_values(s), flat.first_row[:-1]) for s in steps]
-        )
+        self._base = np.array([state_values(step) for step in steps])
         after = flat.end_values if criterion.horizon else self._base[-1]
         ahead = self._moves @ np.vstack([self._base[1:], after]).T
         self._row_base = flat.rewards + criterion.discount * ahead.T

@@ -10,11 +10,12 @@ import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, members, room_for
 
 from ..lagrangian import LagrangianPolicy
-from .search import UNITS, Search, searchable
+from .search import UNITS, search, searchable
 from .stall import best_pull, pulled
 from .valuation import Valuation, best_rows
 
 _FEWEST_TO_STALL = 20  # arms; with fewer, noise hides any stall
+_ARRAYS = "values", "couplings", "fades"
 
 
 class TunedPolicy(LagrangianPolicy):
@@ -58,9 +59,8 @@ class TunedPolicy(LagrangianPolicy):
             return super().choose(states, limits)
         flat, stage = self.model.flat, self.model.criterion.stage(self.current_step)
         here = (flat.arm_offsets + states)[None]
-        actions: Ints = flat.actions[
-            best_rows(flat, self._values, stage, here, room_for(limits))[0]
-        ]
+        (rows,) = best_rows(flat, self._values, stage, here, room_for(limits))
+        actions: Ints = flat.actions[rows]
         return actions
 
     def settings(self) -> Mapping[str, Any]:
@@ -75,9 +75,8 @@ class TunedPolicy(LagrangianPolicy):
             return super().options_for(options, solution, arms, types)
         (counts, sizes), today = np.transpose(options["types"]), _types(solution.model.flat)
         rows = members(np.append(0, np.cumsum(counts)).astype(np.int64), types)
-        ratios = np.divide(
-            today[:, 1], sizes[types], out=np.ones(len(types)), where=sizes[types] > 0
-        )
+        sizes = sizes[types]
+        ratios = np.divide(today[:, 1], sizes, out=np.ones(len(types)), where=sizes > 0)
         ratios = np.repeat(ratios, today[:, 0].astype(np.int64))
         return {
             "values": options["values"][:, rows] * ratios,
@@ -105,33 +104,19 @@ def _trained(solution: wm.Solution) -> Mapping[str, Any]:
     if model.targets or model.carries.any() or not model.flat.costly.any():
         return {}
     with wm.Progress("Tuning the policy", UNITS) as bar:
-        usual = LagrangianPolicy(solution)
-        found = (
-            Search(solution, bar.advance).improve(_values_of(usual)) if searchable(model) else None
-        )
-        options = {} if found is None else _as_options(model.flat, found)
+        usual, options = LagrangianPolicy(solution), {}
+        if searchable(model) and (found := search(solution, usual, bar.advance)):
+            options = {
+                "values": found.values,
+                "couplings": np.array([found.effects, found.loads]),
+                "fades": found.fades,
+                "types": _types(model.flat),
+            }
         if model.criterion.long_run and model.n_arms >= _FEWEST_TO_STALL:
             rival = options or usual.settings()
             if pull := best_pull(solution, {"train": False, **rival}):
                 return {"pull": pull}
         return options
-
-
-def _values_of(policy: wm.Policy) -> Valuation:
-    values = []
-    for policy.current_step in range(policy.model.criterion.n_stages):
-        values.append(policy.current_solution.row_values)
-    return Valuation.of_single_arms(np.array(values))
-
-
-def _as_options(flat: wm.FlatModel, found: Valuation) -> dict[str, Any]:
-    couplings = np.array([found.effects, found.loads])
-    return {
-        "values": found.values,
-        "couplings": couplings,
-        "fades": found.fades,
-        "types": _types(flat),
-    }
 
 
 def _types(flat: wm.FlatModel) -> Floats:
@@ -152,9 +137,7 @@ def _checked_pull(model: wm.Model, given: object) -> float | None:
 
 
 def _checked_values(model: wm.Model, learnt: Mapping[str, Any]) -> Valuation:
-    values, couplings, fades = (
-        np.array(learnt[k], float) for k in ("values", "couplings", "fades")
-    )
+    values, couplings, fades = (np.array(learnt[key], float) for key in _ARRAYS)
     stages, rows = model.criterion.n_stages, len(model.flat.rewards)
     shapes = values.shape, couplings.shape[:-1], fades.shape
     if shapes != ((stages, rows), (2, rows), (stages,)) or not np.isfinite(values).all():

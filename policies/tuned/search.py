@@ -40,9 +40,18 @@ def unit_of_work(model: wm.Model) -> int:
     return min(_MOST_STEPS, _ARM_STEPS // max(model.n_arms, model.n_arms**2 // 50))
 
 
-class Search:
-    """`advance` is told of each unit of work."""
+def search(
+    solution: wm.Solution, usual: wm.Policy, advance: Callable[[float], None]
+) -> Valuation | None:
+    """Values that beat those of the `usual` policy, if any. `advance` hears of the work done."""
+    values = []
+    for stage in range(solution.model.criterion.n_stages):
+        usual.current_step = stage
+        values.append(usual.current_solution.row_values)
+    return _Search(solution, advance).improve(Valuation.of_single_arms(np.array(values)))
 
+
+class _Search:
     def __init__(self, solution: wm.Solution, advance: Callable[[float], None]) -> None:
         self._solution, self._advance = solution, advance
         self._copies, self._fitter = Copies(solution), Fitter(solution)
@@ -50,7 +59,6 @@ class Search:
         self._seeds = iter(range(_SEED, 2 * _SEED))
 
     def improve(self, usual: Valuation) -> Valuation | None:
-        """Values that beat the `usual` ones, if the search finds any."""
         flat = self._solution.model.flat
         if self._near_the_bound(usual):
             return None

@@ -15,9 +15,8 @@ import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, room_for, spread
 
 from ..common.prices import lp_prices, net_values
-from ..common.ranked import TIE_TOLERANCE, advantages
+from ..common.ranked import TIE_TOLERANCE
 from ..lagrangian.leaning import leaning_menu, sample
-from ..lagrangian.menu import Menu, list_options
 from ..lagrangian.pricing import relax
 from ..lagrangian.rounding import deal, round_to_fit
 from ..lagrangian.trials import run_trial
@@ -53,27 +52,18 @@ def stalls(solution: wm.Solution) -> bool:
     onward = flat.transitions(flat.block(0, flat.n_types)).T.tocsr()
     scale, units = _ARMS_A_TYPE * flat.n_types / flat.n_arms, 1 / flat.cost_scales
     room, prices = room_for(model.stage_limits[-1]) * units * scale, lp_prices(solution) / units
-    ties = advantages(flat, solution.row_values) == 0
-    best_free = np.flatnonzero(~flat.costly & ties)
-    tables = flat.first_row, best_free[best_free.searchsorted(flat.first_row[:-1])]
-    first, rows, values, costs = list_options(
-        np.arange(flat.n_states),
-        *tables,
-        solution.row_values,
-        flat.reward_scale,
-        flat.costs,
-        units,
-        room,
-    )
-    arms, taken = (
-        flat.start_shares * spread(flat.counts, flat.first_state) * scale,
-        flat.rewards * 0,
-    )
+    everyone = flat.idle_rows, np.zeros(flat.n_states)
+    menu, _ = leaning_menu(solution, *everyone, room, units, np.random.default_rng(0))
+    tie = TIE_TOLERANCE * (abs(solution.row_values[menu.rows]) + flat.reward_scale)
+    gaining = menu.values > tie  # The policy leaves an action that merely ties with idling.
+    menu = menu._replace(values=np.where(gaining | ~flat.costly[menu.rows], menu.values, -1.0))
+    arms = flat.start_shares * spread(flat.counts, flat.first_state) * scale
+    taken = np.zeros(len(flat.rewards))
     rewards: list[float] = []
     for _ in range(_STEPS):
         sizes = np.round(arms).astype(np.int64)
-        shares, _ = relax(Menu(sizes, first, rows, values, costs), room, prices.copy())
-        taken[rows] = shares * spread(arms / sizes.clip(1), first)
+        shares, _ = relax(menu._replace(sizes=sizes), room, prices.copy())
+        taken[menu.rows] = shares * spread(arms / sizes.clip(1), menu.first)
         rewards.append(taken @ flat.rewards / arms.sum())
         arms, before = onward @ taken, arms
         if abs(arms - before).sum() < 1e-5 * arms.sum():

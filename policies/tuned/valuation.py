@@ -19,6 +19,7 @@ from wcmdp_model.kernels import Bools, Floats, Ints, kernel, subroutine
 from ..lagrangian.menu import Menu, group_arms, list_options
 from ..lagrangian.pricing import relax
 from ..lagrangian.rounding import deal, round_to_fit
+from .branching import improve
 
 _MOST_PASSES = 3
 
@@ -98,7 +99,9 @@ def _best_rows(
             )
             menu, left = Menu(sizes, first, options, gains, costs), room.copy()
             shares, net = relax(menu, left, prices)
-            found = deal(menu, round_to_fit(menu, shares, net, left), groups, rows.numbers)
+            taken = round_to_fit(menu, shares, net, left)
+            improve(menu, net, prices, room, taken)
+            found = deal(menu, taken, groups, rows.numbers)
             worth, changes = _worth(values, effects, loads, fade, found, total), 0
             if worth <= best:
                 break
