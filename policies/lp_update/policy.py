@@ -1,6 +1,8 @@
 """`LpUpdatePolicy`."""
 
+import inspect
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +14,19 @@ from .direct import DirectPlanner, mean_field_reward
 from .kinds import kinds_of
 from .priced import PricedPlanner
 
-HORIZON = 5
+
+class _Usual(int):
+    """Unlike the same number from a user, this horizon is lengthened where it would stall."""
+
+
+HORIZON = _Usual(5)
 MOST_TRANSITIONS = 5_000_000  # in one LP
 _LONGER = 20
 _NOTABLE = 0.01  # of the reward at stake
 
 
 class LpUpdatePolicy(wm.Policy):
-    """Re-plans the next `horizon` steps by LP at every step."""
+    """Re-plans the next `horizon` steps by LP at every step: by default 5, or 20 if 5 stall."""
 
     def __init__(self, solution: wm.Solution, seed: int | None = 0, horizon: int = HORIZON) -> None:
         super().__init__(solution, seed)
@@ -27,6 +34,8 @@ class LpUpdatePolicy(wm.Policy):
             raise wm.PolicyError(
                 f"Policy 'lp-update': horizon must be at least 1, not {horizon!r}."
             )
+        if horizon is HORIZON and solution.derived(_longer_pays):
+            horizon = _LONGER
         self._length = min(int(horizon), self.model.criterion.horizon or horizon)
         self._kinds = self.model.flat.derived(kinds_of)
         few = self._kinds.few
@@ -55,15 +64,13 @@ class LpUpdatePolicy(wm.Policy):
 
     @classmethod
     def variants(cls, solution: wm.Solution) -> Mapping[str, float]:
-        """A longer plan, where the usual one stalls and that one does better."""
-        model = solution.model
-        if not (model.criterion.long_run and model.flat.derived(kinds_of).few):
-            return {}
-        notable = _NOTABLE * min(abs(solution.bound) or np.inf, np.ptp(model.flat.rewards))
-        enough = mean_field_reward(solution, HORIZON) + notable
-        if enough < solution.bound and enough < mean_field_reward(solution, _LONGER):
-            return {f"horizon={_LONGER}": 2 * cls.effort(solution)}
-        return {}
+        return (
+            {f"horizon={_LONGER}": cls.effort(solution)} if solution.derived(_longer_pays) else {}
+        )
+
+    def settings(self) -> Mapping[str, Any]:
+        takes_it = "horizon" in inspect.signature(type(self)).parameters
+        return {"horizon": self._length} if takes_it and self.model.criterion.long_run else {}
 
     def choose(self, states: Ints, limits: Floats) -> Ints:
         flat, kinds, step = self.model.flat, self._kinds, self.current_step
@@ -85,6 +92,16 @@ class LpUpdatePolicy(wm.Policy):
         queue = np.argsort(-self.current_solution.derived(_gains)[rows], kind="stable")
         serve(queue, rows, flat.row_idles, flat.costs, room_for(limits))
         return flat.actions[rows]
+
+
+def _longer_pays(solution: wm.Solution) -> bool:
+    """Whether the usual plan stalls, and a longer one does better, when arms move without noise."""
+    model = solution.model
+    if not (model.criterion.long_run and model.flat.derived(kinds_of).few):
+        return False
+    notable = _NOTABLE * min(abs(solution.bound) or np.inf, np.ptp(model.flat.rewards))
+    enough = mean_field_reward(solution, HORIZON) + notable
+    return bool(enough < solution.bound and enough < mean_field_reward(solution, _LONGER))
 
 
 def _gains(solution: wm.Solution) -> Floats:
