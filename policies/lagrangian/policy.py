@@ -1,5 +1,7 @@
 """`LagrangianPolicy`."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,6 +10,7 @@ from wcmdp_model.kernels import Floats, Ints, room_for
 
 from ..common.prices import lp_prices
 from ..common.ranked import advantages
+from .calibration import best_bonuses
 from .fixing import Margins, margins, splits, worth_fixing
 from .menu import Menu, group_arms, list_options
 from .pricing import relax
@@ -32,8 +35,15 @@ class LagrangianPolicy(ValuingPolicy):
         settle: bool = True,
         busy_days: bool | ArrayLike = True,
         lookahead: int | None = None,
+        bonuses: Mapping[str, float] | None = None,
     ) -> None:
         super().__init__(solution, seed, busy_days, lookahead)
+        if bonuses is None and busy_days is True and self.model.targets:
+            bonuses = solution.derived(best_bonuses)
+        self.bonuses = None if bonuses is None else _by_target(self.model, bonuses)
+        if bonuses is not None:
+            self._valuation = self._valuation._replace(options={"bonuses": dict(bonuses)})
+        self._remainders = self.rng.uniform(1e-3, 1 - 1e-3, len(self.model.targets))
         self._fixes = settle and worth_fixing(self.model)
         self._slots = np.full(self.model.flat.n_states, -1, np.int32)
 
@@ -46,8 +56,8 @@ class LagrangianPolicy(ValuingPolicy):
         units, prices, _ = self.current_solution.derived(_tables)
         room = room_for(spendable(self.solution, self.current_step, states, limits)) * units
         if self.model.targets:
-            step = self.current_step
-            return meeting_targets(self.solution, step, states, room, units, prices, self.rng)
+            today = self.current_step, states, room, units, prices
+            return meeting_targets(self.solution, *today, self.rng, self._remainders, self.bonuses)
         here = flat.arm_offsets + states
         if self._fixes and (actions := self._near_the_margin(here, room)) is not None:
             return actions
@@ -72,6 +82,16 @@ class LagrangianPolicy(ValuingPolicy):
         menu = Menu(sizes, *list_options(occupied, *values, flat.costs, units, room))
         shares, net = relax(menu, left, prices)
         return deal(menu, round_to_fit(menu, shares, net, left), groups, flat.actions)
+
+
+def _by_target(model: wm.Model, given: Mapping[str, float]) -> Floats:
+    try:
+        return np.array([given[share.name] for share in model.shares], float)
+    except (KeyError, TypeError, ValueError):
+        raise wm.PolicyError(
+            "bonuses must give a number for each target, by name. Leave it out, and the policy "
+            "fits its own."
+        ) from None
 
 
 def _tables(solution: wm.Solution) -> tuple[Floats, Floats, tuple[Ints, Ints, Floats, float]]:

@@ -7,7 +7,8 @@ gets a small bonus in the knapsack.
 Noise still moves a share of actions, when few arms are in the tied states. So a first, fractional
 knapsack holds each such share to the LP's, by moving that target's price. The arms then lean
 toward its answer. That would upset the balance of a target on states, even many steps later, so
-it is done only if no such target has a price at any step.
+it is done only if no such target has a price at any step. In the long run, `bonuses` that were
+fitted by simulation may meet the shares on average instead (`calibration`).
 """
 
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ import wcmdp_model as wm
 from wcmdp_model.kernels import Bools, Floats, Ints, owners, spread
 
 from ..common.prices import lp_prices
+from .catching_up import catch_up
 from .leaning import ideal_rows, leaning_menu, sample
 from .menu import Menu
 from .pricing import relax
@@ -31,9 +33,11 @@ _AT_LIMIT = 1e-4  # as a share
 class _Quotas(NamedTuple):
     """One step's targets on actions, those that bind."""
 
+    targets: list[int]  # [quota]
     counts: Bools  # [row, quota]
     totals: Floats  # [quota] in the LP
-    reach: Floats  # [quota] how far its price may move either way
+    reach: Floats  # [quota] how far its price may move
+    floors: Bools  # [quota] whether it may be passed freely
 
 
 def meeting_targets(
@@ -44,10 +48,16 @@ def meeting_targets(
     units: Floats,
     prices: Floats,
     rng: np.random.Generator,
+    remainders: Floats,
+    bonuses: Floats | None,
 ) -> Ints:
-    """The actions at `step`. `room` and `prices` are in `units`."""
+    """The actions at `step`. `room` and `prices` are in `units`. The last two are by target.
+
+    A quota is rounded down, and `remainders` carries the rest to the next call. They start at
+    random, so a policy that is made afresh each day meets the same shares on average.
+    """
     solution, flat = whole.at(step), whole.model.flat
-    quotas = None if whole.derived(_prices_states) else solution.derived(_quotas)
+    quotas = solution.derived(_quotas) if bonuses is None and has_quotas(whole) else None
     leanings = ideal_rows(solution, states, rng)
     slight, planned = _LEAST_BONUS * flat.reward_scale, solution.row_frequencies[leanings] > 0
     firm = max(_BONUS * max(solution.target_prices.values()), slight)
@@ -55,17 +65,31 @@ def meeting_targets(
         menu, groups = leaning_menu(
             solution, leanings, np.where(planned, firm, 0.0), room, units, rng
         )
+        if bonuses is not None:
+            counts = np.column_stack([share.rows[menu.rows] for share in whole.model.shares])
+            menu = menu._replace(values=menu.values + _added(menu, counts) @ bonuses)
     else:
         menu, groups = leaning_menu(
             solution, leanings, np.where(planned, slight, 0.0), room, units, rng
         )
-        wanted, changes = _fill_quotas(menu, quotas, room, prices, rng)
+        owed, remainders[quotas.targets] = np.divmod(quotas.totals + remainders[quotas.targets], 1)
+        wanted, changes = _fill_quotas(menu, quotas, owed, room, prices)
         outbidding = np.full(len(states), firm + 3 * slight)  # `changes` hold the first bonuses
         leanings = menu.rows[sample(groups, menu.first, wanted, rng)]
         menu, groups = leaning_menu(solution, leanings, outbidding, room, units, rng)
-        menu = menu._replace(values=menu.values - _counted(menu, quotas) @ changes)
+        menu = menu._replace(values=menu.values - _added(menu, quotas.counts[menu.rows]) @ changes)
     shares, net = relax(menu, room, prices.copy())
-    return deal(menu, round_to_fit(menu, shares, net, room), groups, flat.actions)
+    taken = round_to_fit(menu, shares, net, room.copy())
+    rows = deal(menu._replace(rows=np.arange(len(taken))), taken, groups, menu.rows)
+    if not whole.model.criterion.long_run:
+        catch_up(whole, step, rows, room / units)
+    actions: Ints = flat.actions[rows]
+    return actions
+
+
+def has_quotas(solution: wm.Solution) -> bool:
+    """Whether shares of actions may be held at every step."""
+    return not solution.derived(_prices_states)
 
 
 def _prices_states(solution: wm.Solution) -> bool:
@@ -81,13 +105,49 @@ def _quotas(solution: wm.Solution) -> _Quotas | None:
         for share in solution.model.shares
         if prices[share.name] > 0 or (share.states is None and _binds(share, arms, flat.counts))
     ]
+    totals, names = [arms[share.rows].sum() for share in held], {share.name for share in held}
+    for share in _floors_at_risk(solution):
+        if share.name not in names:
+            held.append(share)
+            totals.append(share.at_least * flat.counts[share.types].sum())
     if not held:
         return None
     counts = np.column_stack([share.rows for share in held])
     charges = flat.costs @ lp_prices(solution)
     reach = np.array([max(prices[share.name], flat.reward_scale) for share in held])
     reach += (counts * charges[:, None]).max(axis=0)  # an arm that counts must outbid the others
-    return _Quotas(counts, arms @ counts, reach)
+    reach += [_dearest_start(solution, share.rows) for share in held]
+    places = [list(prices).index(share.name) for share in held]
+    return _Quotas(places, counts, np.array(totals), reach, np.arange(len(held)) >= len(names))
+
+
+def _floors_at_risk(solution: wm.Solution) -> list[Any]:
+    """Floors on actions for types that the LP splits among several recurrent classes.
+
+    A real arm is in only one of them, and so may miss a floor that the LP passes by far.
+    """
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    model, flat = solution.model, solution.model.flat
+    floors = [share for share in model.shares if share.states is None and share.at_least]
+    if not (floors and model.criterion.long_run):
+        return []
+    used = csr_array((solution.row_frequencies, np.arange(len(flat.rewards)), flat.first_row))
+    _, classes = connected_components(used @ flat.transitions(flat.block(0, flat.n_types)) > 0)
+    visited = np.flatnonzero(used.sum(axis=1))
+    leaders = visited[np.unique(classes[visited], return_index=True)[1]]
+    split = np.bincount(owners(flat.first_state)[leaders], minlength=flat.n_types) > 1
+    return [share for share in floors if (split & share.types).any()]
+
+
+def _dearest_start(solution: wm.Solution, counts: Bools) -> float:
+    """What counting loses in the worst state that the LP visits. A quota must outbid that."""
+    starts, values = solution.model.flat.first_row[:-1], solution.row_values
+    counting = np.maximum.reduceat(np.where(counts, values, -np.inf), starts)
+    visited = np.add.reduceat(solution.row_frequencies, starts) > 0
+    losses = (np.maximum.reduceat(values, starts) - counting)[visited & np.isfinite(counting)]
+    return float(losses.max(initial=0))
 
 
 def _binds(share: Any, arms: Floats, counts: Ints) -> bool:
@@ -97,32 +157,31 @@ def _binds(share: Any, arms: Floats, counts: Ints) -> bool:
     return any(side not in (None, free) and abs(planned - side) < _AT_LIMIT for side, free in sides)
 
 
-def _counted(menu: Menu, quotas: _Quotas) -> Floats:
-    """[option, quota]: what an arm adds to each count by leaving its group's first option."""
-    counted = quotas.counts[menu.rows].astype(float)
-    added: Floats = counted - counted[menu.first[owners(menu.first)]]
+def _added(menu: Menu, counts: Bools) -> Floats:
+    """[option, target]: what an arm adds to each count by leaving its group's first option."""
+    added: Floats = counts.astype(float) - counts[menu.first[owners(menu.first)]]
     return added
 
 
 def _fill_quotas(
-    menu: Menu, quotas: _Quotas, room: Floats, prices: Floats, rng: np.random.Generator
+    menu: Menu, quotas: _Quotas, owed: Floats, room: Floats, prices: Floats
 ) -> tuple[Floats, Floats]:
     """Each option's arms, and the change in each quota's charge for an arm that counts.
 
     A quota is one more budget. Each arm that counts is paid its `reach`, so that arms are drawn in
-    until it is full. An extra group can overdraw it, for twice the reach.
+    until it is full. An extra group can overdraw it: for twice the reach, or once for a floor.
     """
-    counted, n, k = _counted(menu, quotas), len(quotas.reach), len(room)
-    left = np.floor(quotas.totals + rng.uniform(1e-6, 1 - 1e-6, n))
-    left -= menu.sizes @ quotas.counts[menu.rows[menu.first[:-1]]]
+    counted, n, k = _added(menu, quotas.counts[menu.rows]), len(quotas.reach), len(room)
+    left = owed - menu.sizes @ quotas.counts[menu.rows[menu.first[:-1]]]
     costs = np.zeros((len(counted) + 2 * n, k + n))
     costs[: len(counted)] = np.hstack([menu.costs, counted])
     costs[len(counted) + 1 :: 2, k:] = -np.eye(n)
+    overdraft = quotas.reach * np.where(quotas.floors, 1, 2)
     widened = Menu(
         np.append(menu.sizes, np.full(n, menu.sizes.sum() + 1)),
         np.append(menu.first, len(counted) + 2 * np.arange(1, n + 1)),
         menu.rows,
-        np.append(menu.values + counted @ quotas.reach, np.outer(quotas.reach, [0, -2])),
+        np.append(menu.values + counted @ quotas.reach, np.outer(overdraft, [0, -1])),
         costs,
     )
     moved = np.append(prices, quotas.reach)

@@ -62,8 +62,8 @@ class ValuingPolicy(wm.Policy):
     def options_for(
         cls, options: Mapping[str, Any], solution: wm.Solution, arms: Ints, types: Ints
     ) -> Mapping[str, Any]:
-        """The days' prices stay the plan's, as the LP's do."""
-        others = {name: value for name, value in options.items() if name != "busy_days"}
+        """The days' prices and the targets' bonuses stay the plan's, as the LP's prices do."""
+        others = {k: value for k, value in options.items() if k not in ("busy_days", "bonuses")}
         return {**options, **super().options_for(others, solution, arms, types)}
 
 

@@ -53,4 +53,5 @@ def _floored_prices(solution: wm.Solution, stage: int) -> Floats:
     best = np.maximum.reduceat(flat.rewards, type_rows)
     earned = np.add.reduceat(solution.row_frequencies * flat.rewards, type_rows)
     least = _LEAST_PRICE * (best - earned) @ flat.counts / len(limits)
-    return np.maximum(lp_prices(solution.at(stage)), least / np.maximum(limits, flat.cost_scales))
+    floors: Floats = least / np.maximum(limits, flat.cost_scales)
+    return np.maximum(lp_prices(solution.at(stage)), floors)

@@ -39,6 +39,7 @@ class TunedPolicy(LagrangianPolicy):
         types: ArrayLike | None = None,
         busy_days: bool | ArrayLike = True,
         lookahead: int | None = None,
+        bonuses: Mapping[str, float] | None = None,
     ) -> None:
         learnt: Mapping[str, Any] = {}
         if values is not None:
@@ -47,7 +48,8 @@ class TunedPolicy(LagrangianPolicy):
             learnt = {"pull": pull}
         elif train:
             learnt = solution.derived(_trained)
-        super().__init__(solution, seed, busy_days=not learnt and busy_days, lookahead=lookahead)
+        busy_days = not learnt and busy_days
+        super().__init__(solution, seed, busy_days=busy_days, lookahead=lookahead, bonuses=bonuses)
         self._learnt, self._pull = learnt, _checked_pull(solution.model, learnt.get("pull"))
         self._values = _checked_values(solution.model, learnt) if "values" in learnt else None
         self.acts_as = None if learnt else "lagrangian"

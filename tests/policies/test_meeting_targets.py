@@ -124,3 +124,36 @@ def test_a_floor_that_binds_holds_whatever_its_price():
         *_, step = wm.iterate(solution, "lagrangian", steps=2, seed=seed)
         shares.append(np.mean(step.actions[-100:] > 0))
     assert shares == pytest.approx([0.1] * 30)
+
+
+def test_money_that_is_left_goes_to_a_target_that_is_behind():
+    users = np.array([0, -2e4, -1.5e5])
+    actions = [
+        wm.Action("leave", [[0.88, 0.12, 0], [0, 0.82, 0.18], [0, 0, 1]], users),
+        wm.Action("seal", "good", users - 6e4, {"money": 6e4}, "fair"),
+        wm.Action("rebuild", "good", users - 4e5, {"money": 4e5}, "poor"),
+    ]
+    start = {"good": 60, "fair": 80, "poor": 60}
+    roads = wm.Arm("road", list(start), actions, count=200, start=start)
+    cap = wm.Target("poor", states="poor", at_most=0.08, from_step=9)
+    solution = wm.Model([roads], [wm.Budget("money", 3.8e6)], horizon=10, targets=[cap]).solve()
+    assert wm.forecast(solution, replications=100)["state: poor"][10] < 0.083
+
+
+def test_a_floor_holds_for_an_arm_that_the_lp_splits_between_two_routines():
+    """The LP keeps each arm warm for good or cold for good, and passes the floors by far."""
+    skip, call = wm.Action("skip", "cold"), wm.Action("call", "warm", [0, 1], {"calls": 1})
+    arms = [wm.Arm(name, ["cold", "warm"], [skip, call]) for name in "ab"]
+    floors = [wm.Target(name, arms=name, actions="call", at_least=0.1) for name in "ab"]
+    solution = wm.Model(arms, [wm.Budget("calls", 1)], targets=floors).solve()
+    result = wm.simulate(solution, "lagrangian", steps=300, replications=1)
+    assert min(result.targets.values()) > 0.09
+
+
+def test_a_cap_on_a_group_whose_need_varies_is_met_on_average(tmp_path):
+    solution = solved(attrs.evolve(NEW, at_least=None, at_most=0.1))
+    result = wm.simulate(solution, "lagrangian", steps=2000, replications=1)
+    assert result.targets["new"] <= 0.1
+    assert result.regret < 0.02 * solution.bound
+    wm.plan(solution, "lagrangian").save(tmp_path / "plan")
+    assert list(wm.load_plan(tmp_path / "plan")._recipe.options) == ["bonuses"]
