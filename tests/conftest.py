@@ -26,6 +26,15 @@ def patient(monkeypatch):
     monkeypatch.setattr("wcmdp_model.studies.sharing._PATIENCE", 3600)
 
 
+@pytest.fixture(autouse=True)
+def brief(monkeypatch, request):
+    """Training and long runs take seconds, so only the tests that are about them get full ones."""
+    if not request.node.get_closest_marker("thorough"):
+        monkeypatch.setattr("wcmdp_policies.tuned.search._MOST_ARMS", 0)
+        monkeypatch.setattr("wcmdp_policies.tuned.policy._FEWEST_TO_STALL", 10**9)
+        monkeypatch.setattr("wcmdp_model.studies.precision._MOST_SECONDS", 0)
+
+
 @pytest.fixture
 def wcmdp(capsys, monkeypatch, tmp_path):
     """Runs the command in a scratch folder, and gives (exit code, stdout, stderr)."""

@@ -12,8 +12,11 @@ from .support.presentation.text import sentence, unknown
 
 # The table of defaults: the plug-ins that the core calls for by name.
 RECOMMENDED = "lagrangian"  # the policy for a user who names none
+TUNED = "tuned"  # takes its place where training finds something better
+EXACT = "exact"  # knows the true optimum
 IDLE = "idle"  # the policy from which gains are measured
-PREFERRED = (RECOMMENDED, "exact", "lp-update", "priority", "whittle", "id", "erc", "ftva")
+PREFERRED = (RECOMMENDED, TUNED, EXACT, "lp-update", "priority", "whittle", "id", "erc", "ftva")
+ADDED_LATER = (TUNED,)  # to the default comparison, after checkpoints of it were first saved
 BASELINES = ("myopic", "random", IDLE)  # among tied policies, PREFERRED come first and these last
 POLISHER = "decomposition"  # the solver that refines another solver's rough answer
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class Usual(int):
-    """A default for the long run. Unlike the same number from a user, it yields to a criterion."""
+    """A default for the long run, which yields to a criterion, and to the need for precision."""
 
 
 STEPS = Usual(2_000)
@@ -41,7 +41,7 @@ def checked_length(
     steps, horizon = checked_steps(model, steps), model.criterion.horizon
     if horizon is not None and steps < horizon:
         raise _not_the_horizon(steps, horizon)
-    if not _given(replications):
+    if not is_given(replications):
         replications = REPLICATIONS if model.criterion.long_run else _enough(model, steps)
     if warmup is None:
         warmup = steps // 10 if model.criterion.long_run else 0
@@ -62,18 +62,23 @@ def measured_length(
     if not model.criterion.long_run:
         return checked_length(model, steps, replications, warmup)
     if steps is None:
-        steps = min(max(3_000_000 // model.n_arms, 80), int(STEPS))
+        steps = first_steps(model)
     return Length(
         steps=steps,
         replications=2 if replications is None else replications,
-        warmup=whole_number(steps, "steps", 1) // 2 if warmup is None else warmup,
+        warmup=Usual(whole_number(steps, "steps", 1) // 2) if warmup is None else warmup,
     )
+
+
+def first_steps(model: Model) -> Usual:
+    """Of a long run that stops by precision. More arms average out more luck in each step."""
+    return Usual(min(max(3_000_000 // model.n_arms, 80), STEPS))
 
 
 def checked_steps(model: Model, steps: int | None) -> int:
     """The steps of one run, which may stop short of a horizon but not pass it."""
     criterion = model.criterion
-    if not _given(steps):
+    if not is_given(steps):
         return int(steps or STEPS) if criterion.long_run else criterion.horizon or _mattering(model)
     steps = whole_number(steps, "steps", 1)
     if criterion.horizon is not None and steps > criterion.horizon:
@@ -89,7 +94,7 @@ def widest_swing(flat: FlatModel, by_row: Floats) -> float:
     return float((highs - lows) @ flat.counts) / flat.n_arms
 
 
-def _given(setting: int | None) -> TypeGuard[int]:
+def is_given(setting: int | None) -> TypeGuard[int]:
     return setting is not None and not isinstance(setting, Usual)
 
 

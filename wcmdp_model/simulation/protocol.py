@@ -41,6 +41,7 @@ class Protocol:
     trace: bool
     criterion: Criterion
     together: int  # replications in a cell, which is one task and one checkpoint file
+    has_batch: bool = False  # whether the user gave the size of a batch
 
     @classmethod
     def checked(
@@ -73,9 +74,8 @@ class Protocol:
             )
         timetable = schedule(model, events or (), warmup + steps)
         seed = whole_number(seed, "seed", 0)
-        return cls(
-            steps, replications, warmup, seed, batches, timetable, trace, criterion, together
-        )
+        grouping = batches, timetable, trace, criterion, together, batch is not None
+        return cls(steps, replications, warmup, seed, *grouping)
 
     @classmethod
     def from_the_start(cls, model: Model, steps: int, replications: int, seed: int) -> Protocol:

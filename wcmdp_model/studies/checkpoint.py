@@ -2,6 +2,7 @@
 
 `study.json` holds the format's version and what the study is: digests of its models, policies and
 settings, and a sketch of each solution. Each `cell-N.json` holds the totals of one cell.
+A study that stops by precision keeps each longer pass in a folder `steps-N` of the same form.
 
 Version 1 knew only the long run, and its cells have no regrets. It held a digest of the solutions'
 exact bits, which rounding changes, so a saved cell is run again to check them. So it is whenever
@@ -13,6 +14,7 @@ from __future__ import annotations
 import functools
 import itertools
 import json
+import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
 VERSION = 2
 _SETTINGS = "steps", "replications", "warmup", "seed", "batches", "schedule", "trace", "together"
 _OWN_ENTRY = "budgets", "horizon", "discount", "targets"  # among the fields of a model
+_BY_PRECISION = "default steps stop by precision"
 _SKETCH = 8  # random projections of a solution's frequencies, and of its prices
 _SAME_FIGURE = 1e-9
 
@@ -46,7 +49,9 @@ class Checkpoint:
         self._folder, self._cells, self._solutions = folder, cells, solutions
         study, path = _study(solutions, cells), folder / "study.json"
         constants = _constants(cells)
-        text = json.dumps(study | {"constants": constants, "library": fingerprint()}, indent=1)
+        notes = {"constants": constants, "library": fingerprint()}
+        notes |= {} if predates_precision(folder) else {_BY_PRECISION: "yes"}
+        text = json.dumps(study | notes, indent=1)
         if not path.exists():
             if any(folder.glob("cell-*.json")):
                 raise SettingError(f"{printable(folder)} holds cells of an unknown study.")
@@ -117,6 +122,12 @@ class Checkpoint:
                     WcmdpWarning,
                     stacklevel=5,
                 )
+
+
+def predates_precision(folder: str | os.PathLike[str] | None) -> bool:
+    """Whether the study was begun when the defaults were 2,000 steps, and fewer policies."""
+    path = Path(folder or "", "study.json")
+    return folder is not None and path.exists() and _BY_PRECISION not in _read(path)
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 from ..acting.recipe import Recipe
 from ..errors import WcmdpWarning
-from ..plugins import IDLE
+from ..plugins import ADDED_LATER, IDLE
 from ..simulation.events import Event, Observer
 from ..simulation.length import REPLICATIONS, STEPS
 from ..simulation.protocol import Protocol
 from .candidates import Candidates, named, suitable
+from .checkpoint import predates_precision
 from .comparison import Comparison
+from .precision import run_precisely
 from .ranking import ranked
 from .simulate import solved
-from .study import Trial, run_study
+from .study import Trial
 
 if TYPE_CHECKING:
     from ..solving.solution import Solution
@@ -47,11 +49,15 @@ def compare(
     model = solved(solution).model
     protocol = Protocol.checked(model, steps, replications, warmup, seed, batch, events, trace)
     recipes, left_out = suitable(solution, protocol) if policies is None else (named(policies), {})
+    if policies is None and predates_precision(checkpoint):
+        recipes = [recipe for recipe in recipes if recipe.name not in ADDED_LATER]
     trials = [Trial(solution, recipe, protocol) for recipe in recipes]
     idle = Recipe.of(IDLE)
     if idle.policy not in (kinds := [recipe.policy for recipe in recipes]):
         trials.append(Trial(solution, idle, protocol, observed=False))
-    results = run_study(trials, workers, executor, checkpoint, progress, observers)
+    results = run_precisely(
+        trials, steps, warmup, workers, executor, checkpoint, progress, observers
+    )
     baseline = results[[*kinds, idle.policy].index(idle.policy)]
     ranking = {r.policy: r for r in ranked(recipes, results[: len(recipes)], baseline)}
     comparison = Comparison(solution, ranking, left_out, baseline)

@@ -14,7 +14,8 @@ from ..simulation.length import REPLICATIONS, STEPS, checked_steps
 from ..simulation.protocol import Protocol
 from ..solving.solution import Solution
 from ..support.settings import whole_number
-from .study import Trial, run_study
+from .precision import run_precisely
+from .study import Trial
 
 if TYPE_CHECKING:
     from ..simulation.result import Result
@@ -40,7 +41,9 @@ def simulate(
     """Measure a policy's reward, under the model's criterion.
 
     In the long run, each replication runs `warmup` steps (by default a tenth of `steps`), then
-    `steps` that count. `batch` is the steps in each batch of the confidence interval.
+    `steps` that count. `batch` is the steps in each batch of the confidence interval. Unless
+    `steps` is given, the run is lengthened until that interval is within 1% of the reward, or for
+    a few seconds at most. With observers, events, a trace or a batch, it has 2,000 steps.
 
     With a horizon or a discount, a replication is one run from the start states. Unless they are
     given, `steps` is the horizon, or as many as matter, and `replications` suits the model's size.
@@ -55,7 +58,8 @@ def simulate(
     model = solved(solution).model
     protocol = Protocol.checked(model, steps, replications, warmup, seed, batch, events, trace)
     trial = Trial(solution, Recipe.of(policy), protocol)
-    return run_study([trial], workers, executor, checkpoint, progress, observers)[0]
+    where = workers, executor, checkpoint, progress, observers
+    return run_precisely([trial], steps, warmup, *where)[0]
 
 
 def iterate(
