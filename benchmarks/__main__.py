@@ -3,6 +3,7 @@
 import sys
 
 from . import (
+    crews,
     daily,
     decisions,
     gallery,
@@ -29,6 +30,11 @@ BENCHMARKS = {
     "decisions": decisions.against_id,
     "policies": decisions.every_policy,
     "gallery": gallery.refinements,
+    "shops": crews.small_shops,
+    "larger-shops": crews.larger_shops,
+    "stalls": crews.stalled,
+    "tuned-gallery": crews.against_the_rest,
+    "training": crews.training,
     "daily": daily.against_pandas,
     "tables": tables.reading,
     "records": records.fitting,

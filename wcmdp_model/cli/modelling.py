@@ -88,6 +88,7 @@ def compare(
     if as_json:
         ranking = {
             "best": comparison.best,
+            "optimum": comparison.optimum,
             "tied": comparison.tied,
             "undecided": comparison.undecided,
             "results": comparison._figures(),

@@ -24,7 +24,7 @@ PolicyNames = Annotated[
 ]
 Steps = Annotated[
     int | None,
-    Option("--steps", help="Steps that count in each run. By default, 2,000 in the long run."),
+    Option("--steps", help="Steps that count in each run. By default, enough to be precise."),
 ]
 Replications = Annotated[
     int | None, Option("--replications", help="Independent runs. By default, it suits the model.")

@@ -7,12 +7,14 @@ import os
 from importlib import resources
 from typing import TYPE_CHECKING, Any
 
+from ..acting.recipe import Recipe
 from ..analysis.diagnosis import diagnose
 from ..analysis.service import watch
 from ..drawing.forecast import plot_forecast
 from ..drawing.style import rendered
 from ..model import Model
 from ..planning.plan import compare_for_daily_use
+from ..plugins import RECOMMENDED
 from ..simulation.length import Length, measured_length
 from ..solving.diagnostics.caveats import long_run_caveat
 from ..studies.forecast import forecast, runs_to_make, steps_to_show
@@ -60,8 +62,9 @@ def write_report(
     rough = length.copy()
     if replications is None:
         rough["replications"] = min(length["replications"], _CURVE_RUNS)
+    quick = RECOMMENDED if Recipe.of(best.policy).policy.trains else best.policy
     sweeps = [
-        what_if(solution, name, policy=best.policy, seed=seed, workers=workers, **rough)
+        what_if(solution, name, policy=quick, seed=seed, workers=workers, **rough)
         for name in flat.labels.budgets
     ]
     notes = [*comparison._weakness(), *comparison.warnings, *diagnosis.warnings]

@@ -15,6 +15,7 @@ from ..support.presentation.text import counted, quoted
 from .attainment import Attainment, attainment, target_notes
 from .events import last_change
 from .length import widest_swing
+from .looseness import looseness
 from .protocol import Protocol
 from .replication import Tally
 from .statistics import FEWEST, half_width, has_settled
@@ -33,6 +34,7 @@ class Result(Viewable):
     policy: str
     _protocol: Protocol
     _tallies: Sequence[Tally]
+    _acts_as: str | None = None
 
     @property
     def mean(self) -> float:
@@ -232,6 +234,10 @@ class Result(Viewable):
         )
         return f"{runs} from the start states; seed {protocol.seed}.{cut * bool(self._reward_cut)}"
 
+    def _stand_in(self) -> list[str]:
+        said = f"{quoted(self.policy)} found nothing to add, and acts as {self._acts_as!r} does."
+        return [said] if self._acts_as else []
+
     def _denoised(self, amount: float) -> float:
         """An amount of reward, or 0 if it is only rounding."""
         rounding = 1e-10 * abs(self.solution.bound) or 1e-13 * self.solution.model.flat.reward_scale
@@ -258,4 +264,5 @@ class Result(Viewable):
         ]
         notes = [self._method()] + ["The reward has not settled: run longer."] * (not self.settled)
         notes += target_notes(self.solution.model)
+        notes += [*self._stand_in(), *looseness(self.solution, self.regret)]
         return View(f"Policy {quoted(self.policy)}", ("figure", "value"), rows, notes)

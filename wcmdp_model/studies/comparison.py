@@ -9,6 +9,7 @@ import attrs
 
 from ..errors import SettingError
 from ..simulation.attainment import target_notes
+from ..simulation.looseness import looseness, true_optimum
 from ..simulation.result import Result
 from ..solving.diagnostics.caveats import every_arm_ends, long_run_caveat
 from ..support.presentation.display import View, Viewable, number, percent
@@ -59,6 +60,11 @@ class Comparison(Viewable):
     def undecided(self) -> list[str]:
         """The other policies that the run is too noisy to judge against the best."""
         return self._others(Standing.UNDECIDED)
+
+    @property
+    def optimum(self) -> float | None:
+        """The true optimum, in the unit of the bound, where so few arms make it cheap to find."""
+        return self.solution.derived(true_optimum)
 
     def difference(self, first: str, second: str) -> tuple[float, float]:
         """The 95% interval of `first`'s mean less `second`'s, from their paired regrets."""
@@ -137,6 +143,9 @@ class Comparison(Viewable):
             for name, result in self.results.items()
         }
 
+    def _looseness(self) -> list[str]:
+        return looseness(self.solution, self.results[self.best].regret)
+
     def _weakness(self) -> list[str]:
         return weakness(self.results[self.best], self._idle)
 
@@ -201,6 +210,8 @@ class Comparison(Viewable):
         table = {column: cells for column, cells in table.items() if set(cells) != {"-"}}
         notes = [
             self._verdict(),
+            *self._looseness(),
+            *(note for result in self.results.values() for note in result._stand_in()),
             *self._none_meets(),
             *self._too_short(),
             *target_notes(self.solution.model),

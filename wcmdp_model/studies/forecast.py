@@ -13,7 +13,7 @@ import numpy as np
 from ..acting.policy import require_support
 from ..acting.recipe import PolicyLike, Recipe
 from ..errors import WcmdpWarning
-from ..plugins import IDLE, RECOMMENDED
+from ..plugins import IDLE, RECOMMENDED, TUNED
 from ..simulation.length import checked_steps
 from ..simulation.protocol import Protocol
 from ..simulation.replication import Cell
@@ -52,7 +52,9 @@ def forecast(
     progress: bool | None = None,
     as_fitted: bool = False,
 ) -> pd.DataFrame:
-    """What happens at each step from the start states, under `policy`: by default, `lagrangian`.
+    """What happens at each step from the start states, under `policy`.
+
+    By default that is `tuned` where it has something to add, and else `lagrangian`.
 
         state: NAME     the share of arms in that state, or in that group of states under `by`
         action: NAME    the number of arms that get that action
@@ -72,7 +74,7 @@ def forecast(
     import pandas as pd
 
     model = solved(solution).model
-    policy = RECOMMENDED if policy is None else policy
+    policy = recommended(solution) if policy is None else policy
     recipe, seed = Recipe.of(policy), whole_number(seed, "seed", 0)
     require_support(recipe.policy, solution)
     census = Census(model, steps_to_show(model, steps), by, as_fitted)
@@ -104,6 +106,10 @@ def forecast(
                 warnings.warn(message, WcmdpWarning, stacklevel=2)
     vet(solution, recipe, seed, workers)
     return table.rename_axis("step")
+
+
+def recommended(solution: Solution) -> str:
+    return Recipe.of(TUNED).trained(solution).acts_as or TUNED
 
 
 def check_forecast(

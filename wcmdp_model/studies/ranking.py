@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import enum
 import functools
+import itertools
 from collections.abc import Sequence
 
 from ..acting.policy import POLICIES
 from ..acting.recipe import Recipe
-from ..plugins import BASELINES, PREFERRED, RECOMMENDED
+from ..plugins import BASELINES, PREFERRED, RECOMMENDED, TUNED
 from ..simulation.result import Result
 from ..simulation.statistics import half_width
 from ..solving.diagnostics.caveats import every_arm_ends
@@ -51,7 +52,7 @@ def standing(result: Result, best: Result, idle: Result) -> Standing:
 
 
 def ranked(recipes: Sequence[Recipe], results: Sequence[Result], idle: Result) -> list[Result]:
-    """Least regret first, but a tie for the lead goes to the recommended policy.
+    """Least regret first, but a tie for the lead goes to the recommended policy, or its tuned form.
 
     Policies that miss a target come last, the nearest first.
     """
@@ -68,8 +69,8 @@ def ranked(recipes: Sequence[Recipe], results: Sequence[Result], idle: Result) -
         return _preference(kinds[one]) - _preference(kinds[other])
 
     by_regret = sorted(results, key=functools.cmp_to_key(order))
-    for result in by_regret:
-        if kinds[result] == RECOMMENDED and _as_good(result, by_regret[0], idle):
+    for kind, result in itertools.product((RECOMMENDED, TUNED), by_regret):
+        if kinds[result] == kind and _as_good(result, by_regret[0], idle):
             return [result, *(other for other in by_regret if other is not result)]
     return by_regret
 

@@ -80,7 +80,13 @@ def run_study(
     )
     in_order = iter(_on_one_footing(cells, tallies))
     return [
-        Result(solution, recipe.name, protocol, [next(in_order) for _ in protocol.shares()])
+        Result(
+            solution,
+            recipe.name,
+            protocol,
+            [next(in_order) for _ in protocol.shares()],
+            recipe.trained(solution).acts_as,
+        )
         for solution, recipe, protocol, _ in trials
     ]
 
