@@ -52,7 +52,7 @@ class Copies:
         stages = np.minimum(times, criterion.n_stages - 1)
         if not criterion.long_run:
             starts = np.flatnonzero(times == 0)
-            return Run(stages, np.power(criterion.discount, times), np.array(rows), starts)
+            return Run(stages, np.array(criterion.discount**times, float), np.array(rows), starts)
         warmup = length // 10
         starts = np.linspace(warmup, length, _COPIES // self._count, endpoint=False, dtype=int)
         return Run(stages, (times >= warmup) * 1.0, np.array(rows), starts)
