@@ -18,7 +18,7 @@ from .trials import clearly_positive
 
 _PLAIN = {"busy_days": False}
 _FIRST_LOOK, _STEPS = 300, 1_500
-_MOST_ARMS, _MOST_TARGETS = 5_000, 10
+_FEWEST_ARMS, _MOST_ARMS, _MOST_TARGETS = 50, 5_000, 10
 _WORTH_TRYING = 0.01  # the regret, as a share of the bound
 _RATE = 0.02  # of a price, for a step that misses by the whole share
 _CLOSE = 0.02  # of the share
@@ -27,11 +27,12 @@ _SEED = 20_250_404
 
 def best_bonuses(solution: wm.Solution) -> dict[str, float] | None:
     model = solution.model
-    small = model.n_arms <= _MOST_ARMS and len(model.shares) <= _MOST_TARGETS
+    small = _FEWEST_ARMS <= model.n_arms <= _MOST_ARMS and len(model.shares) <= _MOST_TARGETS
     on_actions = all(share.states is None for share in model.shares)
     if not (model.criterion.long_run and small and on_actions and has_quotas(solution)):
         return None
-    if _run(solution, _FIRST_LOOK, **_PLAIN).regret <= _WORTH_TRYING * abs(solution.bound):
+    first = _run(solution, _FIRST_LOOK, **_PLAIN)
+    if first.missed or first.regret <= _WORTH_TRYING * abs(solution.bound):
         return None
     bonuses = _fitted(solution)
     held, free = _run(solution, _STEPS, **_PLAIN), _run(solution, _STEPS, bonuses=bonuses)
