@@ -33,10 +33,10 @@ class Highs(wm.PyomoSolver):
 
     @classmethod
     def effort(cls, model: wm.Model) -> float:
-        return 2e-5 * len(model.flat.next_states) * model.criterion.n_stages
+        return 2e-5 * len(model.flat.next_states) * model.graph.size
 
     def settings(self, model: wm.Model) -> dict[str, Any]:
-        long = model.criterion.n_stages > _MOST_STAGES_FOR_DUAL
+        long = model.graph.size > _MOST_STAGES_FOR_DUAL
         simplex = long or model.flat.n_types <= _MOST_TYPES_FOR_SIMPLEX
         return {
             "solver": "simplex" if simplex else "ipm",

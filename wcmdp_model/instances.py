@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .declare.dsl import Budget
+from .declare.budgets import Budget
 from .errors import SettingError
 from .model import Model
 from .support.arrays import Floats

@@ -13,7 +13,7 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from .compiled.dense import batches, densify
-from .compiled.flat import Arrays, Block
+from .compiled.flat import Arrays, Block, SparseCosts
 from .compiled.limits import room_for
 from .support.arrays import Bools, Floats, Ints, members, offsets, owners, spread
 from .support.jit.hooks import attach_hooks
@@ -25,6 +25,7 @@ __all__ = [
     "Bools",
     "Floats",
     "Ints",
+    "SparseCosts",
     "batches",
     "densify",
     "draw",

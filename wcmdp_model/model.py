@@ -3,43 +3,54 @@
 from __future__ import annotations
 
 import functools
-import math
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .compiled.conditions import Conditions, conditions_of
+from .compiled.constraints import Constraint, sides_of, sums_of, use_of, with_columns
 from .compiled.criterion import Criterion, criterion_for
 from .compiled.evidence import Evidence
 from .compiled.flat import FlatModel
+from .compiled.graph import Graph, graph_of
 from .compiled.limits import budget_position
-from .compiled.shares import Column, Share, columns
+from .compiled.shares import Share
+from .compiled.signal_chain import NO_SIGNAL
+from .compiled.variants import variant_table
+from .declare.budgets import Amounts, Budget, as_budgets, columns_of, has_overtime
 from .declare.built_labels import unknown_label
-from .declare.dsl import Arm, Budget, as_budgets
-from .declare.from_arms import CompiledArms, as_arms, compile_arms
+from .declare.dsl import Arm
+from .declare.from_arms import CompiledArms, as_arms, compile_arms, follows_a_function
 from .declare.from_arrays import compile_arrays
+from .declare.limits import constraints_of, limits_by_node, totals_of
+from .declare.scopes import Scopes
+from .declare.signal import Signal
 from .declare.targets import (
     Target,
     as_targets,
     compile_target,
     require_in_time,
     require_within_the_plan,
+    with_listed_states,
     with_whole_types,
 )
+from .declare.varying import Calendar
 from .errors import ModelError
 from .support.arrays import Bools, Floats, Ints, frozen
 from .support.memory import require_memory
 from .support.presentation.display import MOST_ROWS, View, Viewable, number
-from .support.presentation.text import counted, quoted
+from .support.presentation.text import counted, listing, quoted
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from .files.reader import Source
+    from .solving.lifting import Lifted
     from .solving.solution import Solution
     from .solving.solver import Solver
 
@@ -52,6 +63,22 @@ def _as_evidence(given: Evidence | Source | None) -> Evidence | None:
     return evidence_in(given)
 
 
+def _as_signal(given: Signal | None) -> Signal | None:
+    if not isinstance(given, Signal | None):
+        raise ModelError(f"signal must be a Signal, not {quoted(given)[:100]}.")
+    return given
+
+
+class Fixed(NamedTuple):
+    """What a model takes over from the one that it was made from, and does not work out again."""
+
+    stages: int | None = None
+    memory: int | None = None  # of the signal
+    limits: Floats | None = None  # [node, budget], in the standard form
+    n_targets: int = 0  # there, the last budgets that stand for targets
+    conditions: Conditions | None = None  # in a policy's view
+
+
 @attrs.frozen(eq=False, repr=False)
 class Model(Viewable):
     """Arms that share budgets. `flat` is its compiled form.
@@ -61,6 +88,8 @@ class Model(Viewable):
 
     `evidence` is the table of that name from a fit, as a DataFrame or a path. Forecasts then allow
     for the doubt about each row whose labels and chances are those of the fit.
+
+    A `signal`, such as the month or the weather, is shared by all the arms.
     """
 
     arms: Sequence[Arm] = attrs.field(converter=as_arms)
@@ -73,53 +102,78 @@ class Model(Viewable):
         default=(), converter=as_targets, metadata={"each": Target}
     )
     evidence: Evidence | None = attrs.field(default=None, converter=_as_evidence)
+    signal: Signal | None = attrs.field(default=None, converter=_as_signal)
     _warm_start: Floats | None = attrs.field(default=None, kw_only=True, alias="_warm_start")
+    _fixed: Fixed = attrs.field(default=Fixed(), kw_only=True, alias="_fixed")
     flat: FlatModel = attrs.field(init=False)
-    _listed: Floats = attrs.field(init=False)  # [step, budget], as far as any list goes
+    _scopes: Scopes = attrs.field(init=False)
+    _totals: Floats = attrs.field(init=False)  # [step, value of the signal, budget]
     criterion: Criterion = attrs.field(init=False)
-    stage_limits: Floats = attrs.field(init=False)  # [stage, budget]: the totals in the LP
-    limits: Floats = attrs.field(init=False)  # those of its first stage
+    graph: Graph = attrs.field(init=False)
+    stage_limits: Floats = attrs.field(init=False)  # [node, budget]: the totals in the LP
+    limits: Floats = attrs.field(init=False)  # those of its first node
     shares: tuple[Share, ...] = attrs.field(init=False)  # the targets, compiled
+    constraints: tuple[Constraint, ...] = attrs.field(init=False)  # the budgets, then the targets
     _last_prices: list[Floats] = attrs.field(init=False, factory=list)  # a cache for `with_limits`
+    _by_variant: dict[int, Model] = attrs.field(init=False, factory=dict)
 
     @flat.default
     def _compiled(self) -> FlatModel:
-        names = tuple(budget.name for budget in self.budgets)
-        if isinstance(self.arms, CompiledArms) and self.arms.flat.labels.budgets == names:
-            return with_whole_types(self.arms.flat, self.targets)
-        return with_whole_types(compile_arms(tuple(self.arms), names), self.targets)
+        names, arms = columns_of(self.budgets), self.arms
+        if isinstance(arms, CompiledArms) and arms.flat.labels.budgets == names:
+            flat = arms.flat
+        else:
+            flat = compile_arms(tuple(arms), names, self._calendar, has_overtime(self.budgets))
+        if flat.labels.signals not in ((), tuple(map(str, self._calendar.values))):
+            raise ModelError(
+                f"The arms vary with a signal whose values are {listing(flat.labels.signals)}. "
+                "Give the model that signal."
+            )
+        return with_whole_types(flat, self.targets, self.budgets)
 
-    @_listed.default
-    def _totals(self) -> Floats:
-        steps = range(max((len(budget._amounts) for budget in self.budgets), default=1))
-        totals = [[budget.total(self.n_arms, step) for budget in self.budgets] for step in steps]
-        return frozen(np.array(totals, float))
+    @_scopes.default
+    def _names_of_arms(self) -> Scopes:
+        return Scopes(self.flat)
+
+    @_totals.default
+    def _listed_totals(self) -> Floats:
+        return totals_of(self._scopes, self.budgets, self._calendar)
 
     @criterion.default
     def _criterion(self) -> Criterion:
-        n_rows = len(self.flat.rewards)
         for target in self.targets if self.horizon is None and self.discount != 1 else ():
             require_within_the_plan(target)
-        listed = max([len(self._listed), *(int(target.from_step) + 1 for target in self.targets)])
-        criterion = criterion_for(self.horizon, self.discount, n_rows, listed)
+        begins = (int(target.from_step) + 1 for target in self.targets)
+        listed = max([len(self._totals), len(self._variants), *begins])
+        criterion = criterion_for(self.horizon, self.discount, len(self.flat.rewards), listed)
         for budget in self.budgets:
             if budget.carry_over and criterion.horizon is None:
                 raise ModelError(
                     f"Budget {quoted(budget.name)}: carry_over needs a horizon, or else the "
                     "balance could grow for ever. Give one, or leave carry_over out."
                 )
+        stages = self._fixed.stages if criterion.kind == "discount" else None
+        return attrs.evolve(criterion, n_stages=stages or criterion.n_stages)
+
+    @graph.default
+    def _graph(self) -> Graph:
+        rows, chain, advice = len(self.flat.rewards), NO_SIGNAL, "Use fewer, longer steps."
+        if self.signal:
+            cells = rows * max(len(self.budgets), 1)
+            chain = self.signal._chain(self.criterion, cells, self._fixed.memory)
+        if chain.is_random:
+            advice = "Give the signal less memory, or use fewer, longer steps."
+        nodes = self.criterion.n_stages * (chain.size if chain.is_random else 1)
+        what = f"A plan for {counted(self.criterion.n_stages, 'step')}"
         require_memory(
-            32.0 * (criterion.n_stages - 1) * n_rows,
-            f"A plan for {criterion.n_stages:,} steps",
-            "Use fewer, longer steps.",
+            32.0 * (nodes - 1) * rows, what + " of this signal" * chain.is_random, advice
         )
-        return criterion
+        return graph_of(self.criterion, chain, self._variants)
 
     @stage_limits.default
     def _stage_limits(self) -> Floats:
-        steps = np.arange(self.criterion.n_stages)
-        steps[self.criterion.n_single :] = len(self._listed)  # a pooled stage has the last limits
-        return frozen(self._listed[np.minimum(steps, len(self._listed) - 1)])
+        given = self._fixed.limits
+        return limits_by_node(self._totals, self.graph) if given is None else frozen(given)
 
     @limits.default
     def _first_limits(self) -> Floats:
@@ -128,9 +182,22 @@ class Model(Viewable):
 
     @shares.default
     def _compiled_targets(self) -> tuple[Share, ...]:
+        listed = tuple(with_listed_states(self.flat, target) for target in self.targets)
+        object.__setattr__(self, "targets", listed)
         for target in self.targets:
             require_in_time(target, self.criterion.horizon)
-        return tuple(compile_target(self.flat, target) for target in self.targets)
+        return tuple(compile_target(self._scopes, target) for target in self.targets)
+
+    @constraints.default
+    def _constraints(self) -> tuple[Constraint, ...]:
+        budgets = constraints_of(self._scopes, self.budgets, self.stage_limits)
+        return *budgets, *sides_of(self.flat, self.graph, self.shares, self.horizon is not None)
+
+    def __attrs_post_init__(self) -> None:
+        standard = self._fixed.limits is not None
+        if not standard and (has_overtime(self.budgets) or len(self.flat.bound_states)):
+            for variant in range(self.flat.n_variants):
+                self._conditions(variant)  # which refuses a state that could do nothing
 
     def __eq__(self, other: object) -> bool:
         """Models are equal if they compile alike, with labels compared as text."""
@@ -141,38 +208,57 @@ class Model(Viewable):
         )
 
     def __hash__(self) -> int:
-        return hash((self.budgets, self.n_arms, len(self.flat.rewards)))
+        return hash((self._names, self.n_arms, len(self.flat.rewards)))
 
-    def __reduce__(self) -> tuple[type[Model], tuple[object, ...]]:
+    def __reduce__(self) -> tuple[Any, tuple[object, ...]]:
         arms = CompiledArms(self.flat)  # the declared ones may hold lambdas
-        return Model, (arms, *self._declaration().values())
+        return functools.partial(Model, _fixed=self._fixed), (arms, *self._storable().values())
 
     def _declaration(self) -> dict[str, Any]:
         """All that was declared but the arms. Every copy and every format starts from this."""
         return {field.name: getattr(self, field.name) for field in _declared_fields()}
 
+    def _storable(self) -> dict[str, Any]:
+        """The declaration, with no functions in it."""
+        budgets = tuple(budget._storable(self._calendar) for budget in self.budgets)
+        return self._declaration() | {"budgets": budgets}
+
     def _with(self, flat: FlatModel | None = None, **changes: Any) -> Model:
         """A copy with `changes`, or with the arms of `flat`. No arm is compiled again."""
-        return Model(CompiledArms(flat or self.flat), **self._declaration() | changes)
+        declared = self.arms.declared if isinstance(self.arms, CompiledArms) else self.arms
+        declared = declared if flat is None and follows_a_function(declared) else ()
+        anew = declared and changes.get("horizon", self.horizon) != self.horizon
+        arms = declared if anew else CompiledArms(flat or self.flat, declared)
+        return Model(arms, **self._declaration() | changes)
+
+    def _alike(self, flat: FlatModel | None = None, fixed: Any = (), **changes: Any) -> Model:
+        """`_with`, on the same graph. `fixed` has other fields of `Fixed`."""
+        shape = self._fixed._replace(stages=self.criterion.n_stages, memory=self._memory)
+        return self._with(flat, _fixed=shape._replace(**dict(fixed)), **changes)
 
     def _as_text(self) -> dict[str, Any]:
         """The declaration as JSON holds it, without the evidence, which changes no solution."""
         plain = {"horizon": self.criterion.horizon, "discount": self.criterion.discount}
-        return {
+        text = {
             name: [each._as_text() for each in value] if isinstance(value, tuple) else value
-            for name, value in (self._declaration() | plain).items()
-            if name != "evidence"
+            for name, value in (self._storable() | plain).items()
+            if name not in ("evidence", "signal")
         }
+        return text | ({"signal": self.signal._as_text()} if self.signal else {})
 
     @classmethod
-    def _from_text(cls, flat: FlatModel, text: Mapping[str, Any]) -> Model:
+    def _from_text(cls, flat: FlatModel, text: Mapping[str, Any], fixed: Fixed) -> Model:
         """The reverse of `_as_text`. A field that an older file lacks takes its default."""
         declaration: dict[str, Any] = {}
         for field in _declared_fields():
             if field.name in text:
                 kind, value = field.metadata.get("each"), text[field.name]
-                declaration[field.name] = [kind(*each) for each in value] if kind else value
-        return cls(CompiledArms(flat), **declaration)
+                declaration[field.name] = (
+                    [kind._from_text(*own) for own in value] if kind else value
+                )
+        if "signal" in declaration:
+            declaration["signal"] = Signal(*declaration["signal"])
+        return cls(CompiledArms(flat), **declaration, _fixed=fixed)
 
     @classmethod
     def from_arrays(
@@ -197,8 +283,8 @@ class Model(Viewable):
         `starts[arm]` gives start states, and `terminal[type, state]` their values at the horizon.
         """
         budgets = as_budgets(budgets)
-        names = tuple(budget.name for budget in budgets)
-        flat = compile_arrays(transitions, rewards, costs, names, counts, allowed, starts, terminal)
+        given = columns_of(budgets), counts, allowed, starts, terminal, has_overtime(budgets)
+        flat = compile_arrays(transitions, rewards, costs, *given)
         return cls(CompiledArms(flat), budgets, horizon, discount, targets)
 
     @classmethod
@@ -213,6 +299,7 @@ class Model(Viewable):
         terminal: Source | None = None,
         targets: Source | None = None,
         evidence: Source | None = None,
+        signal: Source | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
     ) -> Model:
@@ -226,6 +313,7 @@ class Model(Viewable):
             "terminal": terminal,
             "targets": targets,
             "evidence": evidence,
+            "signal": signal,
         }
         sources |= {name: source for name, source in optional.items() if source is not None}
         flat, declared, keywords = compile_tables(sources, Reading(encoding, decimal))
@@ -236,7 +324,7 @@ class Model(Viewable):
         from .tables.evidence import evidence_table
         from .tables.from_model import tables_of
 
-        tables = tables_of(self.flat, self.budgets, self.criterion, self.targets)
+        tables = tables_of(self)
         return tables | ({"evidence": evidence_table(self.evidence)} if self.evidence else {})
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -255,7 +343,7 @@ class Model(Viewable):
 
         They have the shape and the units of `Answer.prices`. None if the stages changed too.
         """
-        shape = self.limits.shape if self.criterion.long_run else self.stage_limits.shape
+        shape = self.limits.shape if self._steady else self.stage_limits.shape
         return self._warm_start if getattr(self._warm_start, "shape", None) == shape else None
 
     @property
@@ -271,34 +359,135 @@ class Model(Viewable):
 
     @functools.cached_property
     def fines(self) -> Floats:
-        """For solvers: what a unit of each budget can be overdrawn for. It caps the price."""
-        return frozen(np.array([getattr(b, "penalty", math.inf) for b in self.budgets], float))
+        """What a unit of each budget can be overdrawn for, or infinity. It caps the price."""
+        return frozen(np.array([own.penalty for own in self.constraints[: len(self.budgets)]]))
 
-    def carried(self, by_stage: Floats) -> Floats:
-        """`by_stage[stage, budget]`, as running totals for the budgets that carry over."""
-        return np.where(self.carries, np.cumsum(by_stage, axis=0), by_stage)
+    @property
+    def varies(self) -> bool:
+        """Whether the model has a signal, or arms whose data vary by step."""
+        return self.signal is not None or self.flat.n_variants > 1
+
+    @property
+    def held(self) -> Floats | None:
+        """In a policy's model, what is set aside for an arm, by [state, budget], if anything is."""
+        return self._fixed.conditions.held if self._fixed.conditions else None
 
     @functools.cached_property
-    def _columns(self) -> list[Column]:
-        steps = np.arange(float(self.criterion.n_stages))
-        steps[self.criterion.n_single :] = math.inf
-        return list(columns(self.flat, self.shares, steps, self.horizon is not None))
+    def sums(self) -> Any:
+        """For solvers: the sparse matrix from use by [node × budget] to what counts as used.
 
-    def limits_at(self, step: int) -> Floats:
-        """The budget totals at `step`, counted from 0, without anything carried over."""
+        It is None unless a budget carries over, or a target is averaged over a random signal.
+        """
+        return sums_of(self.graph, self.carries, self._averaged)
+
+    def carried(self, by_stage: Floats) -> Floats:
+        """`by_stage[node, budget]`, as running totals for the budgets that carry over."""
+        if self.sums is None or (self.signal is None and len(by_stage) != self.graph.size):
+            return np.where(self.carries, np.cumsum(by_stage, axis=0), by_stage)
+        return np.reshape(self.sums @ np.ravel(by_stage), self.stage_limits.shape)
+
+    def limits_at(self, step: int, signal: object = None) -> Floats:
+        """The budget totals at `step`, counted from 0, without anything carried over.
+
+        Without the value of a random `signal`, they are those to be expected.
+        """
         self.criterion.stage(step)
-        totals: Floats = self._listed[min(int(step), len(self._listed) - 1)]
+        by_value = self._totals[min(int(step), len(self._totals) - 1)]
+        if self.signal is None:
+            totals: Floats = by_value[0]
+        elif signal is None:
+            totals = frozen(self.graph.chain.chances_at(int(step)) @ by_value)
+        else:
+            totals = by_value[self.signal._positions(signal)[-1]]
         return totals
+
+    def _limits_for(self, step: int, value: int) -> Floats:
+        totals: Floats = self._totals[min(step, len(self._totals) - 1), value]
+        return totals
+
+    @functools.cached_property
+    def lifted(self) -> Lifted:
+        """For solvers: a long-run model whose data vary, as one whose data do not."""
+        from .solving.lifting import Lifted
+
+        return Lifted(self)
+
+    @functools.cached_property
+    def _standard(self) -> Model:
+        from .solving.standard import standard_form
+
+        return standard_form(self)
+
+    @property
+    def _steady(self) -> bool:
+        """Whether all steps are alike to the LP, so that an answer has no axis of nodes."""
+        return self.criterion.long_run and not self.varies
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        """Of the budgets, caps included."""
+        return tuple(budget.name for budget in self.budgets)
+
+    @property
+    def _calendar(self) -> Calendar:
+        horizon = self.horizon and criterion_for(self.horizon, 1, 1, 1).horizon
+        return Calendar(horizon, self.signal.values if self.signal else ())
+
+    @functools.cached_property
+    def _variants(self) -> Ints:
+        return variant_table(self.flat, len(self._calendar.values) or 1)
+
+    @property
+    def _memory(self) -> int:
+        return int(np.diff(self.graph.chain.first).max()) - 1
+
+    @property
+    def _averaged(self) -> Bools:
+        """The budgets that hold on average over a random signal."""
+        targets = np.arange(len(self.budgets))[::-1] < self._fixed.n_targets
+        return targets & self.graph.chain.is_random
+
+    @functools.cached_property
+    def _charged(self) -> FlatModel:
+        """`flat`, with a column of costs for each cap too."""
+        if self._names == self.flat.labels.budgets:
+            return self.flat
+        costs = use_of(self.flat, self.constraints[: len(self.budgets)])
+        return with_columns(self.flat, costs, self._names)
+
+    @functools.cached_property
+    def _known_conditions(self) -> dict[int, Conditions]:
+        return {}
+
+    def _conditions(self, variant: int) -> Conditions:
+        if variant not in (known := self._known_conditions):
+            known.setdefault(variant, conditions_of(self._charged, variant, self.fines))
+        return known[variant]
+
+    def _seen(self, variant: int) -> Model:
+        """What a policy is shown: one variant, with caps as budgets, and costs net of `held`."""
+        if (conditions := self._conditions(variant)).net is self.flat and self.signal is None:
+            return self
+        if variant not in self._by_variant:
+            budgets = [
+                own._with_totals(totals)._uncapped()
+                for own, totals in zip(self.budgets, self._totals.T[:, :1].mT, strict=True)
+            ]
+            fixed = Fixed(self.criterion.n_stages, conditions=conditions)
+            net = attrs.evolve(conditions.net, weighting=self.flat._weighting)
+            seen = self._with(net, budgets=budgets, signal=None, evidence=None, _fixed=fixed)
+            self._by_variant.setdefault(variant, seen)
+        return self._by_variant[variant]
 
     def with_time(self, horizon: int | None = None, discount: float = 1.0) -> Model:
         """The same arms and budgets under another criterion, without compiling them again."""
         return self._with(horizon=horizon, discount=discount)
 
-    def with_limits(self, limits: Mapping[str, float | Sequence[float]]) -> Model:
+    def with_limits(self, limits: Mapping[str, Amounts]) -> Model:
         """The same arms under other budget totals, without compiling them again."""
         budgets = list(self.budgets)
         for name, limit in limits.items():
-            position = budget_position(self.flat.labels.budgets, name)
+            position = budget_position(self._names, name)
             budgets[position] = attrs.evolve(budgets[position], limit=limit, per_arm=None)
         prices = next(iter(self._last_prices), self._warm_start)
         return self._with(budgets=budgets, _warm_start=prices)
@@ -309,10 +498,9 @@ class Model(Viewable):
         With `minimise` it minimises minus the reward, which suits MPS: that has no standard way
         to say "maximise".
         """
-        from .solving.elastic import with_elastic_targets
         from .solving.lp.builder import build_lp
 
-        return build_lp(with_elastic_targets(self) if self.targets else self, scaled, minimise)
+        return build_lp(self._standard, scaled, minimise)
 
     def solve(
         self,
@@ -326,8 +514,8 @@ class Model(Viewable):
         from .solving.solve import solve
 
         solution = solve(self, solver, time_limit, {**(options or {}), **more_options})
-        prices = solution.step_prices
-        self._last_prices[:] = [prices[0] if self.criterion.long_run else prices]
+        prices = solution._node_prices
+        self._last_prices[:] = [prices[0] if self._steady else prices]
         return solution
 
     def start_states(self) -> Ints:
@@ -362,9 +550,9 @@ class Model(Viewable):
         ]
         hidden = flat.n_types - len(rows)
         notes = [f"... and {counted(hidden, 'more type')}"] if hidden else []
-        for budget, totals in zip(self.budgets, self._listed.T, strict=True):
-            kept = ", carried over" if budget.carry_over else ""
-            notes.append(f"Budget {quoted(budget.name)}: {_by_step(totals)}{kept}")
+        if self.signal:
+            notes.append(f"Signal {quoted(self.signal.name)}: {listing(self.signal.values, 12)}")
+        notes += map(_described, self.budgets, self._totals.T)
         notes += [f"Target {quoted(share.name)}: {share.aim}" for share in self.shares]
         if not self.criterion.long_run:
             notes.append(f"The aim is the reward {self.criterion.unit}.")
@@ -378,8 +566,17 @@ def _declared_fields() -> list[attrs.Attribute[Any]]:
     return [field for field in attrs.fields(Model) if field.init and not field.kw_only][1:]
 
 
-def _by_step(totals: Floats) -> str:
-    if (totals == totals[0]).all():
-        return f"{number(totals[0])} a step"
-    shown = ", ".join(map(number, totals[:-1][:8])) + ", ..." * (len(totals) > 9)
-    return f"{shown}, and then {number(totals[-1])} a step"
+def _described(budget: Budget, totals: Floats) -> str:
+    """`totals` are by [value of the signal, step]."""
+    first = totals[0]
+    if (totals != first).any():
+        limit = f"from {number(totals.min())} to {number(totals.max())} a step, by the signal"
+    elif (first == first[0]).all():
+        limit = f"{number(first[0])} a step"
+    else:
+        shown = ", ".join(map(number, first[:-1][:8])) + ", ..." * (len(first) > 9)
+        limit = f"{shown}, and then {number(first[-1])} a step"
+    limit += ", carried over" * bool(budget.carry_over)
+    limit += f", within {quoted(budget.within)}" * bool(budget.within)
+    limit += f", and overtime at {number(budget.overtime)}" * (budget.overtime is not None)
+    return f"Budget {quoted(budget.name)}: {limit}"

@@ -1,4 +1,4 @@
-"""Budgets that carry over. Their rows cap all the spending so far, so a step pays for the later."""
+"""Rows that span several nodes: balances that carry over, and averages over a signal."""
 
 import numpy as np
 
@@ -11,13 +11,9 @@ class ModelSteps(PricedSteps):
     """`PricedSteps` whose prices and use are those of the model's rows, carried over or not."""
 
     def __init__(self, model: wm.Model, types: Ints, n_groups: int, workers: int | None) -> None:
-        super().__init__(model.flat, model.criterion, types, n_groups, workers)
+        super().__init__(model.flat, model.criterion, types, n_groups, workers, model.graph)
         self._model = model
-        self._sums: Floats | None = None  # [row, stage × budget]
-        if model.carries.any():
-            own, earlier = np.eye(len(model.carries)), np.diag(model.carries)
-            size = model.criterion.n_stages
-            self._sums = np.kron(np.eye(size), own) + np.kron(np.tri(size, k=-1), earlier)
+        self._sums: Floats | None = None if model.sums is None else model.sums.toarray()
 
     def respond(self, prices: Floats, softness: float = 0.0) -> Response:
         if self._sums is None:
@@ -42,6 +38,7 @@ class ModelSteps(PricedSteps):
 
 def row_prices(model: wm.Model, step_prices: Floats) -> Floats:
     """The rows' duals, from the prices of an `Answer`."""
-    later = np.append(step_prices[1:], np.zeros_like(step_prices[:1]), axis=0)
+    graph = model.graph
+    later = graph.inflow.T @ step_prices if model.carries.any() else 0
     duals: Floats = np.maximum(step_prices - later * model.carries, 0).ravel()
     return duals

@@ -30,7 +30,7 @@ class Decomposition(wm.Solver):
     `workers` is the number of threads; by default, all cores.
     """
 
-    criteria = "average", "horizon", "discount", "targets", "carry-over"
+    criteria = "average", "horizon", "discount", "targets", "carry-over", "variation"
 
     def __init__(
         self, *, time_limit: float | None = None, workers: int | None = None, **options: Any
@@ -47,14 +47,18 @@ class Decomposition(wm.Solver):
 
     @classmethod
     def effort(cls, model: wm.Model) -> float:
-        stages = model.criterion.n_stages
-        return (
-            0.4 + 1e-7 * len(model.flat.next_states) * stages + 5e-5 * stages**2
-        )  # loading, and work
+        """The time to load, to price the arms, and to find the prices."""
+        nodes, prices = model.graph.size, model.stage_limits.size
+        pricing = 1e-7 * len(model.flat.next_states) * nodes * max(len(model.budgets) / 4, 1) ** 2
+        return 0.4 + pricing + 5e-5 * max(nodes, prices / 2) ** 2
 
     def solve(self, model: wm.Model) -> wm.Answer:
         self.rounds, self._deadline = 0, time.monotonic() + (self.time_limit or math.inf)
-        return self._long_run(model) if model.criterion.long_run else self._by_steps(model)
+        if not model.criterion.long_run:
+            return self._by_steps(model)
+        if model.varies:
+            return model.lifted.lowered(self._long_run(model.lifted.model))
+        return self._long_run(model)
 
     def _long_run(self, model: wm.Model) -> wm.Answer:
         from wcmdp_model.pricing import PricedArms
@@ -94,11 +98,11 @@ class Decomposition(wm.Solver):
 
         from .carrying import ModelSteps, row_prices
 
-        flat, criterion, limits = model.flat, model.criterion, _limits(model)
-        penalties = np.tile(model.fines, criterion.n_stages)
+        flat, graph, limits = model.flat, model.graph, _limits(model)
+        penalties = np.tile(model.fines, graph.size)
         prices, temperature = np.zeros(len(limits)), flat.reward_scale / 4
         if model.start_prices is not None:
-            weights = np.repeat(criterion.weights, len(model.budgets))
+            weights = np.repeat(graph.weights, len(model.budgets))
             prices = np.minimum(row_prices(model, model.start_prices) / weights, penalties)
             temperature /= 25
         for types in _samples(model):
@@ -109,7 +113,7 @@ class Decomposition(wm.Solver):
                 prices, temperature, gap, patience
             )
             prices, temperature = point.prices, point.softness
-        frequencies = np.zeros((criterion.n_stages, len(flat.rewards)))
+        frequencies = np.zeros((graph.size, len(flat.rewards)))
         steps.add_frequencies(prices, temperature, np.ones(_SMOOTH_GROUPS), frequencies)
         tie_breaks = prices * steps.costs <= 100 * temperature * steps.spreads
         clean = np.where(tie_breaks, 0, prices)
@@ -123,9 +127,9 @@ class Decomposition(wm.Solver):
         from .search import GAP, Search
 
         flat = model.flat
-        steps = np.outer(model.criterion.weights, flat.reward_scale / flat.cost_scales).ravel()
+        steps = np.outer(model.graph.weights, flat.reward_scale / flat.cost_scales).ravel()
         gap = GAP if n_types == flat.n_types else _SAMPLE_GAP
-        penalties = np.outer(model.criterion.weights, model.fines).ravel()
+        penalties = np.outer(model.graph.weights, model.fines).ravel()
         return Search(pricing, _limits(model), penalties, steps, self._tick).run(start, gap)
 
     def _tick(self, gap: float) -> None:

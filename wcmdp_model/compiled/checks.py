@@ -1,5 +1,7 @@
 """The checks on numbers that every model passes, however it was declared."""
 
+import re
+
 import numpy as np
 
 from ..errors import ModelError
@@ -9,15 +11,25 @@ from .flat import Block, FlatModel, require_room
 from .labels import LabelLists
 
 SUM_TOLERANCE = 0.005  # probabilities that sum to within this of 1 are normalised
+RUNNING = re.compile(r"(.*) \(.*, \d+ left\)", re.DOTALL)  # a state that `lasting` has made
+NO_FREE_ACTION = (
+    "no free action. Every state needs an allowed action that costs nothing, to take when the "
+    "budgets run out, or one that draws only on budgets with overtime."
+)
 
 
-def check_and_normalise(flat: FlatModel, sum_hint: str = "") -> FlatModel:
-    """Refuse wrong numbers, and normalise the probabilities of a new `flat` in place."""
+def check_and_normalise(flat: FlatModel, sum_hint: str = "", overtime: bool = False) -> FlatModel:
+    """Refuse wrong numbers, and normalise the probabilities of a new `flat` in place.
+
+    Where there may be `overtime`, it is left to the model to judge states with no free action.
+    """
     _check_names(flat)
     flat.probabilities.setflags(write=True)
     for block in flat.blocks():
         _check_states(flat, block)
         _check_rewards_and_costs(flat, block)
+        if not overtime:
+            _require_free_actions(flat, block)
         sums = _checked_sums(flat, block, sum_hint)
         if (rounded := np.abs(sums - 1) > 1e-14).any():
             divisors = np.where(rounded, sums, 1)
@@ -36,8 +48,14 @@ def check_structure(flat: FlatModel) -> None:
             raise ModelError("its arrays do not fit together")
 
     for name, array in flat.stored().items():
+        if name.startswith("varied_"):
+            usual, forbids = getattr(flat, name.removeprefix("varied_")), name == "varied_rewards"
+            require(array.dtype == float and array.shape == (flat.n_variants, *usual.shape))
+            require(((array < np.inf) & (forbids | (array >= 0))).all())
+            continue
         kind = "f" if name in ("rewards", "costs", "probabilities", "terminal") else "iu"
         require(array.dtype.kind in kind and array.ndim == 1 + (name == "costs"))
+    require(flat.n_variants % (len(labels.signals) or 1) == 0)
     levels = flat.first_state, flat.first_row, flat.first_entry
     ends = flat.n_states, len(flat.first_entry) - 1, len(flat.next_states)
     for starts, end in zip(levels, ends, strict=True):
@@ -59,6 +77,8 @@ def check_structure(flat: FlatModel) -> None:
     require(np.bincount(flat.group_types.astype(np.intp)).all())
     require(flat.group_starts.shape == flat.group_types.shape and flat.group_counts.min() >= 1)
     require(((flat.group_starts >= 0) & (flat.group_starts < sizes[flat.group_types])).all())
+    if flat.varied_rewards is not None:
+        require(np.isfinite(np.maximum.reduceat(flat.varied_rewards, flat.first_row[:-1], 1)).all())
     require_room(flat.group_counts.sum(dtype=float), 0, 0, 0)
 
 
@@ -106,12 +126,23 @@ def _check_rewards_and_costs(flat: FlatModel, block: Block) -> None:
             f"{quoted(flat.labels.budgets[budget])} is {costs[row, budget]:g}; "
             "it must be finite and not negative."
         )
-    has_free = np.logical_or.reduceat(np.einsum("rk->r", costs) == 0, block.first_row[:-1])
-    if (state := _first(~has_free)) is not None:
-        raise ModelError(
-            f"{flat.state_place(block.states.start + state)}: no free action. Every state needs "
-            "an allowed action that costs nothing, to take when the budgets run out."
-        )
+
+
+def _require_free_actions(flat: FlatModel, block: Block) -> None:
+    free = np.einsum("rk->r", flat.costs[block.rows]) == 0
+    bound = np.flatnonzero(~np.logical_or.reduceat(free, block.first_row[:-1]))
+    for state in (bound + block.states.start).tolist():
+        if not is_running(flat, state):
+            raise ModelError(f"{flat.state_place(state)}: {NO_FREE_ACTION}")
+
+
+def is_running(flat: FlatModel, state: int) -> bool:
+    """Whether a job is under way in that state, so that its one action is to go on."""
+    index = owner(flat.first_state, state)
+    label = flat.labels.states[index][state - flat.first_state[index]]
+    return flat.first_row[state + 1] == flat.first_row[state] + 1 and bool(
+        RUNNING.fullmatch(str(label))
+    )
 
 
 def _checked_sums(flat: FlatModel, block: Block, hint: str) -> Floats:

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 _Value = TypeVar("_Value")
 
 BLOCK_ENTRIES = 200_000  # array passes go block by block, to keep temporaries in the cache
+_MANY_BUDGETS = 12
 
 
 def narrow_dtype(count: int) -> type[np.integer[Any]]:
@@ -58,6 +59,14 @@ class Arrays(NamedTuple):
     costs: Floats
     targets: Ints  # the next states
     probabilities: Floats
+
+
+class SparseCosts(NamedTuple):
+    """The costs that are above 0. All three are empty unless the budgets are many."""
+
+    first: Ints  # [row + 1]
+    budgets: Ints
+    amounts: Floats
 
 
 class Block(NamedTuple):
@@ -97,8 +106,11 @@ class FlatModel:
     group_starts: Ints  # [group]
     labels: Labels
     terminal: Floats | None = None  # [state], unless all are 0
+    varied_rewards: Floats | None = None  # [variant, row], if they vary; -inf forbids the row
+    varied_costs: Floats | None = None  # [variant, row, budget]
+    varied_probabilities: Floats | None = None  # [variant, entry]
     _weighting: Weighting | None = None
-    _n_shares: int = 0  # of the last budgets, which stand for targets; only solvers meet them
+    _defaults: Ints | None = None  # [variant or 1, state]: in the standard form, the idle rows
     _memo: Memo = attrs.field(init=False, factory=Memo)
 
     def __attrs_post_init__(self) -> None:
@@ -112,7 +124,7 @@ class FlatModel:
     def stored(self) -> dict[str, Any]:
         """The arrays that define the model, by field name."""
         fields = ((field.name, getattr(self, field.name)) for field in attrs.fields(FlatModel))
-        return {name: value for name, value in fields if isinstance(value, np.ndarray)}
+        return {name: own for name, own in fields if isinstance(own, np.ndarray) and name[0] != "_"}
 
     def same_as(self, other: FlatModel) -> bool:
         """Whether the labels read the same, and the numbers differ at most by rounding."""
@@ -142,6 +154,12 @@ class FlatModel:
     @property
     def n_states(self) -> int:
         return len(self.first_row) - 1
+
+    @property
+    def n_variants(self) -> int:
+        """The number of forms that the data take, by step and by signal."""
+        varied = self.varied_rewards, self.varied_costs, self.varied_probabilities
+        return next((len(own) for own in varied if own is not None), 1)
 
     @cached_property
     def n_arms(self) -> int:
@@ -181,13 +199,26 @@ class FlatModel:
     @cached_property
     def costly(self) -> Bools:
         """Whether each row takes anything from any budget."""
-        return frozen(np.einsum("rk->r", self.costs[:, : -self._n_shares or None]) > 0)
+        if self._defaults is not None:
+            return frozen((self.costs > self.costs[self.row_idles]).any(axis=1))
+        return frozen(np.einsum("rk->r", self.costs) > 0)
+
+    @cached_property
+    def bound_states(self) -> Ints:
+        """Those with no free action: a job is running there, or work is compulsory."""
+        return frozen(np.flatnonzero(np.logical_and.reduceat(self.costly, self.first_row[:-1])))
 
     @cached_property
     def idle_rows(self) -> Ints:
-        """The row of each state's first action that costs nothing."""
-        free = np.flatnonzero(~self.costly)
-        return frozen(free[np.searchsorted(free, self.first_row[:-1])])
+        """The row of each state's first action that costs nothing, or else of its cheapest."""
+        if self._defaults is not None:
+            return frozen(self._defaults[0].copy())
+        starts, idle = self.first_row[:-1], ~self.costly
+        if len(self.bound_states):
+            costs = self.costs.sum(axis=1)
+            idle = costs == spread(np.minimum.reduceat(costs, starts), self.first_row)
+        rows = np.flatnonzero(idle)
+        return frozen(rows[np.searchsorted(rows, starts)])
 
     @cached_property
     def row_idles(self) -> Ints:
@@ -209,6 +240,17 @@ class FlatModel:
     def largest_costs(self) -> Floats:
         """The most that one action takes from each budget."""
         return frozen(np.array([column.max() for column in self.costs.T], float))
+
+    @cached_property
+    def sparse_costs(self) -> SparseCosts:
+        """For a model of districts, where each row draws on a few of many budgets."""
+        many = (
+            self.costs.shape[1] > _MANY_BUDGETS
+            and 4 * np.count_nonzero(self.costs) < self.costs.size
+        )
+        rows, budgets = (self.costs if many else self.costs[:0]).nonzero()
+        first = rows.searchsorted(np.arange(len(self.costs) + 1 if many else 0))
+        return SparseCosts(first, budgets.copy(), self.costs[rows, budgets])
 
     @cached_property
     def cost_scales(self) -> Floats:

@@ -1,11 +1,14 @@
 """The user's names for what the flat arrays only number."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
 from ..support.arrays import Ints
+
+GROUP = "group"  # the trait by which budgets and targets may name arms
 
 
 class LabelLists(list[tuple[str, ...]]):
@@ -48,8 +51,10 @@ class Labels:
     actions: Sequence[tuple[Hashable, ...]]
     budgets: tuple[str, ...]
     groups: Sequence[Hashable]
+    signals: tuple[str, ...] = ()  # the signal's values, if the data vary with it
+    traits: Mapping[str, Mapping[str, str]] = attrs.field(factory=dict)  # by column, then by name
 
-    def as_text(self) -> dict[str, list[str] | list[tuple[str, ...]]]:
+    def as_text(self) -> dict[str, Any]:
         """Every label as a file would hold it."""
         return {
             "types": list(map(str, self.types)),
@@ -57,4 +62,16 @@ class Labels:
             "actions": LabelLists.of(self.actions),
             "budgets": list(self.budgets),
             "groups": list(map(str, self.groups)),
+            **self.extras(),
         }
+
+    def extras(self) -> dict[str, Any]:
+        """The labels that most models lack, where they are in use."""
+        traits = {column: dict(own) for column, own in self.traits.items()}
+        return {k: own for k, own in (("signals", list(self.signals)), ("traits", traits)) if own}
+
+    def trait(self, column: str, names: Iterable[Hashable]) -> list[str]:
+        """Of each of `names`, or "". An arm such as 'pump#3' has that of its group."""
+        known = self.traits.get(column, {})
+        texts = map(str, names)
+        return [known.get(name) or known.get(name.rpartition("#")[0], "") for name in texts]

@@ -4,13 +4,12 @@ Each distinct (type, cost weight, reward weight) is compiled as a type of its ow
 policies need know nothing of weights. `weighting_of` gives what they were made from.
 """
 
-import itertools
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 
 import attrs
 import numpy as np
 
-from ..support.arrays import Bools, Floats, Ints, members, offsets, spread
+from ..support.arrays import Floats, Ints, members, offsets, spread
 from .flat import FlatModel, Weighting, require_room
 from .groups import arm_groups, cut_groups, picked
 
@@ -55,7 +54,14 @@ def weighted(
     first_state = offsets(np.diff(plain.first_state)[bases])
     by_row = np.repeat(weights, row_counts[bases], axis=0)
     terminal = plain.end_values[states] * spread(weights[:, 1], first_state)
+    rewards, costs, chances = plain.varied_rewards, plain.varied_costs, plain.varied_probabilities
+    if rewards is not None:  # a weight of 0 does not lift a ban
+        rewards = rewards.take(rows, axis=1)
+        np.multiply(rewards, by_row[:, 1], out=rewards, where=np.isfinite(rewards))
     return FlatModel(
+        varied_rewards=rewards,
+        varied_costs=None if costs is None else costs.take(rows, axis=1) * by_row[:, :1],
+        varied_probabilities=None if chances is None else chances.take(entries, axis=1),
         first_state=first_state,
         first_row=offsets(np.diff(plain.first_row)[states]),
         first_entry=offsets(np.diff(plain.first_entry)[rows]),
@@ -79,21 +85,28 @@ def weighted(
     )
 
 
-def set_apart(flat: FlatModel, subsets: Mapping[str, Bools]) -> FlatModel:
-    """Split types until each lies wholly inside or outside each named subset of the arms."""
-    inside = {name: np.bincount(flat.arm_types, arms) for name, arms in subsets.items()}
-    cut = {name: (count > 0) & (count < flat.counts) for name, count in inside.items()}
-    if not (names := [name for name in subsets if cut[name].any()]):
+def set_apart(flat: FlatModel, marks: Sequence[tuple[str, Floats]]) -> FlatModel:
+    """Split types until all the arms of each have the same figure in each of the named `marks`.
+
+    An arm's mark is 0 if it is outside a cap or a target, and else 1 or its weight there.
+    """
+    leaders = np.unique(flat.arm_types, return_index=True)[1][flat.arm_types] if marks else None
+    names, columns = [], []
+    for name, by_arm in marks:
+        if (cut := np.bincount(flat.arm_types, by_arm != by_arm[leaders]) > 0).any():
+            names.append(name)
+            columns.append(by_arm * cut[flat.arm_types])
+    if not names:
         return flat
-    flags = np.column_stack([subsets[name] & cut[name][flat.arm_types] for name in names])
-    patterns, by_arm = np.unique(flags, axis=0, return_inverse=True)
+    patterns, by_arm = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
     parts, apart = cut_groups(flat, by_arm)
     (plain, bases, weights), types = weighting_of(flat), parts.group_types
     groups, counts, starts = parts.labels.groups, parts.group_counts, parts.group_starts
     split = weighted(plain, groups, bases[types], counts, starts, weights[types], apart)
     labels = list(split.labels.types)
     for index, group in enumerate(np.unique(split.group_types, return_index=True)[1].tolist()):
-        within = ", ".join(itertools.compress(names, patterns[apart[group]]))
+        pairs = zip(names, patterns[apart[group]].tolist(), strict=True)
+        within = ", ".join(name + f" ×{mark!r}" * (mark != 1) for name, mark in pairs if mark)
         labels[index] = f"{labels[index]} (in {within})" if within else labels[index]
     return attrs.evolve(split, labels=attrs.evolve(split.labels, types=labels))
 

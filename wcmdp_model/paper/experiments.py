@@ -10,7 +10,7 @@ import pandas as pd
 from ..acting.policy import policy_class
 from ..acting.recipe import PolicyLike
 from ..analysis.lyapunov import Lyapunov
-from ..declare.dsl import Budget
+from ..declare.budgets import Budget
 from ..instances import instance_1, instance_1_arrays, instance_2
 from ..model import Model
 from ..simulation.events import SetStates

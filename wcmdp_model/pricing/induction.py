@@ -1,4 +1,4 @@
-"""`PricedSteps`: each arm's best plan over the stages of a horizon or a discount."""
+"""`PricedSteps`: each arm's best plan over the graph of a horizon or a discount."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,14 @@ import numpy as np
 
 from ..compiled.criterion import Criterion
 from ..compiled.flat import FlatModel
+from ..compiled.graph import Graph, graph_of
 from ..compiled.pooled import PooledChain, best_pooled
+from ..compiled.variants import BlockData, Varied
 from ..support.arrays import Floats, Ints, frozen, members, offsets, spread
 from ..support.markov import averaging
 from ..support.memory import require_memory
 from ..support.parallel.threads import thread_count, thread_map
-from .backward import FAINT, Ends, Scratch, Sums, Terms, plan
+from .backward import FAINT, Ends, Nodes, Scratch, Sums, Terms, plan
 
 _WORK_IN_A_TASK = 400_000  # transitions × stages; about a millisecond
 _MOST_TASKS = 16
@@ -21,7 +23,7 @@ _NOTHING = np.empty((0, 0))
 
 
 class Response(NamedTuple):
-    """What the arms do at some prices, per arm. Prices and use run over [stage × budget]."""
+    """What the arms do at some prices, per arm. Prices and use run over [node × budget]."""
 
     totals: Floats  # [group, reward and then use]: each group's part
     value: float  # the reward less the priced use, and what smoothing adds
@@ -29,13 +31,14 @@ class Response(NamedTuple):
 
 
 class PricedSteps:
-    """Each of `types` alone, paying each stage's prices, in that stage's money, for what it uses.
+    """Each of `types` alone, paying each node's prices, not discounted, for what it uses.
 
     The types are dealt into `n_groups` in turn. With a temperature, `softness`, in units of reward,
     actions about that close to the best are taken too. Nothing is kept for each stage and arm: the
     same prices always give the same plans, so they are worked out again when they are needed.
 
-    For each price, `weights` holds its stage's weight, and `costs` the most that one action takes.
+    For each price, `weights` holds its node's weight, and `costs` the most that one action takes.
+    The nodes are the stages of `criterion`, unless a model's `graph` is given.
     """
 
     def __init__(
@@ -45,7 +48,13 @@ class PricedSteps:
         types: Ints,
         n_groups: int,
         workers: int | None = None,
+        graph: Graph | None = None,
     ) -> None:
+        self._graph = graph = graph or graph_of(criterion)
+        discounts = frozen(criterion.discount ** graph.stages.astype(float))
+        self._nodes = Nodes(
+            discounts, graph.variants, graph.first_arc, graph.heads, graph.arc_chances
+        )
         self._flat, self._criterion, self._types = flat, criterion, np.asarray(types, np.int64)
         self._n_groups, self._threads = n_groups, thread_count(workers)
         self._shares = flat.counts[types] / flat.counts[types].sum()
@@ -53,26 +62,28 @@ class PricedSteps:
         self._groups = np.repeat(np.arange(len(types)) % n_groups, sizes[types])  # [state]
         self._arms = np.repeat(self._shares, sizes[types])  # [state]
         self._most = int(sizes.max()), int(np.diff(flat.first_row[flat.first_state]).max())
-        self._pool = None if criterion.horizon else _Pool(flat, self._states, criterion.discount)
-        costs = np.zeros((flat.n_states, flat.costs.shape[1] if self._pool else 0))
-        self._ends = Ends(flat.start_shares, flat.end_values.copy(), costs, np.zeros(flat.n_states))
-        term = len(flat.next_states) / flat.n_types * criterion.n_stages**2
+        self._pool = _Pool(flat, graph, self._states) if graph.pooled else None
+        tail = max(len(graph.pooled), 1), flat.n_states
+        costs = np.zeros((*tail, flat.costs.shape[1] * len(graph.pooled)))
+        self._ends = Ends(
+            flat.start_shares, np.zeros(tail) + flat.end_values, costs, np.zeros(tail)
+        )
+        term = len(flat.next_states) / flat.n_types * graph.size**2
         least = min(_SAMPLED, 10 * len(types)) * max(flat.costs.shape[1], 1)
         self._sampled = max(least, _LITTLE_WORK / term / (1 + len(types) / 30))
-        self._thresholds = np.full(criterion.n_single, 1 / self._sampled)
+        self._thresholds = graph.chances[: graph.n_single] / self._sampled
         self.taper(0.0)
-        self.weights = np.repeat(criterion.weights, flat.costs.shape[1])
-        self.costs = np.tile(flat.cost_scales, criterion.n_stages)
+        self.weights = np.repeat(graph.weights, flat.costs.shape[1])
+        self.costs = np.tile(flat.cost_scales, graph.size)
 
     def taper(self, power: float) -> None:
         """Multiply the temperature at step t by `spreads`, γ^(−t × power), to ease late steps."""
-        steps = np.arange(self._criterion.n_stages)
-        self._spreads = np.maximum(self._criterion.discount**steps, 1e-8) ** -power
+        self._spreads = np.maximum(self._nodes.discounts, 1e-8) ** -power
         self.spreads = np.repeat(self._spreads, self._flat.costs.shape[1])
 
     def set_ends(self, shares: Floats, end_values: Floats) -> None:
         """Plan from other start `shares` of each type's arms, to other values at the horizon."""
-        first, values = frozen(np.array(shares, float)), np.array(end_values, float)
+        first, values = frozen(np.array(shares, float)), np.array([end_values], float)
         self._ends = self._ends._replace(first=first, values=values)
 
     def respond(self, prices: Floats, softness: float = 0.0) -> Response:
@@ -88,50 +99,65 @@ class PricedSteps:
     def _run(
         self, prices: Floats, softness: float, weights: Floats, frequencies: Floats
     ) -> Response:
-        criterion, ends, pool, states = self._criterion, self._ends, self._pool, self._states
-        by_stage = np.array(prices, float).reshape(criterion.n_stages, self._flat.costs.shape[1])
-        temperature = softness * self._spreads
+        graph, ends, pool, states = self._graph, self._ends, self._pool, self._states
+        by_node = np.array(prices, float).reshape(graph.size, self._flat.costs.shape[1])
+        temperature, single, tails = softness * self._spreads, graph.n_single, len(ends.values)
         if pool:
-            ends.values[states], ends.costs[states] = pool.solve(by_stage[-1], temperature[-1])
-        terms = Terms(
-            by_stage[: criterion.n_single], criterion.discount, temperature, self._thresholds
-        )
-        totals, values, curvature = self._plan(terms, weights, frequencies)
+            worth, use = pool.solve(by_node[single:].ravel(), temperature[-1])
+            ends.values[:, states] = worth.reshape(tails, -1)
+            ends.costs[:, states] = use.reshape(tails, len(states), use.shape[1])
+        terms = Terms(by_node[:single], self._criterion.discount, temperature, self._thresholds)
+        wanted = np.zeros_like(frequencies) if graph.chain.size > 1 else frequencies
+        totals, values, curvature = self._plan(terms, weights, wanted)
         if pool:
-            last, visits = slice(terms.prices.size, None), pool.visits(ends.last[states])
-            yields = (self._arms * visits)[:, None] * pool.yields
-            yields[:, 0] *= criterion.weights[-1]
+            last, visits = slice(terms.prices.size, None), pool.visits(ends.last[:, states].ravel())
+            arms, groups = np.tile(self._arms, tails) * visits, np.tile(self._groups, tails)
+            yields = arms[:, None] * pool.yields
+            yields[:, 0] *= self._criterion.weights[-1]
             columns = [0, *range(1 + last.start, totals.shape[1])]
             for column, own in zip(columns, yields.T, strict=True):
-                totals[:, column] += np.bincount(self._groups, own, len(totals))
+                totals[:, column] += np.bincount(groups, own, len(totals))
             if frequencies.size:
-                frequencies[-1, pool.rows] += pool.frequencies(weights[self._groups] * visits)
+                by_row = pool.frequencies(weights[groups] * visits)
+                wanted[single:, pool.rows] += by_row.reshape(tails, -1)
             elif softness:
-                weight = criterion.weights[-1] / temperature[-1]
-                curvature[last, last] += np.triu(weight * pool.variance(self._arms * visits))
+                weight = self._criterion.weights[-1] / temperature[-1]
+                curvature[last, last] += np.triu(weight * pool.variance(arms))
         else:
-            left = self._arms * (ends.last * ends.values)[states]
-            totals[:, 0] += criterion.end_weight * np.bincount(self._groups, left, len(totals))
+            left = self._arms * (ends.last * ends.values)[0, states]
+            totals[:, 0] += self._criterion.end_weight * np.bincount(
+                self._groups, left, len(totals)
+            )
+        totals[:, 1:] /= np.repeat(graph.chances, by_node.shape[1])
+        if wanted is not frequencies and frequencies.size:
+            frequencies += wanted / graph.chances[:, None]
         return Response(totals, float(values.sum()), curvature + np.triu(curvature, 1).T)
 
     def _plan(self, terms: Terms, weights: Floats, frequencies: Floats) -> tuple[Floats, ...]:
-        """The single stages. The tasks do not depend on the threads, so neither does rounding."""
+        """The single nodes. The tasks do not depend on the threads, so neither does rounding."""
         flat, groups = self._flat, np.flatnonzero(weights[: len(self._types)])
-        n_prices = self._criterion.n_stages * flat.costs.shape[1]
+        n_prices = self._graph.size * flat.costs.shape[1]
         curved = n_prices if terms.temperature[0] and not frequencies.size else 0
         totals, values = np.zeros((self._n_groups, 1 + n_prices)), np.zeros(self._n_groups)
         work = len(flat.next_states) * len(self._types) / flat.n_types * len(terms.prices)
         tasks = min(len(groups), 1 + int(work // (_WORK_IN_A_TASK + 20 * curved**2)), _MOST_TASKS)
         needed = 8.0 * (tasks + 5) * curved**2
         require_memory(needed, f"Finding {curved:,} prices", "Use fewer steps.")
-        arrays, types, (states, rows) = flat.arrays, self._types, self._most
+        model, types, (states, rows) = (
+            (flat.arrays, Varied.of(flat), self._nodes),
+            self._types,
+            self._most,
+        )
 
         def run(own: Ints) -> Sums:
             sampled = np.zeros(len(terms.prices))
             sums = Sums(totals, values, frequencies, np.zeros((curved, curved)), sampled)
             chances = np.empty((len(sampled), rows))
-            scratch = Scratch(chances, np.empty((4, states)), np.empty(curved))
-            plan(arrays, terms, own, types, self._shares, weights, self._ends, sums, scratch)
+            tables = np.zeros((2, len(sampled) + len(self._ends.values), states))
+            scratch = Scratch(
+                chances, tables[0], tables[1], np.empty((2, states)), np.empty(curved)
+            )
+            plan(*model, terms, own, types, self._shares, weights, self._ends, sums, scratch)
             return sums
 
         parts = thread_map(run, np.array_split(groups, tasks), self._threads)
@@ -142,13 +168,24 @@ class PricedSteps:
 
 
 class _Pool:
-    """The pooled stage of some types, whose `states` are numbered afresh."""
+    """The pooled nodes of some types as one MDP, whose states are numbered afresh, node by node."""
 
-    def __init__(self, flat: FlatModel, states: Ints, discount: float) -> None:
-        self.rows, self._discount = members(flat.first_row, states), discount
-        self._first_row = offsets(np.diff(flat.first_row)[states])
-        self._moves = flat.transitions(flat.block(0, flat.n_types))[self.rows][:, states]
-        self._yields = np.column_stack([flat.rewards[self.rows], flat.costs[self.rows]])
+    def __init__(self, flat: FlatModel, graph: Graph, states: Ints) -> None:
+        from scipy.linalg import block_diag
+
+        self.rows, self._discount = members(flat.first_row, states), graph.criterion.discount
+        data, nodes = (
+            BlockData(flat, flat.block(0, flat.n_types), graph),
+            np.arange(len(graph.pooled)),
+        )
+        size = 8.0 * len(self.rows) * flat.costs.shape[1] * len(nodes) ** 2
+        require_memory(4 * size, "Pricing each value of the signal", "Give the signal less memory.")
+        rewards, moves, _ = data.pooled()
+        rows = np.add.outer(nodes * len(flat.rewards), self.rows).ravel()
+        self._first_row = offsets(np.tile(np.diff(flat.first_row)[states], len(nodes)))
+        self._moves = moves[rows][:, np.add.outer(nodes * flat.n_states, states).ravel()]
+        costs = block_diag(*(data.at(node)[1][self.rows] for node in graph.pooled))
+        self._yields = np.column_stack([rewards[rows], costs])
 
     def solve(self, prices: Floats, softness: float) -> tuple[Floats, Floats]:
         """Each state's value, and its discounted use. Smoothed plans start from the best ones."""

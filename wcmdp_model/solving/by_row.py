@@ -8,10 +8,11 @@ import numpy as np
 
 from ..compiled.flat import FlatModel
 from ..compiled.limits import oversized_rows
+from ..compiled.variants import variant_of
 from ..support.arrays import Floats, frozen, spread
 from .certificate.long_run import priced_bias
 from .certificate.proof import Certified
-from .certificate.totals import values_by_stage
+from .certificate.totals import values_by_node
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -28,27 +29,46 @@ def action_chances(flat: FlatModel, frequencies: Floats, limits: Floats) -> Floa
     return frozen(chances)
 
 
-def later_values(elastic: Model, certified: Certified) -> Floats:
-    """[stage, state]: what it is worth to arrive in each state at the next step.
+def later_values(standard: Model, certified: Certified) -> Floats:
+    """[node, state]: what it is worth to arrive in each state at the step after each node.
 
     LP duals are arbitrary in unvisited states, so this comes from the arms' priced MDPs.
-    `elastic` has any targets as budgets.
     """
-    if elastic.criterion.long_run:
-        return priced_bias(elastic.flat, certified.prices[0], abs(certified.bound))[None]
-    return elastic.criterion.discount * values_by_stage(elastic, certified.prices)[1:]
+    graph, values = standard.graph, state_values(standard, certified)
+    if standard._steady:
+        return values
+    later = np.empty((graph.size, values.shape[1]))
+    for node in range(graph.size):
+        later[node] = standard.criterion.discount * graph.ahead(node, values)
+    return later
 
 
-def action_values(flat: FlatModel, prices: Floats, frequencies: Floats, later: Floats) -> Floats:
-    """For one stage. The targets' columns of `flat` are charged, and the real budgets are not.
+def state_values(standard: Model, certified: Certified) -> Floats:
+    """[node, state], at the LP's prices. A horizon's end follows."""
+    scale = abs(certified.bound)
+    if standard._steady:
+        return priced_bias(standard.flat, certified.prices[0], scale)[None]
+    if not standard.criterion.long_run:
+        return values_by_node(standard, certified.prices)
+    lifted = standard.lifted
+    prices = lifted.raised(certified.frequencies, certified.prices, None).prices
+    return lifted.by_state(priced_bias(lifted.model.flat, prices, scale))
+
+
+def action_values(standard: Model, certified: Certified, node: int, later: Floats) -> Floats:
+    """For one node. The targets are charged, and the budgets are not.
 
     Where the LP mixes actions they tie exactly, and rounding would choose between them. A nudge,
-    far below the solvers' accuracy, leans toward the one that the LP takes more often.
+    far below the solvers' accuracy, leans toward the one that the LP takes more often. A row that
+    is forbidden there has the value that it would have if it were not.
     """
-    values, first = flat.rewards.copy(), len(prices) - flat._n_shares
+    flat = variant_of(standard.flat, int(standard.graph.variants[node]))
+    prices, frequencies = certified.prices[node], certified.frequencies[node]
+    values = np.where(np.isinf(flat.rewards), standard.flat.rewards, flat.rewards)
+    first = len(prices) - standard._fixed.n_targets
     for block in flat.blocks():
         values[block.rows] += flat.transitions(block) @ later[block.states]
-        if flat._n_shares:
+        if first < len(prices):
             values[block.rows] -= flat.costs[block.rows, first:] @ prices[first:]
         charges = flat.costs[block.rows, :first] @ prices[:first]
         values[block.rows] += 1e-10 * charges * frequencies[block.rows]

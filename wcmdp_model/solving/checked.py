@@ -21,6 +21,7 @@ from .lp.pyomo_solver import PyomoSolver
 from .perturbation import perturbations
 from .solution import Solution
 from .solver import SOLVERS, Answer, Solver
+from .standard import with_node_limits
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -72,7 +73,7 @@ def _judged(model: Model, answer: Answer, solver: str) -> Certified | SolverErro
 
 def _polish(solver: Solver, model: Model, answer: Answer, started: float) -> Solution | None:
     """Carry on from the answer's prices with the pricing kernel, in the time that is left."""
-    warm = model._with(_warm_start=np.abs(np.nan_to_num(answer.prices, posinf=0, neginf=0)))
+    warm = model._alike(_warm_start=np.abs(np.nan_to_num(answer.prices, posinf=0, neginf=0)))
     try:
         polisher = SOLVERS.load(POLISHER)(time_limit=solver.time_limit)
         solution = checked_solution(polisher, warm, started=started)
@@ -100,16 +101,15 @@ def _price_empty_budgets(
     A perturbation so large that it passes the next kink gives prices that fail the certificate. The
     true ones then lie between those and the solver's own, which are optimal all the same.
     """
-    given = model.criterion.weights @ certified.prices
+    given = model.graph.weights @ certified.prices
     doubtful = np.zeros(len(given), bool)
     for more in perturbations(model):
-        empty, raised = more > 0, model.stage_limits + more
+        empty, raised = more > 0, with_node_limits(model, model.stage_limits + more)
         if not certified.prices[empty].any():
             break
         doubtful[:] = (empty & (certified.prices > 0)).any(axis=0)
-        limits = dict(zip(model.flat.labels.budgets, raised.T.tolist(), strict=True))
         with contextlib.suppress(SolverError):
-            prices = checked_solution(solver, model.with_limits(limits), False, started).step_prices
+            prices = checked_solution(solver, raised, False, started)._node_prices
             doubtful &= given > (1 + _SAME_PRICE) * prices.sum(axis=0)
             prices = prices * (1 + 1e-10 * empty)  # clear of the tie, where rounding would decide
             lower = attrs.evolve(answer, prices=prices.reshape(np.shape(answer.prices)))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..compiled.variants import variant_of
 from ..support.arrays import Floats, spread
 
 if TYPE_CHECKING:
@@ -33,11 +34,15 @@ def perturbations(model: Model) -> list[Floats]:
 
 
 def _least_use(model: Model) -> Floats:
-    """[stage, budget]: what the arms draw whatever they do. Only for a target is it above 0."""
-    flat, least = model.flat, np.zeros_like(model.stage_limits)
-    if flat._n_shares:
-        by_state = np.minimum.reduceat(flat.costs, flat.first_row[:-1])
-        least[:] = flat.counts @ np.minimum.reduceat(by_state, flat.first_state[:-1])
-        if not model.criterion.long_run:
-            least[0] = (spread(flat.counts, flat.first_state) * flat.start_shares) @ by_state
+    """[stage, budget]: what the arms draw whatever they do."""
+    flat, graph, least = model.flat, model.graph, np.zeros_like(model.stage_limits)
+    if flat._defaults is not None:
+        for variant in np.unique(graph.variants).tolist():
+            own = variant_of(flat, variant)
+            costs = np.where(np.isfinite(own.rewards)[:, None], own.costs, np.inf)
+            by_state = np.minimum.reduceat(costs, flat.first_row[:-1])
+            by_type = np.minimum.reduceat(by_state, flat.first_state[:-1])
+            least[graph.variants == variant] = flat.counts @ by_type
+            if graph.n_single and variant == graph.variants[0]:
+                least[0] = (spread(flat.counts, flat.first_state) * flat.start_shares) @ by_state
     return least

@@ -14,25 +14,29 @@ from .solution import Solution
 
 
 def for_arms(solution: Solution, given: ArrayLike) -> Solution:
+    solution = solution.whole
     model, certified, arms = solution.model, solution._certified, np.asarray(given)
     listed = arms.ndim == 1 and arms.size and arms.dtype.kind in "iu"
-    if not listed or arms.min() < 0 or arms.max() >= model.n_arms or model.targets:
+    if not listed or arms.min() < 0 or arms.max() >= model.n_arms or model.targets or model.varies:
         raise SettingError(
             f"for_arms takes a list of arms from 0 to {model.n_arms - 1:,}, and a solution that "
-            "has no targets."
+            "has no targets, and whose data do not vary."
         )
-    flat, types = of_arms(model.flat, arms.astype(np.int64))
+    flat, types = of_arms(model._charged, arms.astype(np.int64))
     rows = members(model.flat.first_row[model.flat.first_state], types)
     frequencies = frozen(certified.frequencies.take(rows, axis=1))
     taken = frequencies * spread(flat.counts, flat.first_row[flat.first_state])
-    usage, weights = frozen(taken @ flat.costs), model.criterion.weights
+    usage, weights = frozen(taken @ flat.costs), model.graph.weights
     whole, shares = weights @ certified.usage, np.full(len(model.budgets), len(arms) / model.n_arms)
     np.divide(weights @ usage, whole, out=shares, where=whole > 0)
-    limits = dict(zip(flat.labels.budgets, (model._listed * shares).T.tolist(), strict=True))
+    totals = (model._totals * shares).T.mT
+    budgets = [
+        b._with_totals(own)._uncapped() for b, own in zip(model.budgets, totals, strict=True)
+    ]
     long_run = model.criterion.long_run
     bound = float(taken[0] @ flat.rewards) / len(arms) if long_run else certified.bound
     return Solution(
-        model.with_limits(limits)._with(flat, evidence=None),
+        model._alike(flat, budgets=budgets, evidence=None),
         solution.solver,
         certified._replace(frequencies=frequencies, usage=usage, bound=bound, stiff=()),
         saved_values=solution.row_values[None, rows] if long_run else None,

@@ -9,14 +9,16 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..compiled.graph import Graph
+from ..declare.signal import locate
 from ..errors import SettingError
-from ..support.arrays import Floats, frozen, owners
+from ..support.arrays import Floats, Ints, frozen, owners, spread
 from ..support.memo import Memo
 from ..support.presentation.display import View, Viewable, number
 from ..support.presentation.text import counted, quoted
 from .by_row import action_chances, action_values, later_values
 from .certificate.proof import Certified
-from .elastic import with_elastic_targets
+from .standard import offset_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 
 _Value = TypeVar("_Value")
 _ON_AVERAGE = "A target holds on average over luck, while a budget holds at every step."
+_BY_SIGNAL = "The figures are means over the signal. For one value, use at(step, signal)."
 _MEANINGS = {
     True: "A price is the total reward per step gained from one more unit.",
     False: "A price is the total reward gained from one more unit at every step. "
@@ -40,17 +43,18 @@ class Solution(Viewable):
     `row_` properties hold the same figures for every row of `model.flat`.
 
     With a horizon or a discount, frequencies and usage are (discounted) means over the steps, and
-    action values are those of the first step. `at(step)` gives the figures of any one step.
+    action values are those of the first step. `at(step)` gives the figures of any one step. So
+    it is with a signal, and `at(step, signal)`.
     """
 
     model: Model
     solver: str
     _certified: Certified
     warnings: tuple[str, ...] = ()
-    _saved_values: Floats | None = None  # [stage, row]
+    _saved_values: Floats | None = None  # [node, row]
     polished: bool = False  # whether the pricing kernel had to finish the solver's work
-    _stage: int | None = None  # set by `at`
-    _shared: Memo = attrs.field(factory=Memo)  # by the solutions of all the steps
+    _node: int | None = None  # set by `at`
+    _source: Solution | None = None  # that this is a view of
     _memo: Memo = attrs.field(init=False, factory=Memo)
 
     @property
@@ -66,9 +70,9 @@ class Solution(Viewable):
     @property
     def prices(self) -> dict[str, float]:
         """What one more unit of each budget at every step adds to the reward of all the arms."""
-        if self._stage is None:
-            return self._by_budget(self.step_prices.sum(axis=0))
-        return self._by_budget(self._certified.prices[self._stage])
+        if self._node is None:
+            return self._by_budget(self._node_prices.sum(axis=0))
+        return self._by_budget(self._certified.prices[self._node])
 
     @property
     def step_prices(self) -> Floats:
@@ -76,8 +80,7 @@ class Solution(Viewable):
 
         With no horizon, the last row stands for its step and all later ones.
         """
-        own = self._certified.prices[:, : len(self.model.budgets)]
-        return frozen(own * self.model.criterion.weights[:, None])
+        return frozen(self.graph.by_stage(self._node_prices))
 
     @property
     def target_prices(self) -> dict[str, float]:
@@ -85,31 +88,81 @@ class Solution(Viewable):
 
         It is in the unit of `prices`, and 0 for a target that would be met anyway.
         """
-        prices, own = {target.name: 0.0 for target in self.model.targets}, self._stage
-        by_stage = self._certified.prices[:, len(self.model.budgets) :]
-        totals = self.model.criterion.weights @ by_stage if own is None else by_stage[own]
-        for column, price in zip(self.model._columns, totals.tolist(), strict=True):
-            prices[column.share.name] += price
+        prices, first = {target.name: 0.0 for target in self.model.targets}, len(self.model.budgets)
+        by_node = self._certified.prices[:, first:]
+        totals = self.graph.weights @ by_node if self._node is None else by_node[self._node]
+        for side, price in zip(self.whole.model.constraints[first:], totals.tolist(), strict=True):
+            prices[side.name] += price
         return prices
-
-    @property
-    def _wide(self) -> Solution:
-        """The same solution, with its targets as budgets."""
-        return self._shared.get(_widened, self) if self.model.targets else self
 
     @property
     def usage(self) -> dict[str, float]:
         """The mean total that the LP spends from each budget in a step."""
         return self._by_budget(self._mean(self._certified.usage))
 
-    def at(self, step: int) -> Solution:
+    @property
+    def whole(self) -> Solution:
+        """The solution of the declared model, where this is that of one step or a policy's."""
+        return self._source or self
+
+    @property
+    def graph(self) -> Graph:
+        """That of the declared model."""
+        return self.whole.model.graph
+
+    def at(self, step: int, signal: object = None) -> Solution:
         """The same solution, with the frequencies, usage, action values and prices of one step.
 
-        Values and prices are in that step's own money. In the long run, all steps are alike.
+        Values and prices are not discounted to step 0. In the long run, all steps are alike unless
+        the data vary. `signal` is that step's value, or a list of recent values that ends with it.
+        Its `model` has just that step's data.
         """
-        if self.model.criterion.long_run:
+        model = self.whole.model
+        return self if model._steady else self.whole._at(*locate(model, step, signal)[:2])
+
+    def at_node(self, node: int) -> Solution:
+        """`at`, for a node of the `graph`."""
+        if self.whole.model._steady:
             return self
-        return self._shared.get(_stages, self)[self.model.criterion.stage(step)]
+        return self.whole._at(node, int(self.graph.variants[node]))
+
+    def _at(self, node: int | None, variant: int) -> Solution:
+        if (node, variant) not in (views := self.derived(_no_views)):
+            model = self.model._seen(variant)
+            view = attrs.evolve(self, model=model, node=node, source=self, saved_values=None)
+            views.setdefault((node, variant), view)
+        return views[node, variant]
+
+    @property
+    def _seen(self) -> Solution:
+        """What a policy is given. Where the data vary, it asks for each step's view."""
+        model = self.model
+        return self if model.varies or model._seen(0) is model else self._at(None, 0)
+
+    def _of(self, model: Model) -> Solution:
+        """This solution of a standard form, as that of `model`."""
+        budgets = model.constraints[: len(model.budgets)]
+        usage = self._certified.usage.copy()
+        usage[:, : len(budgets)] -= [offset_of(model.flat, b) @ model.flat.counts for b in budgets]
+        certified = self._certified._replace(usage=frozen(usage.clip(0)))
+        return Solution(model, self.solver, certified, polished=self.polished)
+
+    @property
+    def _node_prices(self) -> Floats:
+        own = self._certified.prices[:, : len(self.model.budgets)]
+        return frozen(own * self.graph.weights[:, None])
+
+    @property
+    def _rows(self) -> Ints | slice:
+        """Those of the declared model that this one has."""
+        conditions = self.model._fixed.conditions
+        return conditions.rows if conditions else slice(None)
+
+    def _values_at(self, node: int) -> Floats:
+        if self._saved_values is not None:
+            return frozen(self._saved_values[node])
+        later = self.derived(_later_values)[node]
+        return action_values(self.model._standard, self._certified, node, later)
 
     def frequencies(self, arm_type: Hashable) -> Floats:
         """The share of steps in each state with each action: the paper's y*."""
@@ -128,7 +181,8 @@ class Solution(Viewable):
         The targets' prices count, but the action's own cost is not taken off.
         Only differences within a state have meaning.
         """
-        return self.model.flat.table(self.row_values, arm_type, -np.inf)
+        own = self.at(0) if self.model.varies else self
+        return own.model.flat.table(own.row_values, arm_type, -np.inf)
 
     @property
     def row_frequencies(self) -> Floats:
@@ -140,17 +194,15 @@ class Solution(Viewable):
 
     @property
     def row_values(self) -> Floats:
-        if self._saved_values is not None:
-            return frozen(self._saved_values[self._stage or 0])
         return self.derived(_action_values)
 
     def with_values(self, row_values: Floats) -> Solution:
         """A long-run solution with other action values, for a policy that refines the LP's."""
         flat = self.model.flat
-        if not self.model.criterion.long_run or np.shape(row_values) != flat.rewards.shape:
+        if not self.whole.model._steady or np.shape(row_values) != flat.rewards.shape:
             raise SettingError(
-                f"with_values takes a long-run solution, and a value for each of its "
-                f"{counted(len(flat.rewards), 'row')}."
+                f"with_values takes a long-run solution with no signal, and a value for each of "
+                f"its {counted(len(flat.rewards), 'row')}."
             )
         return attrs.evolve(self, saved_values=np.array([row_values], float))
 
@@ -187,21 +239,21 @@ class Solution(Viewable):
             }
         )
 
-    def _mean(self, by_stage: Floats) -> Floats:
-        weights = self.model.criterion.weights
-        if self._stage is None and len(weights) > 1:
-            by_stage = (weights / weights.sum() @ by_stage)[None]
-        own: Floats = by_stage[self._stage or 0]
+    def _mean(self, by_node: Floats) -> Floats:
+        weights = self.graph.weights
+        if self._node is None and len(weights) > 1:
+            by_node = (weights / weights.sum() @ by_node)[None]
+        own: Floats = by_node[self._node or 0]
         return own
 
     def _by_budget(self, values: Floats) -> dict[str, float]:
         """Any values after those of the budgets are the targets', and are left out."""
-        return dict(zip(self.model.flat.labels.budgets, values.tolist(), strict=False))
+        return dict(zip(self.model._names, values.tolist(), strict=False))
 
     def _view(self) -> View:
         rows = [
             (name, number(limit), number(self.usage[name]), number(self.prices[name], 7))
-            for name, limit in self._by_budget(self._mean(self.model.stage_limits)).items()
+            for name, limit in self._by_budget(self._mean(self.whole.model.stage_limits)).items()
         ]
         criterion = self.model.criterion
         notes = [_MEANINGS[criterion.long_run]] if rows else []
@@ -209,6 +261,7 @@ class Solution(Viewable):
             f"Target {quoted(share.name)}, {share.aim}: its price is {number(price)} for each arm."
             for share, price in zip(self.model.shares, self.target_prices.values(), strict=True)
         ]
+        notes += [_BY_SIGNAL] * bool(self.model.signal and rows)
         notes += [_ON_AVERAGE] * bool(self.model.targets)
         polished = ", then polished" * self.polished
         title = (
@@ -218,30 +271,33 @@ class Solution(Viewable):
         return View(title, ("budget", "limit", "used", "price"), rows, notes)
 
 
-def _stages(solution: Solution) -> list[Solution]:
-    stages = range(solution.model.criterion.n_stages)
-    return [attrs.evolve(solution, stage=stage) for stage in stages]
-
-
-def _widened(solution: Solution) -> Solution:
-    return Solution(with_elastic_targets(solution.model), solution.solver, solution._certified)
+def _no_views(_: Solution) -> dict[tuple[int | None, int], Solution]:
+    return {}
 
 
 def _frequencies(solution: Solution) -> Floats:
-    return frozen(solution._mean(solution._certified.frequencies))
+    return frozen(solution._mean(solution._certified.frequencies)[solution._rows])
 
 
 def _single_armed_policies(solution: Solution) -> Floats:
-    model = solution.model
-    limits = solution._mean(model.carried(model.stage_limits))
-    return action_chances(model.flat, solution.row_frequencies, limits)
+    whole, model = solution.whole.model, solution.model
+    limits = np.where(
+        np.isinf(whole.fines), solution._mean(whole.carried(whole.stage_limits)), np.inf
+    )
+    return action_chances(model._charged, solution.row_frequencies, limits)
 
 
 def _later_values(solution: Solution) -> Floats:
-    return later_values(solution._wide.model, solution._certified)
+    return later_values(solution.model._standard, solution._certified)
 
 
 def _action_values(solution: Solution) -> Floats:
-    flat, stage, certified = solution._wide.model.flat, solution._stage or 0, solution._certified
-    later = solution._shared.get(_later_values, solution)[stage]
-    return action_values(flat, certified.prices[stage], certified.frequencies[stage], later)
+    """In a policy's view, what is held is charged, since its costs leave that out."""
+    whole, node, held = solution.whole, solution._node or 0, solution.model.held
+    if solution._saved_values is not None:
+        return frozen(solution._saved_values[0])
+    values = whole._values_at(node)[solution._rows]
+    if held is not None:
+        charges = held @ solution._certified.prices[node, : held.shape[1]]
+        values = values - spread(charges, solution.model.flat.first_row)
+    return frozen(values)

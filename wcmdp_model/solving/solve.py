@@ -39,11 +39,11 @@ def solve(
     if model.targets:  # which takes several LPs
         solution = meeting_targets(model, functools.partial(run, started=time.monotonic()))
     else:
-        solution = run(model)
+        solution = run(model._standard)._of(model)
     notes = (
         *_loose_bound(solution),
         *_high_prices(solution),
-        *caveats(model, solution.row_frequencies),
+        *caveats(solution),
     )
     for note in notes:
         warnings.warn(note, WcmdpWarning, stacklevel=3)
@@ -55,7 +55,7 @@ def least_budget(model: Model, name: str, *, solver: str | Solver | None = None)
 
     The LP keeps a budget only on average, so a real policy needs a little more.
     """
-    position = budget_position(model.flat.labels.budgets, name)
+    position = budget_position(model._names, name)
     if not model.targets:
         raise ModelError("The model has no target, so any budget is enough. Add a Target.")
     _announce_if_slow(model, None)
@@ -65,7 +65,7 @@ def least_budget(model: Model, name: str, *, solver: str | Solver | None = None)
 
 def _announce_if_slow(model: Model, time_limit: float | None) -> None:
     """Many steps are slow for every solver, since their prices are all tied together."""
-    steps, entries = model.criterion.n_stages, len(model.flat.next_states)
+    steps, entries = model.graph.size, len(model.flat.next_states)
     seconds = _SECONDS_PER_ENTRY * entries * steps + _SECONDS_PER_PAIR_OF_STEPS * steps**2
     if min(seconds, time_limit or math.inf) > _LONG and sys.stderr:
         size = f"{counted(entries, 'transition')}" + f" over {steps:,} steps" * (steps > 1)
@@ -165,7 +165,7 @@ def _loose_bound(solution: Solution) -> Iterator[str]:
 def _high_prices(solution: Solution) -> Iterator[str]:
     if overpriced := solution._certified.overpriced:
         places = [f"Budget {quoted(budget.name)}" for budget in solution.model.budgets]
-        places += [f"Target {quoted(column.share.name)}" for column in solution.model._columns]
+        places += [f"Target {quoted(c.name)}" for c in solution.model.constraints if c.share]
         for place in dict.fromkeys(places[index] for index in overpriced):
             yield (
                 f"{place} leaves no room at some step, and the worth of a first small easing could "

@@ -27,10 +27,11 @@ class Answer:
     `bias`, the duals of the balance equations by state, is optional and only speeds up the check.
     Duals may have either sign.
 
-    With a horizon or a discount, both have a first axis for `model.criterion.n_stages`. A type's
-    frequencies sum to 1 in each stage, a price is what one more unit at every step of the stage
-    adds to the total, and `bias` is not used. Targets come as further budgets, which may be
-    overdrawn at `model.fines`.
+    With a horizon or a discount, or data that vary, all have a first axis for the nodes of
+    `model.graph`. Without a signal those are `model.criterion.n_stages`. A type's frequencies sum
+    to 1 at each node, a price is what one more unit at every step of the node adds to the result,
+    and only the long run uses `bias`. Targets come as further budgets. They, and budgets with
+    overtime, may be overdrawn at `model.fines`.
     """
 
     frequencies: Floats
@@ -41,7 +42,7 @@ class Answer:
 class Solver(ABC):
     """Subclass this and write `solve`. Raise `SolverError` rather than return a partial answer."""
 
-    # It may also hold "horizon", "discount", "targets" and "carry-over".
+    # It may also hold "horizon", "discount", "targets", "carry-over" and "variation".
     criteria: ClassVar[Collection[str]] = ("average",)
     _bar: Progress | None = None
 
@@ -89,8 +90,12 @@ def needs_of(model: Model) -> dict[str, str]:
     """The `criteria` that a solver must declare to take `model`, each with its name in words."""
     kind = model.criterion.kind
     needs: dict[str, str] = {kind: "the long-run average" if kind == "average" else f"a {kind}"}
-    if model.targets or model.flat._n_shares:
+    if model.varies:
+        needs["variation"] = "a signal, or data that vary by step"
+    if model.targets or model._fixed.n_targets:
         needs["targets"] = "targets"
+    elif (model.fines < math.inf).any():
+        needs["targets"] = "overtime, which comes as targets do"
     if model.carries.any():
         needs["carry-over"] = "a budget that carries over"
     return needs

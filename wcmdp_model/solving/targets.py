@@ -15,13 +15,14 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from ..compiled.shares import Column, Share, columns, widened
+from ..compiled.constraints import Constraint, sides_of
+from ..compiled.shares import Share
 from ..errors import ModelError, SolverError
 from ..support.arrays import Floats
 from ..support.presentation.text import listing, quoted
-from .elastic import with_elastic_budgets, with_elastic_targets
 from .reserve import released, with_reserve
 from .solution import Solution
+from .standard import restated, standard_form
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -42,9 +43,9 @@ def meeting_targets(model: Model, solve: Solve) -> Solution:
     penalty = model.flat.reward_scale
     for attempt in range(_MOST_RAISES):
         penalty *= _RAISE
-        wide = solve(with_elastic_targets(model, penalty))
-        if _meets(wide, model._columns):
-            return Solution(model, wide.solver, wide._certified, polished=wide.polished)
+        found = solve(standard_form(model, penalty))
+        if _meets(found, _sizes(model, model.constraints)):
+            return found._of(model)
         if attempt == 0 and not discounted:
             _require_within_reach(model, solve)
     raise SolverError(_BARELY)
@@ -53,7 +54,10 @@ def meeting_targets(model: Model, solve: Solve) -> Solution:
 def least_limit(model: Model, position: int, solve: Solve) -> float:
     """The least steady limit of one budget at which the targets can be met."""
     name, reach = model.budgets[position].name, _Reach(model, model.shares, solve)
-    ample = model.flat.largest_costs[position] * model.n_arms
+    if model.fines[position] < np.inf:  # any amount can be bought
+        _require_within_reach(model, solve)
+        return 0.0
+    ample = model._charged.largest_costs[position] * model.n_arms
     reach.limits[:, position] = 0
     room = ample * (np.arange(reach.limits.shape[1]) == position)
     if (share := reach.least_easing(room)) is None:
@@ -64,12 +68,16 @@ def least_limit(model: Model, position: int, solve: Solve) -> float:
     return float(ample * (1 if share is None else share))
 
 
-def _meets(solution: Solution, columns: Sequence[Column]) -> bool:
-    """Whether the last budgets, which stand for `columns`, are kept but for rounding."""
-    weights = solution.model.criterion.weights
-    over = np.maximum(solution._certified.usage - solution.model.stage_limits, 0)
-    by_column = weights @ over[:, -len(columns) :] / weights.sum()
-    return bool((by_column <= _MET * np.array([column.arms for column in columns])).all())
+def _sizes(model: Model, constraints: Sequence[Constraint]) -> Floats:
+    """The number of arms that each side of a target covers."""
+    return np.array([own.share.arms(model.flat) for own in constraints if own.share], float)
+
+
+def _meets(solution: Solution, sizes: Floats) -> bool:
+    """Whether the targets of a standard form are kept but for rounding."""
+    model, weights = solution.model, solution.model.graph.weights
+    over = np.maximum(model.carried(solution._certified.usage - model.stage_limits), 0)
+    return bool((weights @ over[:, -len(sizes) :] / weights.sum() <= _MET * sizes).all())
 
 
 def _require_within_reach(model: Model, solve: Solve) -> None:
@@ -88,14 +96,15 @@ class _Reach:
 
     def __init__(self, model: Model, shares: Sequence[Share], solve: Solve) -> None:
         self._model, self._shares, self._solve = model, shares, solve
-        criterion = model.criterion
-        count = criterion.horizon or max(criterion.n_stages, _ENDLESS)
-        self._horizon = None if criterion.long_run else count
-        steps = np.array([np.inf]) if criterion.long_run else np.arange(float(count))
-        self._columns = list(columns(model.flat, shares, steps, criterion.horizon is not None))
-        own = model.stage_limits[np.minimum(np.arange(len(steps)), criterion.n_stages - 1)]
-        self.limits = np.column_stack([own, *(column.limits for column in self._columns)])
-        self._flat = widened(model.flat, self._columns)
+        criterion, timed = model.criterion, model
+        if not criterion.long_run:
+            count = criterion.horizon or max(criterion.n_stages, _ENDLESS)
+            timed = model._alike(model.flat, horizon=count, discount=1)
+        self._sides = list(sides_of(model.flat, timed.graph, shares, model.horizon is not None))
+        self._sizes, budgets = _sizes(model, self._sides), timed.constraints[: len(model.budgets)]
+        self._form = form = standard_form(timed, constraints=[*budgets, *self._sides])
+        ample = 2 * form.flat.largest_costs * model.n_arms
+        self.limits = np.where(np.isinf(form.fines), form.stage_limits, ample)  # with overtime
         self._known: dict[bytes, float | None] = {}
 
     def falls_short(self, more: Floats | float = 0.0) -> bool:
@@ -110,7 +119,7 @@ class _Reach:
     def complaint(self) -> str:
         """That the last of the targets cannot be met, and how near it can come."""
         *others, share = self._shares
-        for is_floor in sorted({c.is_floor for c in self._columns if c.share is share}):
+        for is_floor in sorted({c.is_floor for c in self._sides if c.share is share}):
             room = self._room(functools.partial(_is_side, share, is_floor))
             if (easing := self.least_easing(room)) is not None:
                 break
@@ -128,9 +137,9 @@ class _Reach:
             "least_budget, or `wcmdp solve --least`, says how far."
         )
 
-    def _room(self, chosen: Callable[[Column], bool]) -> Floats:
+    def _room(self, chosen: Callable[[Constraint], bool]) -> Floats:
         """What eases each `chosen` column by a share of 1."""
-        by_column = [column.arms * chosen(column) for column in self._columns]
+        by_column = self._sizes * list(map(chosen, self._sides))
         return np.append(np.zeros(len(self._model.budgets)), by_column)
 
     def _least(self, limits: Floats, room: Floats, sure: bool) -> float | None:
@@ -138,21 +147,18 @@ class _Reach:
         if (key := limits.tobytes() + room.tobytes()) in self._known:
             return self._known[key]
         model = self._model
-        flat = with_reserve(self._flat, room, model.criterion.long_run)
-        penalty = model.n_arms / min(column.arms for column in self._columns)
+        flat = with_reserve(self._form.flat, room, model.criterion.long_run)
+        penalty, sides = model.n_arms / self._sizes.min(), len(self._sides)
         for attempt in range(_MOST_RAISES):
             penalty *= _RAISE
-            solution = self._solve(
-                with_elastic_budgets(
-                    model, flat, limits + room, penalty, horizon=self._horizon, discount=1
-                )
-            )
-            if _meets(solution, self._columns):
-                return self._known.setdefault(key, released(solution._certified.frequencies))
+            penalties = np.repeat([np.inf, penalty], [len(model.budgets), sides])
+            solution = self._solve(restated(self._form, flat, limits + room, penalties, sides))
+            if _meets(solution, self._sizes):
+                return self._known.setdefault(key, released(solution))
             if attempt == 0 and not sure and self.falls_short(room):
                 return None
         raise SolverError(_BARELY)
 
 
-def _is_side(share: Share, is_floor: bool, column: Column) -> bool:
+def _is_side(share: Share, is_floor: bool, column: Constraint) -> bool:
     return column.share is share and column.is_floor == is_floor

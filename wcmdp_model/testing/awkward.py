@@ -2,7 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from ..declare.dsl import Action, Arm, Budget
+from ..declare.budgets import Budget
+from ..declare.dsl import Action, Arm
 from ..declare.targets import Target
 from ..model import Model
 

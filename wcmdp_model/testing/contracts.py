@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..acting.policy import Policy
+from ..acting.policy import refusal_of as policy_refusal
 from ..acting.recipe import PolicyLike, Recipe
 from ..errors import WcmdpWarning
 from ..solving.solution import Solution
@@ -30,7 +31,7 @@ def check_policy(policy: PolicyLike, *, strict: bool = False) -> list[str]:
         try:
             with _trying(f"Policy {recipe.name!r}", name):
                 solution = model.solve()
-                if recipe.policy.refusal(solution):
+                if policy_refusal(recipe.policy, solution):
                     continue
                 _check_runs(policy, solution)
                 _check_any_limits(recipe.make(solution, 0))

@@ -27,16 +27,16 @@ _NOISE_LEVELS = 1e-12, 0.0, 1e-8  # frequencies that may be a solver's noise, in
 class PrimalBound(NamedTuple):
     """A policy within the budgets, evaluated exactly."""
 
-    frequencies: Floats  # [stage, row]
-    usage: Floats  # [stage, budget] totals in a step
+    frequencies: Floats  # [node, row]
+    usage: Floats  # [node, budget] totals in a step
     value: float  # per arm
     size: float  # the same, with every reward taken as positive
 
 
 class Certified(NamedTuple):
-    frequencies: Floats  # [stage, row]
-    prices: Floats  # [stage, budget], in the money of that stage's own step
-    usage: Floats  # [stage, budget]
+    frequencies: Floats  # [node, row]
+    prices: Floats  # [node, budget], not discounted, and conditional on the node
+    usage: Floats  # [node, budget]
     bound: float
     gap: float
     stiff: tuple[int, ...] = ()  # the types that keep the gap above the tolerance, if it is
@@ -47,7 +47,7 @@ class Proof:
     """`dual_bounds` bound what each type can earn at `prices`. `doubts` is their known slack."""
 
     def __init__(self, model: Model, answer: Answer) -> None:
-        flat, weights = model.flat, model.criterion.weights
+        flat, weights = model.flat, model.graph.weights
         self.model, self._weights = model, weights
         self.given = by_stage(answer.frequencies, model, len(flat.rewards), "frequencies")
         self.prices = np.abs(by_stage(answer.prices, model, len(model.limits), "prices"))
@@ -56,9 +56,7 @@ class Proof:
         size = np.abs(weights @ self.given) @ (shares * np.abs(flat.rewards)) / weights.sum()
         self.prices[self.prices * flat.largest_costs < 1e-14 * size] = 0
         self.prices = np.minimum(self.prices, model.fines)
-        if model.carries.any():  # money that keeps is worth at least what it will be worth later
-            later = np.maximum.accumulate((self.prices * weights[:, None])[::-1])[::-1]
-            self.prices = np.where(model.carries, later / weights[:, None], self.prices)
+        self.prices = _dual_feasible(model, self.prices)
         self.dual_bounds, self.doubts = np.full(flat.n_types, np.inf), np.zeros(flat.n_types)
         self.primal = PrimalBound(self.given, model.stage_limits, -np.inf, 0.0)
 
@@ -118,12 +116,27 @@ class Proof:
         return abs(dual - primal) / (scale or 1e-300)
 
 
+def _dual_feasible(model: Model, prices: Floats) -> Floats:
+    """Money that keeps is worth at least what it will be worth later. An average has one price."""
+    graph = model.graph
+    if model.carries.any():
+        prices = np.vstack([prices, np.zeros(len(model.carries))])
+        for node in reversed(range(graph.size)):
+            later = model.criterion.discount * graph.ahead(node, prices)
+            prices[node] = np.maximum(prices[node], later * model.carries)
+        prices = prices[:-1]
+    if model._averaged.any():
+        means = graph.by_stage(prices * graph.chances[:, None])[graph.stages]
+        prices = np.where(model._averaged, means, prices)
+    return prices
+
+
 def by_stage(given: Floats, model: Model, length: int, name: str) -> Floats:
-    """One of an answer's arrays, checked. In the long run it has no axis of stages."""
-    array, criterion = np.asarray(given, float), model.criterion
-    shape = (length,) if criterion.long_run else (criterion.n_stages, length)
+    """One of an answer's arrays, checked. In a plain long run it has no axis of nodes."""
+    array = np.asarray(given, float)
+    shape = (length,) if model._steady else (model.graph.size, length)
     if array.shape != shape:
         raise SolverError(f"{name} has shape {array.shape}, not {shape}")
     if not np.isfinite(array).all():
         raise SolverError(f"{name} holds NaN or infinity")
-    return array.reshape(criterion.n_stages, length)
+    return array.reshape(model.graph.size, length)

@@ -3,7 +3,7 @@
 The dual bound comes from weak duality, with each arm's own optimum at the prices by backward
 induction:
 
-    V_t(s) = max_a [ r − λ_t·c + γ P V_{t+1} ](s,a).
+    V_n(s) = max_a [ r − λ_n·c + γ P E V_m ](s,a),  where the node m follows n.
 
 The primal bound runs the answer's policy forward from the start states, and idles what does not
 fit.
@@ -20,9 +20,11 @@ from ...compiled.excess import ROUND_UP, best_rows
 from ...compiled.flat import Block
 from ...compiled.limits import room_for
 from ...compiled.pooled import PooledChain, best_pooled
-from ...support.arrays import Floats, spread
+from ...compiled.variants import BlockData, variant_of
+from ...errors import SolverError
+from ...support.arrays import Floats, Ints, spread
 from ...support.markov import averaging
-from .proof import PrimalBound, Proof
+from .proof import TOLERANCE, PrimalBound, Proof
 
 if TYPE_CHECKING:
     from ...model import Model
@@ -33,50 +35,57 @@ _RESIDUAL_NOISE = 1e-13  # relative to the terms of one Bellman equation
 def tighten(proof: Proof) -> Iterator[None]:
     """Tighten the primal or the dual bound, and yield after each step."""
     flat = proof.model.flat
-    ahead = values_by_stage(proof.model, proof.prices, ROUND_UP)
+    ahead = values_by_node(proof.model, proof.prices, ROUND_UP)
     proof.lower_dual_bounds(np.add.reduceat(flat.start_shares * ahead[0], flat.first_state[:-1]))
     for noise in proof.noise_levels():
         proof.raise_primal_bound(_Run(proof, ahead, noise).primal())
         yield
 
 
-def values_by_stage(model: Model, prices: Floats, rounding: float = 0.0) -> Floats:
-    """V[stage, state], and then the values that follow the last stage.
+def values_by_node(model: Model, prices: Floats, rounding: float = 0.0) -> Floats:
+    """V[node, state], and then the terminal values.
 
     Every term is raised by the share `rounding` of its size.
     """
-    flat, criterion, discount = model.flat, model.criterion, model.criterion.discount
-    values = np.empty((criterion.n_stages + 1, flat.n_states))
+    flat, graph, discount = model.flat, model.graph, model.criterion.discount
+    values = np.empty((graph.size + 1, flat.n_states))
+    values[-1] = flat.end_values
     for block in flat.blocks():
-        moves, own = flat.transitions(block), values[:, block.states]
-        rewards, costs = flat.rewards[block.rows], flat.costs[block.rows]
-        if criterion.horizon is None:
-            spare, charges = rounding / (1 - discount), costs @ prices[-1]
-            net = rewards - charges + spare * (np.abs(rewards) + charges)
-            own[-2:] = best_pooled(moves, block.first_row, net, discount)[0]
+        data, own = BlockData(flat, block, graph), values[:, block.states]
+        if graph.pooled:
+            rewards, moves, first_row = data.pooled()
+            charges = np.concatenate([data.at(node)[1] @ prices[node] for node in graph.pooled])
+            net = _raised(rewards, spare := rounding / (1 - discount)) - (1 - spare) * charges
+            pooled = best_pooled(moves, first_row, net, discount)[0]
+            own[graph.n_single : -1] = pooled.reshape(len(graph.pooled), -1)
             if rounding:
-                own[-2:] += _possible_error(moves, block, net, discount, own[-1])
-        else:
-            own[-1] = flat.end_values[block.states]
-        rewards = rewards + rounding * np.abs(rewards)
-        for stage in reversed(range(criterion.n_single)):
-            later = discount * (own[stage + 1] + rounding * np.abs(own[stage + 1]))
-            worth = rewards - costs @ ((1 - rounding) * prices[stage]) + moves @ later
-            own[stage] = np.maximum.reduceat(worth, block.first_row[:-1])
+                own[graph.n_single : -1] += _possible_error(
+                    moves, block, first_row, net, discount, pooled
+                )
+        for node in reversed(range(graph.n_single)):
+            rewards, costs, moves = data.at(node)
+            later = discount * _raised(graph.ahead(node, own), rounding)
+            worth = _raised(rewards, rounding) - costs @ ((1 - rounding) * prices[node])
+            own[node] = np.maximum.reduceat(worth + moves @ later, block.first_row[:-1])
     return values
 
 
+def _raised(terms: Floats, share: float) -> Floats:
+    return terms * (1 + share * np.sign(terms)) if share else terms
+
+
 def _possible_error(
-    moves: Any, block: Block, net: Floats, discount: float, values: Floats
+    moves: Any, block: Block, first_row: Ints, net: Floats, discount: float, values: Floats
 ) -> Floats:
     """What makes any `values` an upper bound: their Bellman residual, earned at every step.
 
     The decomposition uses the same policy iteration, so its values are not taken on trust.
     """
-    own = spread(values, block.first_row)
+    own = spread(values, first_row)
     sizes = np.abs(net) + moves @ np.abs(values) + np.abs(own)
     residuals = net + discount * (moves @ values) - own - _RESIDUAL_NOISE * sizes
-    by_type = np.maximum.reduceat(residuals, block.first_row[block.first_state[:-1]])
+    by_row = residuals.reshape(-1, block.first_row[-1]).max(axis=0)
+    by_type = np.maximum.reduceat(by_row, block.first_row[block.first_state[:-1]])
     return spread(by_type.clip(0) / (1 - discount), block.first_state)
 
 
@@ -85,70 +94,94 @@ class _Run:
 
     def __init__(self, proof: Proof, ahead: Floats, noise: float) -> None:
         self._proof, self._ahead, self._noise = proof, ahead, noise
-        self._model, flat = proof.model, proof.model.flat
-        self._moves: Any = flat.transitions(flat.block(0, flat.n_types))
+        self._model, flat, self._graph = proof.model, proof.model.flat, proof.model.graph
+        self._data = BlockData(flat, flat.block(0, flat.n_types), self._graph)
         self._arms = spread(flat.counts.astype(float), flat.first_row[flat.first_state])
         self._hard = np.isinf(self._model.fines)
         self._most = self._model.carried(self._model.stage_limits)
-        self._saved = np.zeros(len(self._hard))
+        self._frequencies, self._usage = np.empty_like(proof.given), np.empty_like(self._most)
 
     def primal(self) -> PrimalBound:
-        model, flat, criterion = self._model, self._model.flat, self._model.criterion
-        frequencies, shares = np.empty_like(self._proof.given), flat.start_shares
-        for stage in range(criterion.n_stages):
-            take = self._single if stage < criterion.n_single else self._pooled
-            frequencies[stage] = take(stage, shares)
-            shares = frequencies[stage] @ self._moves
-        usage = frequencies @ (self._arms[:, None] * flat.costs)
-        earned = (criterion.weights @ frequencies) * self._arms * flat.rewards
-        ending = shares * spread(flat.counts, flat.first_state)
-        left = ending * flat.end_values * criterion.end_weight
+        model, flat, graph = self._model, self._model.flat, self._graph
+        arriving = {0: flat.start_shares}  # by node, in all
+        saved = np.zeros((graph.size + 1, len(self._hard)))
+        for node in range(graph.n_single):
+            limits = model.stage_limits[node] + saved[node] / graph.chances[node]
+            self._single(node, arriving.pop(node) / graph.chances[node], limits)
+            later = self._frequencies[node] @ self._data.at(node)[2]
+            left = np.maximum(limits - self._usage[node], 0) * model.carries
+            for head, chance in zip(*(own.tolist() for own in graph.arcs(node)), strict=True):
+                arriving[head] = arriving.get(head, 0) + graph.chances[node] * chance * later
+                saved[head] += graph.chances[node] * chance * left
+        nobody = np.zeros(flat.n_states)
+        if graph.pooled:
+            self._pooled(np.concatenate([arriving.get(node, nobody) for node in graph.pooled]))
+        ending = arriving.get(graph.size, nobody) * spread(flat.counts, flat.first_state)
+        return self._valued(ending * flat.end_values * model.criterion.end_weight)
+
+    def _valued(self, left: Floats) -> PrimalBound:
+        model, weights, usage = self._model, self._graph.weights, self._usage
+        value, size = left.sum(), np.abs(left).sum()
+        for node, own in enumerate(self._frequencies):
+            earned = own * self._arms * np.where(own != 0, self._data.at(node)[0], 0)
+            value, size = (
+                value + weights[node] * earned.sum(),
+                size + weights[node] * abs(earned).sum(),
+            )
         over = np.maximum(model.carried(usage - model.stage_limits), 0)
+        allowed = TOLERANCE * (self._most + model.n_arms * model.flat.cost_scales)
+        if (weights @ (over - allowed).clip(0) > TOLERANCE * weights @ allowed)[self._hard].any():
+            raise SolverError("it is infeasible, as jobs that cannot stop would pass a limit")
         rounding = self._hard | (self._most + over <= room_for(self._most))
-        charges = over * np.where(rounding, self._proof.prices, model.fines)
-        value = earned.sum() + left.sum() - criterion.weights @ charges.sum(axis=1)
-        size = np.abs(earned).sum() + np.abs(left).sum()
-        return PrimalBound(
-            frequencies, usage, float(value) / flat.n_arms, float(size) / flat.n_arms
-        )
+        value -= weights @ (over * np.where(rounding, self._proof.prices, model.fines)).sum(axis=1)
+        figures = float(value) / model.n_arms, float(size) / model.n_arms
+        return PrimalBound(self._frequencies, usage, *figures)
 
-    def _single(self, stage: int, shares: Floats) -> Floats:
-        flat = self._model.flat
-        frequencies = self._chances(stage) * spread(shares, flat.first_row)
-        limits = self._model.stage_limits[stage] + self._saved
-        for costs, limit in zip(flat.costs.T[self._hard], limits[self._hard], strict=True):
-            if (used := (frequencies * self._arms) @ costs) > room_for(limit):
-                idled = frequencies * (costs > 0) * (1 - limit / used)
+    def _single(self, node: int, shares: Floats, limits: Floats) -> None:
+        starts, costs = self._model.flat.first_row, self._data.at(node)[1]
+        frequencies = self._chances(node) * spread(shares, starts)
+        used = (frequencies * self._arms) @ costs
+        for budget in np.flatnonzero(self._hard & (used > room_for(limits))):
+            if used[budget] > room_for(limits[budget]):
+                idled = frequencies * (costs[:, budget] > 0) * (1 - limits[budget] / used[budget])
                 frequencies -= idled
-                frequencies[flat.idle_rows] += np.add.reduceat(idled, flat.first_row[:-1])
-        if self._model.carries.any():
-            left = limits - (frequencies * self._arms) @ flat.costs
-            self._saved = np.maximum(left, 0) * self._model.carries
-        return frequencies
+                frequencies[self._idle_rows(node)] += np.add.reduceat(idled, starts[:-1])
+                used = (frequencies * self._arms) @ costs
+        self._frequencies[node], self._usage[node] = frequencies, used
 
-    def _pooled(self, stage: int, shares: Floats) -> Floats:
-        flat, limits = self._model.flat, self._model.stage_limits[stage]
+    def _pooled(self, arriving: Floats) -> None:
+        nodes, (_, moves, first_row) = self._graph.pooled, self._data.pooled()
+        frequencies, usage = (own[nodes.start :] for own in (self._frequencies, self._usage))
 
         def following(chances: Floats) -> Floats:
-            moves = averaging(chances, flat.first_row) @ self._moves
-            visits = PooledChain(moves, self._model.criterion.discount).shares(shares)
-            return chances * spread(visits, flat.first_row)
+            chain = PooledChain(averaging(chances, first_row) @ moves, self._model.discount)
+            visits = chances * spread(chain.shares(arriving), first_row)
+            return visits.reshape(len(nodes), -1) / self._graph.chances[nodes, None]
 
-        frequencies = following(self._chances(stage))
-        used = (frequencies * self._arms) @ flat.costs
-        if (over := (used > room_for(limits)) & self._hard).any():
-            idling = following((flat.row_idles == np.arange(len(frequencies))).astype(float))
-            frequencies += (1 - limits[over] / used[over]).max() * (idling - frequencies)
-        return frequencies
+        def spend() -> None:
+            usage[:] = [(self._frequencies[n] * self._arms) @ self._data.at(n)[1] for n in nodes]
 
-    def _chances(self, stage: int) -> Floats:
-        flat, given, starts = self._model.flat, self._proof.given[stage], self._model.flat.first_row
-        usable = flat.costs @ (self._most[stage] == 0) == 0
+        frequencies[:] = following(np.concatenate(list(map(self._chances, nodes))))
+        spend()
+        limits = self._model.stage_limits[nodes]
+        if (over := (usage > room_for(limits)) & self._hard).any():
+            idle = [np.bincount(self._idle_rows(n), minlength=len(self._arms)) for n in nodes]
+            idling = following(np.concatenate(idle).astype(float))
+            frequencies += (1 - limits[over] / usage[over]).max() * (idling - frequencies)
+            spend()
+
+    def _idle_rows(self, node: int) -> Ints:
+        return variant_of(self._model.flat, int(self._graph.variants[node]), True).idle_rows
+
+    def _chances(self, node: int) -> Floats:
+        given, starts = self._proof.given[node], self._model.flat.first_row
+        rewards, costs, moves = self._data.at(node)
+        usable = (costs @ (self._most[node] == 0) == 0) & (rewards > -np.inf)
         chances = np.where((given > self._noise) & usable, given, 0)
         visits = np.add.reduceat(chances, starts[:-1])
         if not visits.all():
-            later = self._moves @ (self._model.criterion.discount * self._ahead[stage + 1])
-            worth = flat.rewards - flat.costs @ self._proof.prices[stage] + later
+            later = moves @ (self._model.discount * self._graph.ahead(node, self._ahead))
+            worth = rewards - costs @ self._proof.prices[node] + later
             chances[best_rows(np.where(usable, worth, -np.inf), starts)[visits == 0]] = 1
         chances /= spread(np.where(visits > 0, visits, 1), starts)
         return chances

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import attrs
 import numpy as np
 
 from ...compiled.flat import Block, FlatModel
@@ -12,6 +13,7 @@ from ...support.arrays import Bools, Floats, Ints, owners
 from ...support.markov import strong_components
 from ...support.presentation.text import counted, listing, quoted
 from ..structure import reachable, sparse_blocks, state_graph
+from .clocks import clock_periods
 from .dead_ends import short_lived_types
 
 if TYPE_CHECKING:
@@ -19,12 +21,24 @@ if TYPE_CHECKING:
     from ..solution import Solution
 
 
-def caveats(model: Model, frequencies: Floats) -> tuple[str, ...]:
-    flat = model.flat
+def caveats(solution: Solution) -> tuple[str, ...]:
+    model = solution.model
     found = [_oversized(model), _aimless(model), _unused_limits(model)]
-    if model.criterion.long_run and flat.rewards.any():
-        found += _out_of_reach(flat, frequencies), _short_lived(flat, frequencies)
+    if model.criterion.long_run and model.flat.rewards.any():
+        flat, frequencies = _as_one_chain(solution)
+        found += _out_of_reach(flat, frequencies), _short_lived(flat, frequencies), _clocks(model)
     return tuple(text for text in found if text)
+
+
+def _as_one_chain(solution: Solution) -> tuple[FlatModel, Floats]:
+    """A long-run model's arms and their frequencies, with any signal as part of the state."""
+    whole = solution.whole
+    if not whole.model.varies:
+        return whole.model.flat, whole.row_frequencies
+    lifted, certified = whole.model._standard.lifted, whole._certified
+    return lifted.model.flat, lifted.raised(
+        certified.frequencies, certified.prices, None
+    ).frequencies
 
 
 def long_run_caveat(solution: Solution) -> str | None:
@@ -40,7 +54,7 @@ def every_arm_ends(solution: Solution) -> bool:
 def _short_lived_types(solution: Solution) -> Bools:
     if not solution.model.criterion.long_run:
         return np.zeros(solution.model.flat.n_types, bool)
-    return short_lived_types(solution.model.flat, solution.row_frequencies)
+    return short_lived_types(*_as_one_chain(solution))
 
 
 def _cannot_rank(flat: FlatModel, found: Bools) -> str | None:
@@ -74,8 +88,13 @@ def _aimless(model: Model) -> str | None:
 
 
 def _unused_limits(model: Model) -> str | None:
+    if len(model._variants) > 1 and model.criterion.long_run:
+        return (
+            "Some data vary by step, but the long-run bound counts only the last. Give the model a "
+            "horizon or a discount to plan for them all, or a Signal if they come round again."
+        )
     for budget in model.budgets:
-        if (listed := len(budget._amounts)) > 1 and model.criterion.long_run:
+        if (listed := len(budget._table(model._calendar))) > 1 and model.criterion.long_run:
             return (
                 f"Budget {quoted(budget.name)} has a limit for each step, but the long-run bound "
                 "counts only the last. Give the model a horizon or a discount to plan for them all."
@@ -89,7 +108,10 @@ def _unused_limits(model: Model) -> str | None:
 
 
 def _oversized(model: Model) -> str | None:
-    flat, limits = model.flat, model.carried(model.stage_limits).max(axis=0)
+    flat, limits = model._charged, model.carried(model.stage_limits).max(axis=0)
+    limits[np.isfinite(model.fines)] = np.inf
+    if flat.varied_costs is not None:
+        flat = attrs.evolve(flat, costs=flat.varied_costs.min(axis=0))
     rows = np.flatnonzero(oversized_rows(flat, limits))
     if not len(rows):
         return None
@@ -100,6 +122,18 @@ def _oversized(model: Model) -> str | None:
         f"of {quoted(flat.labels.budgets[budget])}, which exceeds the limit of "
         f"{limits[budget]:g}, so it never fits.{others} The bound may still count on it, "
         "and then it stalls the ID policy. Raise the limit, or forbid the action."
+    )
+
+
+def _clocks(model: Model) -> str | None:
+    if not (found := clock_periods(model.flat)) or not model.budgets:
+        return None
+    return (
+        f"Arm {listing([model.flat.labels.types[index] for index in found])}: its states come "
+        f"round every {next(iter(found.values())):,} steps whatever is done, like a clock. In the "
+        "long run the LP then spreads the arms over all those times at once, so the bound is far "
+        "too high and the prices too low if they share one calendar. Take the time out of the "
+        "state, and give the model a Signal."
     )
 
 

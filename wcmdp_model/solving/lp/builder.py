@@ -7,16 +7,15 @@ With w_i the share of the arms that have type i, and α_k budget k's limit for e
                 Σ_a y_i(s,a) = Σ_{s',a'} y_i(s',a') P_i(s | s',a')       balance[i,s]
                 Σ_{s,a} y_i(s,a) = 1,  y ≥ 0                             total[i]
 
-With a horizon or a discount γ, each stage t has its own y, budget rows and weight γᵗ in the
-objective, and the last adds the terminal values. What leaves a state at stage t must have arrived
-from stage t − 1, or have started there. In a pooled stage, the share 1 − γ arrives that way, and
-the share γ from the stage itself. The long run above is that stage alone, at γ = 1.
+In general each node n of the graph of time has its own y, budget rows and weight in the objective,
+and those at a horizon's end add the terminal values. What leaves a state at a node must have
+arrived from the nodes before it, or have started there. The long run above is one node with a loop.
 
-A budget that carries over has rows that cap all its spending so far. A target is a budget too;
-in what solvers are given, `overdraft` may exceed it at a penalty.
+A budget that carries over has rows that cap all its spending so far. A target is a budget too.
+For those, and for overtime, `overdraft` may exceed the limit at a penalty.
 
 The scaled form changes only the units of w, r and each c_k, to suit absolute tolerances. It also
-measures stage t in units of √γᵗ, so that late steps are lost in neither tolerance.
+measures a node in the root of its weight, so that late steps are lost in neither tolerance.
 """
 
 from __future__ import annotations
@@ -33,6 +32,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from scipy import sparse
 
 from ...compiled.flat import FlatModel
+from ...compiled.variants import BlockData
 from ...support.arrays import Floats, owners, spread
 from ...support.memory import require_memory
 from ..solver import Answer
@@ -51,48 +51,53 @@ class _Units(NamedTuple):
 
 
 def _units(model: Model, scaled: bool) -> _Units:
-    flat, weights = model.flat, model.criterion.weights
+    flat, weights = model.flat, model.graph.weights
     if not scaled:
         return _Units(flat.n_arms, 1.0, np.ones_like(flat.cost_scales), np.ones_like(weights))
     typical_count = np.sqrt(float(flat.counts.min()) * float(flat.counts.max()))
-    stages = np.sqrt(model.criterion.discount ** np.arange(len(weights))).clip(1e-5)
+    stages = np.sqrt(model.criterion.discount**model.graph.stages * model.graph.chances).clip(1e-5)
     return _Units(typical_count, flat.reward_scale, flat.cost_scales, stages)
 
 
 def build_lp(model: Model, scaled: bool, minimise: bool) -> Any:
-    flat, criterion, units = model.flat, model.criterion, _units(model, scaled)
-    size = criterion.n_stages * (len(flat.next_states) + flat.costs.size)
-    require_memory(400 * size, "The Pyomo LP of this model")
-    moves = flat.transitions(flat.block(0, flat.n_types))
+    flat, graph, units = model.flat, model.graph, _units(model, scaled)
+    size = len(graph.heads) * len(flat.next_states) + graph.size * np.count_nonzero(flat.costs)
+    require_memory(400 * int(size), "The Pyomo LP of this model")
+    data = BlockData(flat, flat.block(0, flat.n_types), graph)
+    rewards, costs, moves = zip(*map(data.at, range(graph.size)), strict=True)
     type_keys, budget_keys, state_keys, row_keys = _keys(model)
 
     lp = pyo.ConcreteModel(name="wcmdp")
     lp.frequency = pyo.Var(row_keys, domain=pyo.NonNegativeReals)
     variables = list(lp.frequency.values())
+    for forbidden in np.flatnonzero(np.isinf(rewards)).tolist():
+        variables[forbidden].setub(0)
     penalty = model.fines * units.costs / units.reward
-    penalties = np.outer(criterion.weights / units.stages, penalty).ravel()
+    penalties = np.outer(graph.weights / units.stages, penalty).ravel()
     elastic = np.flatnonzero(np.isfinite(penalties))
     if len(elastic):
         lp.overdraft = pyo.Var([budget_keys[row] for row in elastic], domain=pyo.NonNegativeReals)
         variables += lp.overdraft.values()
 
-    gains = np.append(_worth(model, moves, units), -penalties[elastic])
+    gains = np.append(_worth(model, rewards, moves, units), -penalties[elastic])
     gains *= -1 if minimise else 1
     (reward,) = _sums([gains.clip(-_MOST_WORTH, _MOST_WORTH) if scaled else gains], variables)
     lp.reward = pyo.Objective(expr=reward, sense=pyo.minimize if minimise else pyo.maximize)
 
     overdrafts = sparse.eye_array(len(penalties)).tocsc()[:, elastic]
-    used = _sums(sparse.hstack([_spending(model, units), -overdrafts]), variables)
+    used = _sums(sparse.hstack([_spending(model, costs, units), -overdrafts]), variables)
     limits = model.carried(model.stage_limits) / units.costs / units.arms * units.stages[:, None]
     lp.budget = _constraints(budget_keys, used, operator.le, limits.ravel())
 
     flows = _sums(_flows(model, moves, units.stages), variables)
     starts = np.zeros(len(state_keys))
-    starts[: flat.n_states] = flat.start_shares * (criterion.n_single > 0)
+    starts[: flat.n_states] = flat.start_shares * (graph.n_single > 0) * units.stages[0]
     lp.balance = _constraints(state_keys, flows, operator.eq, starts)
 
-    if criterion.long_run:
-        totals = _sums(_members(flat.first_row[flat.first_state]), variables)
+    if not graph.n_single:  # The balance equations carry one node's totals to the others.
+        likeliest = np.eye(1, graph.size, int(graph.chances.argmax())) / units.stages
+        members = _members(flat.first_row[flat.first_state])
+        totals = _sums(sparse.kron(likeliest, members, "csr"), variables)
         lp.total = _constraints(type_keys, totals, operator.eq, np.ones(flat.n_types))
     return lp
 
@@ -106,8 +111,10 @@ def read_answer(model: Model, lp: Any) -> Answer:
 
     frequencies = by_stage(variable.value for variable in lp.frequency.values())
     prices = by_stage(map(lp.dual.get, lp.budget.values())) * units.reward / units.costs
-    if not model.criterion.long_run:
-        prices = model.carried(np.abs(prices * units.stages[:, None])[::-1])[::-1]
+    if not model._steady:
+        prices = np.abs(prices * units.stages[:, None])
+        if model.sums is not None:
+            prices = (prices.ravel() @ model.sums).reshape(prices.shape)
         return Answer(frequencies / units.stages[:, None], prices)
     bias = by_stage(map(lp.dual.get, lp.balance.values())) * units.reward
     weights = spread(flat.counts / units.arms, flat.first_state)
@@ -137,38 +144,43 @@ def _row_weights(flat: FlatModel, units: _Units) -> Floats:
     return spread(flat.counts / units.arms, flat.first_row[flat.first_state])
 
 
-def _worth(model: Model, moves: Any, units: _Units) -> Floats:
-    """The [stage, row] coefficients of the objective."""
-    flat, criterion = model.flat, model.criterion
-    worth = np.outer(criterion.weights, flat.rewards)
-    worth[-1] += criterion.end_weight * (moves @ flat.end_values)
+def _worth(model: Model, rewards: Sequence[Floats], moves: Sequence[Any], units: _Units) -> Floats:
+    """The [node, row] coefficients of the objective."""
+    flat, graph = model.flat, model.graph
+    worth = np.where(np.isinf(rewards), 0, rewards) * graph.weights[:, None]
+    for node in np.unique(owners(graph.first_arc)[graph.heads == graph.size]).tolist():
+        ending = model.criterion.end_weight * (moves[node] @ flat.end_values)
+        worth[node] += graph.chances[node] * ending
     worth *= _row_weights(flat, units) / units.reward / units.stages[:, None]
     return worth
 
 
-def _spending(model: Model, units: _Units) -> Any:
-    """The [stage × budget, stage × row] matrix of what counts against each limit."""
-    flat = model.flat
-    in_a_stage = sparse.csr_array((flat.costs / units.costs).T * _row_weights(flat, units))
-    spending = sparse.kron(sparse.eye_array(len(units.stages)), in_a_stage)
-    if model.carries.any():
-        earlier = np.tril(units.stages[:, None] / units.stages, -1)
-        spending += sparse.kron(earlier, in_a_stage * model.carries[:, None])
-    return spending
+def _spending(model: Model, costs: Sequence[Floats], units: _Units) -> Any:
+    """The [node × budget, node × row] matrix of what counts against each limit."""
+    weights = _row_weights(model.flat, units)
+    spending = sparse.block_diag([sparse.csr_array(own.T) for own in costs], "csr")
+    spending = sparse.diags_array(np.tile(1 / units.costs, len(costs))) @ spending
+    if model.sums is not None:
+        scales = np.repeat(units.stages, len(units.costs))
+        spending = (
+            sparse.diags_array(scales) @ model.sums @ sparse.diags_array(1 / scales) @ spending
+        )
+    return spending @ sparse.diags_array(np.tile(weights, len(costs)))
 
 
-def _flows(model: Model, moves: Any, units: Floats) -> Any:
-    """The [stage × state, stage × row] matrix of what leaves less what arrives."""
-    criterion, members = model.criterion, _members(model.flat.first_row)
-    size, discount = criterion.n_stages, criterion.discount
-    pooled = (np.arange(size) >= criterion.n_single).astype(float)
-    fresh = 1 - discount * pooled  # the share that comes from the stage before
-    flows = sparse.kron(sparse.diags_array(fresh), members)
-    flows += sparse.kron(sparse.diags_array(discount * pooled), _net_outflow(model.flat, moves))
-    if size > 1:
-        arriving = sparse.diags_array(fresh[1:] * units[1:] / units[:-1], offsets=-1)
-        flows -= sparse.kron(arriving, moves.T)
-    return flows
+def _flows(model: Model, moves: Sequence[Any], units: Floats) -> Any:
+    """The [node × state, node × row] matrix of what leaves less what arrives."""
+    graph, members = model.graph, _members(model.flat.first_row)
+    staying = graph.inflow.diagonal()
+    others = graph.inflow - sparse.diags_array(staying)
+    fresh = np.where(staying > 0, others.sum(axis=1), 1)  # 1 − staying, with no digits lost
+    leaving = [
+        fresh[node] * members + (own * _net_outflow(model.flat, moves[node]) if own else 0)
+        for node, own in enumerate(staying.tolist())
+    ]
+    scaled = sparse.diags_array(units) @ others @ sparse.diags_array(1 / units)
+    arriving = sparse.kron(scaled, sparse.eye_array(members.shape[0]), "csr")
+    return sparse.block_diag(leaving) - arriving @ sparse.block_diag([own.T for own in moves])
 
 
 def _members(starts: Any) -> Any:
@@ -184,7 +196,7 @@ def _net_outflow(flat: FlatModel, moves: Any) -> Any:
 
 
 def _keys(model: Model) -> list[list[Any]]:
-    """Of the types, budgets, states and rows. In a total, the last three open with the stage."""
+    """Of the types, budgets, states and rows. With several nodes, the last three open with it."""
     flat, labels = model.flat, model.flat.labels
     types, budgets = (_safe((name,) for name in own) for own in (labels.types, labels.budgets))
     states = _safe((*name, s) for name, own in zip(types, labels.states, strict=True) for s in own)
@@ -193,8 +205,8 @@ def _keys(model: Model) -> list[list[Any]]:
     rows = zip(row_types.tolist(), row_states.tolist(), flat.actions.tolist(), strict=True)
     keys: list[list[Any]] = [budgets, states]
     keys.append(_safe((*states[s], labels.actions[t][a]) for t, s, a in rows))
-    if not model.criterion.long_run:
-        stages = range(model.criterion.n_stages)
+    if not model._steady:
+        stages = range(model.graph.size)
         keys = [[(stage, *key) for stage in stages for key in own] for own in keys]
     return [types, *keys]
 

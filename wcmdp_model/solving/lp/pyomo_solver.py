@@ -28,7 +28,7 @@ class PyomoSolver(Solver):
     A subclass sets `pyomo_name` and `install`, and may override `settings`.
     """
 
-    criteria = "average", "horizon", "discount", "targets", "carry-over"
+    criteria = "average", "horizon", "discount", "targets", "carry-over", "variation"
     pyomo_name = ""
     install = "Install it, and put it on the PATH."
 

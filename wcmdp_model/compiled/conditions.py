@@ -1,0 +1,58 @@
+"""`Conditions`: the arms as they are at one step, for the simulator and for policies.
+
+Some states have no free action: a job that is running, or work that is compulsory. What their
+default action needs is *held*, that is set aside before a policy chooses. A policy sees costs and
+limits net of that, so to a policy every state has a free action.
+"""
+
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from ..errors import ModelError
+from ..support.arrays import Floats, Ints, frozen, members, spread
+from .checks import NO_FREE_ACTION, is_running
+from .flat import FlatModel
+from .variants import allowed_part, variant_of
+
+
+class Conditions(NamedTuple):
+    flat: FlatModel  # the allowed rows, with a column of costs for each budget, caps included
+    rows: Ints | slice  # those rows, in the model
+    held: Floats | None  # [state, budget], unless every state has a free action
+    net: FlatModel  # what a policy sees
+    overtime: Floats | None  # the price of passing each limit, or infinity, if any has one
+
+    def limits(self, states: Ints, totals: Floats) -> tuple[Floats, Floats]:
+        """What a policy is offered of the `totals`, and the most that may be spent in all.
+
+        If the totals fall short of what running jobs need, those go on and nothing new starts.
+        """
+        offered = allowed = totals
+        if self.held is not None:
+            needed = self.held[self.flat.arm_offsets + states].sum(axis=0)
+            offered, allowed = frozen(np.maximum(totals - needed, 0)), np.maximum(totals, needed)
+        if self.overtime is not None:
+            allowed = np.where(np.isinf(self.overtime), allowed, np.inf)
+        return offered, frozen(allowed)
+
+
+def conditions_of(charged: FlatModel, variant: int, overtime: Floats) -> Conditions:
+    """`overtime` is the price of passing each budget's limit, or infinite."""
+    flat, kept = allowed_part(variant_of(charged, variant))
+    rows = slice(None) if kept is None else kept
+    bought = overtime if np.isfinite(overtime).any() else None
+    if not len(bound := flat.bound_states):
+        return Conditions(flat, rows, None, flat, bought)
+    held, hard = np.zeros((flat.n_states, len(overtime))), np.isinf(overtime)
+    for state in bound.tolist():
+        costs = flat.costs[members(flat.first_row, np.array([state]))]
+        prices = np.where(costs[:, hard].any(axis=1), np.inf, costs[:, ~hard] @ overtime[~hard])
+        if np.isinf(prices.min()) and not is_running(flat, state):
+            raise ModelError(f"{flat.state_place(state)}: {NO_FREE_ACTION}")
+        held[state] = costs[prices.argmin()]
+    costs = np.maximum(flat.costs - spread(held, flat.first_row), 0)
+    return Conditions(
+        flat, rows, frozen(held), attrs.evolve(flat, costs=costs, weighting=None), bought
+    )

@@ -1,0 +1,118 @@
+"""The one table of constraints: budgets, caps within them, and each side of a target.
+
+Each says that what the arms use of something is at most a limit, at each node of the graph.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from ..support.arrays import Bools, Floats, Ints, spread
+from .flat import FlatModel
+from .graph import Graph
+from .shares import Share
+from .variants import Varied, rows_of_types, variant_of
+
+
+class Constraint(NamedTuple):
+    """Its use is a `column` of the model's costs, or else its own `amounts`.
+
+    Either counts only for the rows of its `types`, if it has any, so a cap stores no figures.
+    """
+
+    name: str  # of its budget or its target
+    limits: Floats  # [node]; infinite where it does not hold
+    column: int | None = None
+    types: Bools | None = None
+    amounts: Floats | None = None  # [variant or 1, row of those types]
+    penalty: float = math.inf  # for each unit beyond the limit
+    carries: bool = False  # whether what is left joins the next step's limit
+    share: Share | None = None  # of a target, which holds in expectation and not on every path
+    is_floor: bool = False  # whether it is a target's floor, and so has negative amounts
+
+    def rows(self, flat: FlatModel) -> Ints | slice:
+        return slice(None) if self.types is None else rows_of_types(flat, self.types.nonzero()[0])
+
+    def use(self, flat: FlatModel) -> Floats:
+        """[variant or 1, row]."""
+        rows, own = self.rows(flat), self.amounts
+        if own is None:
+            own = Varied.of(flat).costs[:, rows, self.column]
+        use = np.zeros((len(own), len(flat.rewards)))
+        use[:, rows] = own
+        return use
+
+
+def sides_of(
+    flat: FlatModel, graph: Graph, shares: Sequence[Share], ends: bool
+) -> Iterator[Constraint]:
+    """The constraints of targets. With `ends`, those on states hold after the last stage too."""
+    steps = np.where(graph.stages < graph.criterion.n_single, graph.stages, math.inf)
+    for share in shares:
+        weights = spread(share.type_weights, flat.first_row[flat.first_state])
+        measures = [(share.rows[None], steps >= share.from_step)]
+        if ends and share.states is not None:
+            variants = range(len(Varied.of(flat).probabilities))
+            arriving = [arrivals(variant_of(flat, variant), share.states) for variant in variants]
+            measures.append((np.array(arriving), steps == steps[-1]))
+        rows, arms = rows_of_types(flat, share.types.nonzero()[0]), share.arms(flat)
+        for counted, holds in measures:
+            for sign, side in (-1, share.at_least), (1, share.at_most):
+                if side is not None:
+                    limits = np.where(holds, sign * side * arms, math.inf)
+                    own = share.types, sign * (weights * counted)[:, rows]
+                    yield Constraint(share.name, limits, None, *own, share=share, is_floor=sign < 0)
+
+
+def arrivals(flat: FlatModel, states: Bools) -> Floats:
+    """The chance that each row leads to one of `states`."""
+    return np.concatenate([flat.transitions(b) @ states[b.states] for b in flat.blocks()])
+
+
+def use_of(flat: FlatModel, constraints: Sequence[Constraint]) -> Floats:
+    """Dense, as [variant or 1, row, constraint]."""
+    uses = [constraint.use(flat) for constraint in constraints]
+    dense = np.empty((max(map(len, uses), default=1), len(flat.rewards), len(uses)))
+    for column, use in enumerate(uses):
+        dense[..., column] = use
+    return dense
+
+
+def sums_of(graph: Graph, carries: Bools, averaged: Bools) -> Any:
+    """The sparse matrix from use by [node × constraint] to what counts against each limit.
+
+    A balance that carries over flows along the arcs. An `averaged` constraint holds on average
+    over a stage's nodes. None if each node's own use is what counts.
+    """
+    if not (carries.any() or averaged.any()):
+        return None
+    from scipy import sparse
+
+    own = sparse.eye_array(graph.size)
+    sums = sparse.kron(own, np.diag(1.0 * (~carries & ~averaged)))
+    if carries.any():
+        earlier = np.linalg.inv((own - graph.inflow).toarray())
+        sums += sparse.kron(np.tril(earlier), np.diag(1.0 * carries))
+    if averaged.any():
+        stages = sparse.csr_array((np.ones(graph.size), (np.arange(graph.size), graph.stages)))
+        sums += sparse.kron(stages @ stages.T * graph.chances, np.diag(1.0 * averaged))
+    sums = sparse.csr_array(sums)
+    sums.eliminate_zeros()
+    return sums
+
+
+def with_columns(flat: FlatModel, costs: Floats, names: Sequence[str], **changes: Any) -> FlatModel:
+    """`flat` with other `costs[variant or 1, row, budget]`. All its other arrays are shared."""
+    return attrs.evolve(
+        flat,
+        costs=costs.max(axis=0) if len(costs) > 1 else costs[0],
+        varied_costs=costs if len(costs) > 1 else None,
+        labels=attrs.evolve(flat.labels, budgets=tuple(names)),
+        weighting=None,
+        **changes,
+    )
