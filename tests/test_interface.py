@@ -21,6 +21,7 @@ MADE_BY_THE_LIBRARY = {
     "Diagnosis",
     "Fit",
     "FlatModel",
+    "Graph",
     "Plan",
     "Result",
     "Solution",

@@ -9,10 +9,16 @@ from .analysis.diagnosis import Diagnosis, diagnose
 from .analysis.lyapunov import Lyapunov
 from .compiled.criterion import Criterion
 from .compiled.flat import FlatModel
-from .declare.dsl import Action, Arm, Budget, arms_from
+from .compiled.graph import Graph
+from .declare.budgets import Budget
+from .declare.dsl import Action, Arm, arms_from
 from .declare.hidden import hidden
+from .declare.lasting import lasting
+from .declare.rates import rates
 from .declare.resting import resting
+from .declare.signal import Signal
 from .declare.targets import Target
+from .declare.varying import by_signal, by_step
 from .drawing.forecast import plot_forecast
 from .errors import ModelError, PolicyError, SettingError, SolverError, WcmdpError, WcmdpWarning
 from .fitting.backtesting.backtest import Backtest, backtest
@@ -46,6 +52,7 @@ __all__ = [
     "Diagnosis",
     "Fit",
     "FlatModel",
+    "Graph",
     "Lyapunov",
     "Model",
     "ModelError",
@@ -58,6 +65,7 @@ __all__ = [
     "SetBudget",
     "SetStates",
     "SettingError",
+    "Signal",
     "Solution",
     "Solver",
     "SolverError",
@@ -68,6 +76,8 @@ __all__ = [
     "WhatIf",
     "arms_from",
     "backtest",
+    "by_signal",
+    "by_step",
     "compare",
     "decide",
     "diagnose",
@@ -76,6 +86,7 @@ __all__ = [
     "hidden",
     "instances",
     "iterate",
+    "lasting",
     "least_budget",
     "least_budget_range",
     "load",
@@ -83,6 +94,7 @@ __all__ = [
     "plan",
     "plot_forecast",
     "policy_class",
+    "rates",
     "resting",
     "simulate",
     "what_if",

@@ -1,9 +1,10 @@
-"""The states of `resting` and `hidden` as text, which survives tables, plans and typing."""
+"""The states of `resting`, `lasting` and `hidden` as text, which survives tables and plans."""
 
 import difflib
 import re
 from collections.abc import Collection, Hashable
 
+from ..compiled.checks import RUNNING
 from ..support.presentation.text import quoted, unknown
 
 _RESTING = re.compile(r"(.*) \(rest \d+\)", re.DOTALL)
@@ -18,6 +19,11 @@ def resting_label(state: Hashable, left: int) -> Hashable:
     return f"{state!s} (rest {left})" if left else state
 
 
+def running_label(state: Hashable, action: Hashable, left: int) -> str:
+    """Such as 'worn (overhaul, 2 left)'. The steps that are `left` include this one."""
+    return f"{state!s} ({action!s}, {left} left)"
+
+
 def hidden_label(state: Hashable, action: Hashable | None, since: int, memory: int) -> str:
     """Such as 'lapsed (call 3 ago)'. What was known at the start has no action."""
     how = "" if action is None else f"{action!s} "
@@ -26,6 +32,15 @@ def hidden_label(state: Hashable, action: Hashable | None, since: int, memory: i
 
 def is_resting(label: Hashable) -> bool:
     return bool(_RESTING.fullmatch(str(label)))
+
+
+def is_running(label: Hashable) -> bool:
+    return bool(RUNNING.fullmatch(str(label)))
+
+
+def is_built(label: Hashable) -> bool:
+    """Whether it stands for another of the arm's states, while the arm rests or is worked on."""
+    return is_resting(label) or is_running(label)
 
 
 def is_hidden(label: Hashable) -> bool:
@@ -78,4 +93,6 @@ def _count_hint(steps: int, run: dict[int, str]) -> str:
 
 
 def _without_rest(text: str) -> str:
-    return found[1] if (found := _RESTING.fullmatch(text)) else text
+    while found := _RESTING.fullmatch(text) or RUNNING.fullmatch(text):
+        text = found[1]
+    return text

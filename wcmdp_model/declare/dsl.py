@@ -1,9 +1,9 @@
-"""`Action`, `Arm` and `Budget`: what a user declares."""
+"""`Action` and `Arm`: what a user declares."""
 
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Sized
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sized
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -13,8 +13,9 @@ from ..errors import ModelError
 from ..support.memory import require_memory
 from ..support.presentation.display import MOST_ROWS, View, Viewable, number
 from ..support.presentation.text import counted, first_repeat, quoted, unknown
-from ..support.settings import amount, whole_number
+from ..support.settings import whole_number
 from .tabulate import Row, tabulate, terminal_values
+from .varying import Varying, When, settled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,6 +32,7 @@ class Action:
 
     A reward of -inf forbids the action in that state. A reward may depend on the next state too:
     give a [state, next] matrix, a mapping of mappings, or a function that needs two arguments.
+    `to`, `reward`, a cost and `only_in` may each be `by_signal` or `by_step`.
     """
 
     name: Hashable
@@ -38,6 +40,27 @@ class Action:
     reward: Any = attrs.field(default=0.0, hash=False)
     cost: Mapping[str, Any] = attrs.field(factory=dict, hash=False)
     only_in: Any = attrs.field(default=None, hash=False)
+
+    @property
+    def _varying(self) -> list[Varying]:
+        costs = self.cost.values() if isinstance(self.cost, Mapping) else [self.cost]
+        parts = self.to, self.reward, self.only_in, *costs
+        return [part for part in parts if isinstance(part, Varying)]
+
+    def _at(self, when: When, arm: Hashable) -> Action:
+        try:
+            to, reward, cost, only_in = (
+                settled(part, when) for part in (self.to, self.reward, self.cost, self.only_in)
+            )
+            if isinstance(cost, Mapping):
+                cost = {budget: settled(own, when) for budget, own in cost.items()}
+        except ModelError as error:
+            if str(error).startswith("Arm "):
+                raise
+            raise ModelError(f"Arm {quoted(arm)}, action {quoted(self.name)}: {error}") from None
+        if isinstance(self.only_in, Varying) and isinstance(only_in, bool | np.bool_):
+            only_in = None if only_in else []
+        return Action(self.name, to, reward, cost, only_in)
 
 
 def _as_tuple(items: Any, arm: Any, field: Any) -> tuple[Any, ...]:
@@ -66,7 +89,8 @@ class Arm(Viewable):
 
     States are any hashable labels. Arms begin in `start`, by default the first state; a mapping
     gives the number that begin in each. `terminal` is the value of each state when a horizon
-    ends, and is written like a reward.
+    ends, and is written like a reward. `group` is a label, such as a district, by which budgets
+    and targets may name the arm.
     """
 
     name: Hashable
@@ -75,19 +99,25 @@ class Arm(Viewable):
     count: int = attrs.field(default=1, converter=_COUNT)  # type: ignore[misc]
     start: Hashable | Mapping[Any, int] = attrs.field(default=None, hash=False, eq=False)
     terminal: Any = attrs.field(default=0, eq=False)
-    _rows: tuple[Row, ...] = attrs.field(init=False)
+    group: Hashable = None
+    _varying: tuple[Varying, ...] = attrs.field(init=False)
+    _rows: tuple[Row, ...] = attrs.field(init=False)  # none if its data vary
     _starts: tuple[tuple[int, int], ...] = attrs.field(init=False)  # (state, arms)
     _terminal: tuple[float, ...] | None = attrs.field(init=False)
+
+    @_varying.default
+    def _varying_parts(self) -> tuple[Varying, ...]:
+        for action in self.actions:
+            if not isinstance(action, Action):
+                raise ModelError(f"Arm {quoted(self.name)}: {quoted(action)} is not an Action.")
+        return tuple(part for action in self.actions for part in action._varying)
 
     @_rows.default
     def _tabulated(self) -> tuple[Row, ...]:
         where = f"Arm {quoted(self.name)}"
-        for action in self.actions:
-            if not isinstance(action, Action):
-                raise ModelError(f"{where}: {quoted(action)} is not an Action.")
         for kind, labels in ("state", self.states), ("action", [a.name for a in self.actions]):
             _check_labels(where, kind, labels)
-        return tabulate(self.name, self.states, self.actions)
+        return () if self._varying else tabulate(self.name, self.states, self.actions)
 
     @_starts.default
     def _start_groups(self) -> tuple[tuple[int, int], ...]:
@@ -112,6 +142,12 @@ class Arm(Viewable):
     def _terminal_values(self) -> tuple[float, ...] | None:
         return terminal_values(self.name, self.states, self.terminal)
 
+    def _at(self, when: When) -> Arm:
+        """The arm as it is at one step and value of the signal."""
+        if not self._varying:
+            return self
+        return attrs.evolve(self, actions=[action._at(when, self.name) for action in self.actions])
+
     def __repr__(self) -> str:
         sizes = f"{counted(len(self.states), 'state')}, {counted(len(self.actions), 'action')}"
         return f"<Arm {quoted(self.name)}: {sizes}, count {self.count:,}>"
@@ -135,6 +171,7 @@ class Arm(Viewable):
         ]
         hidden = len(self._rows) - len(rows)
         notes = [f"... and {counted(hidden, 'more row')}"] if hidden else []
+        notes += ["Its data vary by step or by signal."] * bool(self._varying)
         return View(repr(self)[1:-1], ("state", "action", "to", "cost", "reward"), rows, notes, 4)
 
 
@@ -148,73 +185,6 @@ def _check_labels(where: str, kind: str, labels: Any) -> None:
         repeat = next(label for label in labels if labels.count(label) > 1)
     if repeat is not None:
         raise ModelError(f"{where}: duplicate {kind} {quoted(repeat)}.")
-
-
-def _as_amounts(given: Any) -> Any:
-    """A list of limits becomes a tuple. Anything else is left for the check."""
-    listed = isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) > 0
-    return tuple(given) if listed else given
-
-
-@attrs.frozen
-class Budget:
-    """A resource that renews at every step: `limit` in total, or `per_arm` for each arm.
-
-    Either may be a list, with an amount for each step. The last holds from then on. With
-    `carry_over`, what is not spent joins the next step's limit; that needs a horizon.
-    """
-
-    name: str
-    limit: float | Sequence[float] | None = attrs.field(default=None, converter=_as_amounts)
-    per_arm: float | Sequence[float] | None = attrs.field(default=None, converter=_as_amounts)
-    carry_over: bool = False
-
-    def __attrs_post_init__(self) -> None:
-        where = f"Budget {quoted(self.name)}"
-        if not isinstance(self.name, str) or not self.name:
-            raise ModelError(f"{where}: the name must be text, and not empty.")
-        if (self.limit is None) == (self.per_arm is None):
-            raise ModelError(f"{where}: give exactly one of limit and per_arm.")
-        if self.carry_over not in (True, False):
-            raise ModelError(
-                f"{where}: carry_over must be True or False, not {quoted(self.carry_over)}."
-            )
-        field = "per_arm" if self.limit is None else "limit"
-        if not self._amounts:
-            raise ModelError(f"{where}: {field} is an empty list. Give an amount for each step.")
-        for step, value in enumerate(self._amounts):
-            when = f" at step {step}" if isinstance(getattr(self, field), tuple) else ""
-            amount(value, f"{where}: {field}{when}", ModelError)
-
-    def total(self, n_arms: int, step: int = 0) -> float:
-        """What can be spent at `step` by `n_arms` arms."""
-        given = self._amounts[min(step, len(self._amounts) - 1)]
-        return float(given) * (n_arms if self.limit is None else 1)
-
-    def _as_text(self) -> list[Any]:
-        """The fields as a file would hold them."""
-        name, limit, per_arm, carry_over, *others = attrs.astuple(self)
-        amounts = (
-            own if own is None else np.array(own, float).tolist() for own in (limit, per_arm)
-        )
-        return [name, *amounts, bool(carry_over), *others]
-
-    @property
-    def _amounts(self) -> tuple[Any, ...]:
-        given = self.per_arm if self.limit is None else self.limit
-        return given if isinstance(given, tuple) else (given,)
-
-
-def as_budgets(budgets: Iterable[Budget]) -> tuple[Budget, ...]:
-    listed = tuple(budgets) if isinstance(budgets, Iterable) else None
-    if listed is None or not all(isinstance(budget, Budget) for budget in listed):
-        raise ModelError(
-            "budgets must be a list such as [Budget('crew', limit=12)], "
-            f"not {quoted(budgets)[:200]}."
-        )
-    if (repeat := first_repeat(budget.name for budget in listed)) is not None:
-        raise ModelError(f"Duplicate budget name {quoted(repeat)}.")
-    return listed
 
 
 def arms_from(

@@ -31,6 +31,7 @@ def compile_arrays(
     allowed: ArrayLike | None,
     starts: ArrayLike | None = None,
     terminal: ArrayLike | None = None,
+    overtime: bool = False,
 ) -> FlatModel:
     """Types, states and actions are labelled by their positions."""
     moves = _numbers(transitions, "transitions")
@@ -88,7 +89,7 @@ def compile_arrays(
             groups=range(n_types) if len(group_types) == n_types else group_types.tolist(),
         ),
     )
-    return without_negligible(check_and_normalise(flat, _AXES_HINT))
+    return without_negligible(check_and_normalise(flat, _AXES_HINT, overtime))
 
 
 def _numbers(given: ArrayLike | None, name: str) -> NDArray[Any]:

@@ -56,8 +56,13 @@ def hidden(arm: Arm, seen_by: Iterable[Hashable] | Hashable, memory: int = 30) -
     Rewards and terminal values are expected ones. An action is allowed only where every state that
     the arm may be in allows it.
     """
-    arm = checked(arm, "hidden")
+    arm = checked(arm, "hidden", overtime=False)
     where, n = f"Arm {quoted(arm.name)}", len(arm.states)
+    if arm._varying:
+        raise ModelError(
+            f"{where}: a hidden arm cannot vary by signal or by step, since its beliefs would then "
+            "depend on the whole past. Give it its usual data."
+        )
     memory = whole_number(memory, f"{where}: memory", 1, ModelError)
     if any(map(is_hidden, arm.states)):
         raise ModelError(f"{where} is already hidden. Call hidden once, with all of seen_by.")
@@ -97,7 +102,7 @@ def hidden(arm: Arm, seen_by: Iterable[Hashable] | Hashable, memory: int = 30) -
     _check_memory(arm, law, idle, {known: beliefs[known] for known in oldest})
     _warn_of_unusable(arm, law, [not own.keys() <= start.keys() for own in outcomes])
     terminal = [float(belief @ arm.terminal) for belief in beliefs.values()]
-    return rebuilt(arm, list(beliefs), outcomes, start, terminal)
+    return rebuilt(arm, list(beliefs), lambda *_: outcomes, start, terminal)
 
 
 def _costs(arm: Arm) -> list[dict[str, float]]:

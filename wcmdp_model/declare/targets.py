@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -11,40 +11,47 @@ import numpy as np
 
 from ..compiled.criterion import LONGEST
 from ..compiled.flat import FlatModel
-from ..compiled.groups import arm_groups
 from ..compiled.shares import Share
-from ..compiled.weights import set_apart, weighting_of
+from ..compiled.weights import set_apart
 from ..errors import ModelError
-from ..support.arrays import Bools, offsets, owners, spread
+from ..support.arrays import Bools, Floats, offsets, owners, spread
 from ..support.presentation.text import first_repeat, quoted, tallied
-from ..support.settings import is_number, whole_number
-from .built_labels import last_seen, names_of, unknown_label
+from ..support.settings import amount, is_number, whole_number
+from .budgets import Budget
+from .built_labels import is_built, last_seen, names_of, unknown_label
+from .scopes import Scopes, as_labels
 
 
-def _as_labels(given: Any) -> tuple[Hashable, ...] | None:
-    if given is None:
-        return None
-    if isinstance(given, set | frozenset):
-        return tuple(sorted(given, key=str))
-    return (given,) if isinstance(given, str) or not isinstance(given, Iterable) else tuple(given)
+def _as_states(given: Any) -> Any:
+    return given if callable(given) else as_labels(given)
+
+
+def _as_weights(given: Any) -> Any:
+    return given.to_dict() if hasattr(given, "to_dict") else given
 
 
 @attrs.frozen
 class Target:
     """The share of `arms` that are in `states` and get `actions`. None stands for any.
 
-    `arms` holds names of arms or of types. A target holds on average over luck, while a budget
+    `states` may be a test of the state. `arms` holds names of arms, types or groups. With
+    `weights`, by those same names, the share is of that weight and not of the count.
+
+    A target holds on average over luck, while a budget
     holds at every step. It holds in the long run, or else at each step from `from_step`; and one
     on states alone holds when the horizon ends too.
     """
 
     name: str
-    states: Any = attrs.field(default=None, converter=_as_labels)
-    actions: Any = attrs.field(default=None, converter=_as_labels)
-    arms: Any = attrs.field(default=None, converter=_as_labels)
+    states: Any = attrs.field(default=None, converter=_as_states)
+    actions: Any = attrs.field(default=None, converter=as_labels)
+    arms: Any = attrs.field(default=None, converter=as_labels)
     at_least: float | None = None
     at_most: float | None = None
     from_step: int = 0
+    weights: Mapping[Any, float] | None = attrs.field(
+        default=None, converter=_as_weights, hash=False
+    )
 
     def __attrs_post_init__(self) -> None:
         where = f"Target {quoted(self.name)}"
@@ -67,6 +74,10 @@ class Target:
         if self.at_least is not None and self.at_most is not None and self.at_least > self.at_most:
             raise ModelError(f"{where}: at_least is {self.at_least}, above at_most.")
         whole_number(self.from_step, f"{where}: from_step", 0, ModelError)
+        if not isinstance(self.weights, Mapping | None):
+            raise ModelError(f"{where}: weights must map names of arms or types to numbers.")
+        for name, weight in (self.weights or {}).items():
+            amount(weight, f"{where}: the weight of {quoted(name)}", ModelError)
 
     def _as_text(self) -> list[Any]:
         """The fields as a file would hold them."""
@@ -75,7 +86,12 @@ class Target:
             for own in (self.states, self.actions, self.arms)
         )
         sides = (side if side is None else float(side) for side in (self.at_least, self.at_most))
-        return [self.name, *labels, *sides, int(self.from_step)]
+        weights = {str(name): float(own) for name, own in (self.weights or {}).items()}
+        return [self.name, *labels, *sides, int(self.from_step), *[weights] * bool(weights)]
+
+    @classmethod
+    def _from_text(cls, *fields: Any) -> Target:
+        return cls(*fields)
 
 
 def as_targets(targets: Iterable[Target]) -> tuple[Target, ...]:
@@ -108,15 +124,55 @@ def require_within_the_plan(target: Target) -> None:
         )
 
 
-def with_whole_types(flat: FlatModel, targets: Sequence[Target]) -> FlatModel:
-    """`flat`, with any type that a target covers only in part split in two."""
-    named = [target for target in targets if target.arms is not None]
-    return set_apart(flat, {target.name: _arms_of(flat, target) for target in named})
+def with_listed_states(flat: FlatModel, target: Target) -> Target:
+    """A test of the state becomes the states that pass it. It is not asked about built labels."""
+    if not callable(target.states):
+        return target
+    covered = np.unique(flat.arm_types[Scopes(flat).covered(target.arms, _where(target))])
+    states = dict.fromkeys(
+        state for index in covered.tolist() for state in flat.labels.states[index]
+    )
+    if not (passing := [s for s in states if not is_built(s) and target.states(s)]):
+        raise ModelError(f"{_where(target)}: no state passes its test of states. Check the test.")
+    return attrs.evolve(target, states=passing)
 
 
-def compile_target(flat: FlatModel, target: Target) -> Share:
-    """`flat` must have whole types for it. Labels are matched as text."""
-    types = np.bincount(flat.arm_types, _arms_of(flat, target)) > 0
+def marks_of(scopes: Scopes, target: Target) -> Floats:
+    """Each arm's weight in the target: 0 if it is not covered."""
+    covered = scopes.covered(target.arms, _where(target))
+    if target.weights is None:
+        return covered.astype(float)
+    weights = np.where(covered, scopes.figures(target.weights, f"{_where(target)}, weights"), 0)
+    if np.isnan(weights).any() or not weights.any():
+        arm = scopes.flat.arm_name(int((np.isnan(weights) | (covered & ~weights.any())).argmax()))
+        raise ModelError(
+            f"{_where(target)}: arm {quoted(arm)} has no weight. Give it one, or leave it out "
+            "with arms."
+        )
+    return weights
+
+
+def with_whole_types(
+    flat: FlatModel, targets: Sequence[Target], budgets: Sequence[Budget] = ()
+) -> FlatModel:
+    """`flat`, with any type split that a target or a cap does not cover evenly."""
+    scopes = Scopes(flat)
+    uneven = (each for each in targets if each.arms is not None or each.weights is not None)
+    marks = [(target.name, marks_of(scopes, target)) for target in uneven]
+    marks += [(b.name, scopes.covered(b.arms, b._where).astype(float)) for b in budgets if b.arms]
+    return set_apart(flat, marks)
+
+
+def _where(target: Target) -> str:
+    return f"Target {quoted(target.name)}"
+
+
+def compile_target(scopes: Scopes, target: Target) -> Share:
+    """The arms must have whole types for it. Labels are matched as text."""
+    flat = scopes.flat
+    weights = np.bincount(flat.arm_types, marks_of(scopes, target)) / flat.counts
+    types = weights > 0
+    weights *= flat.counts[types].sum() / (weights @ flat.counts)
     labels, rows = flat.labels, spread(types, flat.first_row[flat.first_state])
     states = spread(types, flat.first_state)
     if target.states is not None:
@@ -126,29 +182,10 @@ def compile_target(flat: FlatModel, target: Target) -> Share:
         taken = _matches(target, "action", target.actions, labels.actions, types)
         firsts = offsets(list(map(len, labels.actions)))[:-1]
         rows &= taken[firsts[owners(flat.first_row[flat.first_state])] + flat.actions]
-    sides = (None if side is None else float(side) for side in (target.at_least, target.at_most))
+    least, most = (None if s is None else float(s) for s in (target.at_least, target.at_most))
     ending = states if target.actions is None else None
-    return Share(target.name, types, rows, ending, int(target.from_step), *sides)
-
-
-def _arms_of(flat: FlatModel, target: Target) -> Bools:
-    if target.arms is None:
-        return np.ones(flat.n_arms, bool)
-    wanted, chosen = set(map(str, target.arms)), np.zeros(flat.n_arms, bool)
-    plain, bases, _ = weighting_of(flat)
-    known: set[str] = set()
-    for names, arms in (
-        (plain.labels.types, bases[flat.arm_types]),
-        (flat.labels.types, flat.arm_types),
-        (flat.labels.groups, arm_groups(flat)),
-    ):
-        known.update(texts := list(map(str, names)))
-        chosen |= np.array([text in wanted for text in texts])[arms]
-    if not wanted <= known:  # such as 'pump#3'
-        known.update(texts := flat.arm_names())
-        chosen |= np.array([text in wanted for text in texts])
-    _require_known(target, "arm or type", target.arms, known)
-    return chosen
+    weighted = None if target.weights is None else weights
+    return Share(target.name, types, rows, ending, int(target.from_step), least, most, weighted)
 
 
 def _matches(

@@ -1,12 +1,17 @@
 """What the functions from `Arm` to `Arm` share: reading one arm's rows, and making another."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+import functools
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 from ..errors import ModelError
 from ..support.presentation.text import quoted, unknown
+from ..support.settings import whole_number
 from .dsl import Action, Arm
 from .from_arms import CompiledArms, compile_arms
+from .varying import Varying, When
+
+_FIELDS = "to", "reward", "cost", "only_in"
 
 
 class Outcome(NamedTuple):
@@ -17,12 +22,17 @@ class Outcome(NamedTuple):
     cost: Mapping[str, float]
 
 
-def checked(arm: Arm, builder: str) -> Arm:
+Outcomes: TypeAlias = Sequence[Mapping[Hashable, Outcome]]  # by action: the states that allow it
+
+
+def checked(arm: Arm, builder: str, overtime: bool = True) -> Arm:
     """`arm` as a model would hold it, so that a slip is named in the user's own states."""
     if not isinstance(arm, Arm):
         raise ModelError(f"{builder} takes one Arm, not {quoted(arm)[:100]}.")
+    if arm._varying:  # It is checked once a model says what its data are.
+        return arm
     budgets = dict.fromkeys(name for row in arm._rows for name, _ in row.costs)
-    return CompiledArms(compile_arms([arm], tuple(budgets)))[0]
+    return CompiledArms(compile_arms([arm], tuple(budgets), overtime=overtime))[0]
 
 
 def action_numbers(arm: Arm, given: Any, argument: str) -> list[int]:
@@ -38,25 +48,61 @@ def action_numbers(arm: Arm, given: Any, argument: str) -> list[int]:
     return sorted(set(map(names.index, listed)))
 
 
+def steps_by_action(arm: Arm, given: Any, what: str, least: int) -> dict[int, int]:
+    """From a mapping of the names of some actions to whole numbers."""
+    where = f"Arm {quoted(arm.name)}"
+    if not isinstance(given, Mapping):
+        raise ModelError(f"{where}: give the {what} by action, as in {{'overhaul': 3}}.")
+    return {
+        action_numbers(arm, [name], what)[0]: whole_number(
+            steps, f"{where}: the {what} of {quoted(name)}", least, ModelError
+        )
+        for name, steps in given.items()
+    }
+
+
 def rebuilt(
     arm: Arm,
     states: Sequence[Hashable],
-    outcomes: Sequence[Mapping[Hashable, Outcome]],
+    outcomes_of: Callable[[Arm, When | None], Outcomes],
     start: Mapping[Hashable, int],
     terminal: Sequence[float],
 ) -> Arm:
-    """`arm` on new states. `outcomes` has, for each action, the states that allow it."""
-    actions = [
-        Action(
-            action.name,
-            to={state: outcome.to for state, outcome in own.items()},
-            reward={state: outcome.reward for state, outcome in own.items()},
-            cost={
-                budget: {state: outcome.cost[budget] for state, outcome in own.items()}
-                for budget in action.cost
-            },
-            only_in=own.__contains__,
-        )
-        for action, own in zip(arm.actions, outcomes, strict=True)
-    ]
-    return Arm(arm.name, states, actions, arm.count, start, terminal)
+    """`arm` on new states. `outcomes_of` is given the arm as it is at each step that differs."""
+
+    def built(plain: Arm, when: When | None) -> list[Action]:
+        outcomes = outcomes_of(plain, when)
+        return [_action(each.name, own) for each, own in zip(arm.actions, outcomes, strict=True)]
+
+    at = functools.lru_cache(1)(lambda when: built(checked(arm._at(when), "rebuilt"), when))
+
+    def varying(place: int, field: str) -> Varying:
+        return Varying.like(arm._varying, lambda when: getattr(at(when)[place], field))
+
+    if arm._varying:
+        actions = [
+            Action(each.name, *(varying(place, field) for field in _FIELDS))  # type: ignore[arg-type]
+            for place, each in enumerate(arm.actions)
+        ]
+    else:
+        actions = built(arm, None)
+    return Arm(arm.name, states, actions, arm.count, start, terminal, arm.group)
+
+
+def _action(name: Hashable, own: Mapping[Hashable, Outcome]) -> Action:
+    budgets = dict.fromkeys(budget for outcome in own.values() for budget in outcome.cost)
+    return Action(
+        name,
+        to={state: outcome.to for state, outcome in own.items()},
+        reward={state: outcome.reward for state, outcome in own.items()},
+        cost={b: {state: each.cost.get(b, 0.0) for state, each in own.items()} for b in budgets},
+        only_in=own.__contains__,
+    )
+
+
+def starts_of(arm: Arm) -> dict[Hashable, int]:
+    return {arm.states[state]: count for state, count in arm._starts}
+
+
+def terminal_of(arm: Arm) -> Sequence[float]:
+    return arm._terminal or [0.0] * len(arm.states)
