@@ -15,6 +15,7 @@ from wcmdp_model.kernels import Arrays, Floats, Ints, draw, kernel, room_for, se
 
 from .common.bandit import active_rows, not_a_bandit
 from .common.ideal import ideal_rows, ideal_tables
+from .common.overtime import beyond_plain_budgets
 
 __all__ = ["FtvaPolicy"]
 
@@ -34,7 +35,7 @@ class FtvaPolicy(wm.Policy):
 
     @classmethod
     def refusal(cls, solution: wm.Solution) -> str | None:
-        return not_a_bandit(solution.model)
+        return beyond_plain_budgets(solution.model) or not_a_bandit(solution.model)
 
     @classmethod
     def effort(cls, solution: wm.Solution) -> float:

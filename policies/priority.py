@@ -50,7 +50,7 @@ class PriorityPolicy(IndexPolicy):
         self._scores = None if scores is None else _score_table(self.model.flat, scores)
         if self._scores is not None:
             key = self._scores.shape, self._scores.tobytes()
-            self._by_step = solution.derived(_tables_by_scores)(key)
+            self._by_step = self.solution.derived(_tables_by_scores)(key)
             self._tables()  # refuses bad scores now
 
     def settings(self) -> Mapping[str, Any]:

@@ -9,6 +9,8 @@ __all__ = ["RandomPolicy"]
 class RandomPolicy(wm.Policy):
     """In a random order, each arm takes a random allowed action if it fits."""
 
+    takes_variation = True
+
     def choose(self, states: Ints, limits: Floats) -> Ints:
         flat = self.model.flat
         here = flat.arm_offsets + states

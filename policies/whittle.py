@@ -19,6 +19,7 @@ import wcmdp_model as wm
 from wcmdp_model.kernels import Block, Bools, Floats, Ints, batches, densify, spread
 
 from .common.bandit import active_rows, not_a_bandit
+from .common.overtime import beyond_plain_budgets
 from .common.ranked import IndexPolicy, IndexTables, advantages, index_tables
 
 __all__ = ["WhittlePolicy"]
@@ -36,9 +37,11 @@ class WhittlePolicy(IndexPolicy):
     acting still beats idling at the LP's prices.
     """
 
+    takes_variation = False
+
     @classmethod
     def refusal(cls, solution: wm.Solution) -> str | None:
-        found = _indices_or_refusal(solution.model)
+        found = beyond_plain_budgets(solution.model) or _indices_or_refusal(solution.model)
         return found if isinstance(found, str) else None
 
     def indices(self, arm_type: Hashable) -> Floats:

@@ -46,7 +46,9 @@ class Env(gymnasium.Env[Ints, Ints]):
     With a horizon the episode terminates there, and its last reward includes the terminal value.
     Rewards are not discounted: that is the agent's to do. `info["step"]` is the step to act on
     next, and with `observe_step` it is also the observation's last entry.
-    For a budget that carries over, `info["limits"]` has its balance.
+    For a budget that carries over, `info["limits"]` has its balance, and it is net of what running
+    jobs need. A signal's value is `info["signal"]`, and its position follows the arms' states in
+    the observation.
     """
 
     def __init__(
@@ -67,7 +69,8 @@ class Env(gymnasium.Env[Ints, Ints]):
         self.model = model
         self._steps, self._strict = checked_steps(model, steps), strict
         self._observe_step = observe_step
-        sizes = _observation(model.flat.arm_sizes, self._steps + 1, observe_step)
+        values = len(model.signal.values) if model.signal else None
+        sizes = _observation(model.flat.arm_sizes, values, self._steps + 1, observe_step)
         self.observation_space = gymnasium.spaces.MultiDiscrete(sizes)
         self.action_space = gymnasium.spaces.MultiDiscrete(model.flat.derived(_action_counts))
         self._schedule = schedule(model, events, self._steps)
@@ -90,8 +93,8 @@ class Env(gymnasium.Env[Ints, Ints]):
         if (world := self._world) is None or world.ended:
             raise gymnasium.error.ResetNeeded("Call reset() before step(), and after the horizon.")
         try:
-            flat = self.model.flat
-            taken = action if self._strict else _trim(flat, world.states, action, world.limits)
+            seen = self.model._seen(world.place.variant)
+            taken = action if self._strict else _trim(seen, world.states, action, world.offered)
             step = world.advance(taken)
         except PolicyError as error:
             raise PolicyError(f"At step {world.t}, the agent {error}") from None
@@ -113,14 +116,18 @@ class Env(gymnasium.Env[Ints, Ints]):
         """Nothing, as Gymnasium asks of an environment with no render mode."""
 
     def _seen(self, world: World) -> tuple[Ints, dict[str, Any]]:
-        observation = _observation(world.states, min(world.t, self._steps), self._observe_step)
-        return observation, {"limits": world.limits.copy(), "step": world.t}
+        signal, step = self.model.signal, min(world.t, self._steps)
+        value = world.place.value if signal else None
+        info: dict[str, Any] = {"limits": world.offered.copy(), "step": world.t}
+        info |= {"signal": signal.values[world.place.value]} if signal else {}
+        return _observation(world.states, value, step, self._observe_step), info
 
 
 class AgentPolicy(Policy):
     """Measures `agent`, a function from an observation to an action, trimmed as `Env` trims it."""
 
     remembers = True  # for all that is known of the agent
+    takes_variation = True
 
     def __init__(
         self,
@@ -135,12 +142,13 @@ class AgentPolicy(Policy):
         self._agent, self._observe_step = agent, observe_step
 
     def choose(self, states: Ints, limits: Floats) -> Ints:
-        action = self._agent(_observation(states, self.current_step, self._observe_step))
-        return _trim(self.model.flat, states, action, limits)
+        value = self._place.value if self._place and self.solution.model.signal else None
+        action = self._agent(_observation(states, value, self.current_step, self._observe_step))
+        return _trim(self.model, states, action, limits)
 
 
-def _observation(states: Ints, step: int, with_step: bool) -> Ints:
-    return np.append(states, step) if with_step else states.copy()
+def _observation(states: Ints, signal: int | None, step: int, with_step: bool) -> Ints:
+    return np.append(states, np.array([signal] * (signal is not None) + [step] * with_step, int))
 
 
 def _action_counts(flat: FlatModel) -> Ints:
@@ -155,7 +163,8 @@ def _allowed(flat: FlatModel) -> Bools:
     return allowed
 
 
-def _trim(flat: FlatModel, states: Ints, action: ArrayLike, limits: Floats) -> Ints:
+def _trim(model: Model, states: Ints, action: ArrayLike, limits: Floats) -> Ints:
+    flat, limits = model.flat, np.where(np.isinf(model.fines), limits, np.inf)
     wanted, here = as_actions(action, len(states)), flat.arm_offsets + states
     known = (wanted >= 0) & (wanted < flat.derived(_action_counts))  # the others are errors
     forbidden = known & ~flat.derived(_allowed)[here, wanted * known]

@@ -17,9 +17,9 @@ def ideal_chances(solution: wm.Solution) -> Floats:
     """The chance of each row, for one step's solution.
 
     In a state that the LP does not reach, the paper chooses at random, which the long run forgives
-    in the end. A total does not, so it has `best_chances`.
+    in the end. A total or a season does not, so it has `best_chances`.
     """
-    long_run = solution.model.criterion.long_run
+    long_run = solution.model.criterion.long_run and not solution.whole.model.varies
     return solution.row_probabilities if long_run else solution.derived(best_chances)
 
 

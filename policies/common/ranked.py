@@ -6,7 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 import wcmdp_model as wm
-from wcmdp_model.kernels import Bools, Floats, Ints, gather, kernel, owners, room_for, serve, spread
+from wcmdp_model.kernels import (
+    Bools,
+    Floats,
+    Ints,
+    SparseCosts,
+    gather,
+    kernel,
+    owners,
+    room_for,
+    serve,
+    spread,
+)
+
+from .overtime import with_overtime
+from .sparse import trade
 
 TIE_TOLERANCE = 1e-12  # An advantage under this share of a value counts as a tie.
 _UNRANKED = -1
@@ -58,14 +72,27 @@ def advantages(flat: wm.FlatModel, values: Floats) -> Floats:
 class RankedPolicy(wm.Policy):
     """Each arm in turn gets the action that it wants, or else the best that still fits."""
 
+    takes_variation = True
+
     @abstractmethod
     def _wishes(self, states: Ints) -> tuple[Ints, Ranking]:
         """The row that each arm wants at this step, and who goes first."""
 
     def choose(self, states: Ints, limits: Floats) -> Ints:
         flat, (rows, order) = self.model.flat, self._wishes(states)
-        tables = flat.arm_offsets, flat.actions, flat.costs
-        return _step(*order, *tables, states, rows, room_for(limits))
+        tables = flat.arm_offsets, flat.actions, flat.costs, flat.sparse_costs
+        return _step(
+            order.ranks,
+            order.passes,
+            order.fallback,
+            *tables,
+            states,
+            rows,
+            room_for(self._usable(states, limits)),
+        )
+
+    def _usable(self, states: Ints, limits: Floats) -> Floats:
+        return with_overtime(self.current_solution, states, limits)
 
 
 class IndexPolicy(RankedPolicy):
@@ -101,11 +128,18 @@ def _step(
     arm_offsets: Ints,
     row_actions: Ints,
     costs: Floats,
+    sparse: SparseCosts,
     states: Ints,
     rows: Ints,
     room: Floats,
 ) -> Ints:
-    serve(_queue(ranks, passes, arm_offsets, states), rows, fallback, costs, room)
+    queue = _queue(ranks, passes, arm_offsets, states)
+    if len(sparse.first):
+        for arm in queue:
+            while not trade(room, sparse, -1, rows[arm]):
+                rows[arm] = fallback[rows[arm]]
+    else:
+        serve(queue, rows, fallback, costs, room)
     actions = np.empty(len(rows), np.int64)
     gather(row_actions, rows, actions)
     return actions

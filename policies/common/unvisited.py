@@ -24,7 +24,8 @@ def wants_best(policy: str, unvisited: str) -> bool:
 
 def unvisited_variants(solution: wm.Solution, effort: float) -> Mapping[str, float]:
     """The variant, where a notable share of the arms would choose at random."""
-    matters = solution.model.criterion.long_run and solution.derived(_astray) > _NOTABLE
+    model = solution.model
+    matters = model.criterion.long_run and not model.varies and solution.derived(_astray) > _NOTABLE
     return {"unvisited=best": effort} if matters else {}
 
 

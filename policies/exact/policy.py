@@ -11,6 +11,7 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints
 
+from ..common.overtime import beyond_plain_budgets
 from .joint import JointMdp
 from .stationary import (
     LEAST_SWEEPS,
@@ -40,12 +41,14 @@ class ExactPolicy(wm.Policy):
     def __init__(self, solution: wm.Solution, seed: int | None = 0) -> None:
         super().__init__(solution, seed)
         self._joint = self.model.flat.derived(JointMdp)
-        self._values, optima = solution.derived(_solve_joint)
+        self._values, optima = self.solution.derived(_solve_joint)
         self.optimum = float(optima[tuple(self.model.start_states())]) / self.model.n_arms
 
     @classmethod
     def refusal(cls, solution: wm.Solution) -> str | None:
         model = solution.model
+        if reason := beyond_plain_budgets(model):
+            return reason
         if model.carries.any():
             return "a budget carries over, and the joint MDP does not hold its balance."
         if model.targets:

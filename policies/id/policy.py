@@ -11,6 +11,7 @@ import wcmdp_model as wm
 from wcmdp_model.kernels import STRIDE, Floats, Ints, gather, kernel, room_for, spend, spend_all
 
 from ..common.ideal import Ideals, best_tables, ideal_rows, ideal_tables
+from ..common.overtime import with_overtime
 from ..common.unvisited import unvisited_variants, wants_best
 from .reassignment import reassign
 
@@ -30,8 +31,10 @@ class IdPolicy(wm.Policy):
     random choice, or "best", its best action at the LP's prices.
 
     With a horizon or a discount, the ideal actions are those of each step's single-armed policy.
-    The paper's theorem does not cover that.
+    The paper's theorem does not cover that, nor a signal, overtime, or jobs that last.
     """
+
+    takes_variation = True
 
     def __init__(
         self,
@@ -55,6 +58,7 @@ class IdPolicy(wm.Policy):
     def choose(self, states: Ints, limits: Floats) -> Ints:
         flat, key = self.model.flat, self.random_key()
         tables = self.current_solution.derived(self._ideals), flat.idle_rows, flat.actions
+        limits = with_overtime(self.current_solution, states, limits)
         actions, self.conforming = _step(*tables, flat.costs, self.order, states, key, limits)
         return actions
 

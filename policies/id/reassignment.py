@@ -20,6 +20,10 @@ _EVERYONE = slice(None)
 
 def expected_costs(solution: wm.Solution) -> Floats:
     """C*[type, budget]: the mean cost of a step under the single-armed policy."""
+    if solution.model.varies:
+        weights = solution.graph.weights / solution.graph.weights.sum()
+        by_node = (w * expected_costs(solution.at_node(n)) for n, w in enumerate(weights))
+        return np.asarray(sum(by_node))
     flat = solution.model.flat
     type_rows = flat.first_row[flat.first_state[:-1]]
     costs = np.empty((flat.n_types, flat.costs.shape[1]))
@@ -48,9 +52,11 @@ def reassign(solution: wm.Solution, arms: Ints, rng: np.random.Generator) -> Int
 
 def _demands(solution: wm.Solution, arms: Ints | slice = _EVERYONE) -> tuple[Floats, int]:
     """The arms' expected costs as [arm, active budget], and the size of a group of IDs."""
-    flat, weights = solution.model.flat, solution.model.criterion.weights
+    flat, weights = solution.at_node(0).model.flat, solution.graph.weights
     types = flat.arm_types[arms]
-    limits = weights / weights.sum() @ solution.model.stage_limits  # averaged as the costs are
+    limits = (
+        weights / weights.sum() @ solution.whole.model.stage_limits
+    )  # averaged as the costs are
     funded = flat.spendable(limits)  # the LP spends nothing from the others
     per_arm = limits[funded] / len(types)
     costs = solution.derived(expected_costs)[types][:, funded] / per_arm

@@ -10,7 +10,7 @@ at a price so high that no job would seem worth starting.
 
 Only a budget whose price swings by more than the LP's price itself keeps its spread. Otherwise the
 LP's price is the better guide, since it alone balances the budget over time. A budget that has a
-price, yet is spare on every day, is a sign that starting work ties with idling. One free day in ten
+price, yet is spare on most days, is a sign that starting work ties with idling. One free day in ten
 breaks that tie.
 """
 
@@ -40,11 +40,12 @@ def busy_prices(solution: wm.Solution, days: Ints) -> Floats | None:
     for _ in range(_ROUNDS):
         values = solution.row_values if guess is None else values_against(solution, guess)
         prices = _clearing_prices(solution, values, days)
-        if found is None and (unspent := ~free & (prices.max(axis=0) <= _NOISE * typical)).any():
-            return np.array([np.where(unspent, 0, steady)] + 9 * [steady])
         if not (swinging := prices.std(axis=0) > steady + _NOISE * typical).any():
             break  # Any prices of the last round stand, since their values have calmed the days.
         found = guess = np.where(swinging, prices, steady)
+    spare = ~free & ((prices <= _NOISE * typical).mean(axis=0) >= 0.5)
+    if found is None and spare.any():
+        return np.array([np.where(spare, 0, steady)] + 9 * [steady])
     return found
 
 

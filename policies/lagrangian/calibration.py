@@ -29,7 +29,9 @@ def best_bonuses(solution: wm.Solution) -> dict[str, float] | None:
     model = solution.model
     small = _FEWEST_ARMS <= model.n_arms <= _MOST_ARMS and len(model.shares) <= _MOST_TARGETS
     on_actions = all(share.states is None for share in model.shares)
-    if not (model.criterion.long_run and small and on_actions and has_quotas(solution)):
+    if model.varies or not (
+        model.criterion.long_run and small and on_actions and has_quotas(solution)
+    ):
         return None
     first = _run(solution, _FIRST_LOOK, **_PLAIN)
     if first.missed or first.regret <= _WORTH_TRYING * abs(solution.bound):
@@ -76,8 +78,10 @@ def _fitted(solution: wm.Solution) -> dict[str, float]:
 
 
 def _shares(model: wm.Model, arms_by_row: Floats | Ints) -> Floats:
-    counts = model.flat.counts
-    return np.array([arms_by_row[s.rows].sum() / counts[s.types].sum() for s in model.shares])
+    flat = model.flat
+    return np.array(
+        [arms_by_row @ share.amounts(flat) / share.arms(flat) for share in model.shares]
+    )
 
 
 def _arms_by_row(flat: wm.FlatModel) -> Ints:

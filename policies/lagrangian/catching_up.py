@@ -7,7 +7,7 @@ expects. Today's may be worse, and prices alone would leave the rest of the mone
 import numpy as np
 
 import wcmdp_model as wm
-from wcmdp_model.kernels import Floats, Ints, members, offsets, owners
+from wcmdp_model.kernels import Floats, Ints, members, offsets, owners, spread
 
 
 def catch_up(solution: wm.Solution, step: int, rows: Ints, room: Floats) -> None:
@@ -16,22 +16,26 @@ def catch_up(solution: wm.Solution, step: int, rows: Ints, room: Floats) -> None
     for share, arriving in zip(model.shares, solution.derived(_arrivals), strict=True):
         if arriving is None or step + 1 < share.from_step:
             continue
-        arms, expected = model.flat.counts[share.types].sum(), arriving[rows].sum()
+        arms, expected = share.arms(model.flat), arriving[rows].sum()
         if share.at_most is not None and expected > share.at_most * arms:
-            _mend(solution.at(step), rows, room, -arriving, expected - share.at_most * arms)
+            _mend(solution, rows, room, -arriving, expected - share.at_most * arms)
         elif share.at_least is not None and expected < share.at_least * arms:
-            _mend(solution.at(step), rows, room, arriving, share.at_least * arms - expected)
+            _mend(solution, rows, room, arriving, share.at_least * arms - expected)
 
 
 def _arrivals(solution: wm.Solution) -> list[Floats | None]:
-    """For each target on states, the chance that each row leads to one of them."""
+    """For each target on states, what each row is expected to add to its count."""
     flat = solution.model.flat
     return [
         None
         if share.states is None
-        else np.concatenate([flat.transitions(b) @ share.states[b.states] for b in flat.blocks()])
+        else _arriving(flat, share.states * spread(share.type_weights, flat.first_state))
         for share in solution.model.shares
     ]
+
+
+def _arriving(flat: wm.FlatModel, counts: Floats) -> Floats:
+    return np.concatenate([flat.transitions(b) @ counts[b.states] for b in flat.blocks()])
 
 
 def _mend(solution: wm.Solution, rows: Ints, room: Floats, good: Floats, lacking: float) -> None:

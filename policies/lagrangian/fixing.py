@@ -53,7 +53,7 @@ class Split(NamedTuple):
 def worth_fixing(model: wm.Model) -> bool:
     """Whether a table pays: one serves every step, and the arms are too varied to group."""
     fewest = max(_FEWEST_TYPES, _first_count(model.n_arms) / _MOST_OPEN)
-    return model.criterion.long_run and model.flat.n_types >= fewest
+    return model.criterion.long_run and not model.varies and model.flat.n_types >= fewest
 
 
 def margins(flat: wm.FlatModel, values: Floats, units: Floats, prices: Floats) -> Margins:

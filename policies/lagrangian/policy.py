@@ -8,11 +8,14 @@ from numpy.typing import ArrayLike
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, room_for
 
+from ..common.overtime import with_overtime
 from ..common.prices import lp_prices
 from ..common.ranked import advantages
 from .calibration import best_bonuses
+from .districts import choose_rows
 from .fixing import Margins, margins, splits, worth_fixing
 from .menu import Menu, group_arms, list_options
+from .pacing import paced
 from .pricing import relax
 from .rounding import deal, round_to_fit
 from .saving import spendable
@@ -27,6 +30,8 @@ class LagrangianPolicy(ValuingPolicy):
     puts every arm in the knapsack, which is slower and may round a few arms differently.
     """
 
+    takes_variation = True
+
     def __init__(
         self,
         solution: wm.Solution,
@@ -39,7 +44,7 @@ class LagrangianPolicy(ValuingPolicy):
     ) -> None:
         super().__init__(solution, seed, busy_days, lookahead)
         if bonuses is None and busy_days is True and self.model.targets:
-            bonuses = solution.derived(best_bonuses)
+            bonuses = self.solution.derived(best_bonuses)
         self.bonuses = None if bonuses is None else _by_target(self.model, bonuses)
         if bonuses is not None:
             self._valuation = self._valuation._replace(options={"bonuses": dict(bonuses)})
@@ -54,11 +59,17 @@ class LagrangianPolicy(ValuingPolicy):
     def choose(self, states: Ints, limits: Floats) -> Ints:
         flat = self.model.flat
         units, prices, _ = self.current_solution.derived(_tables)
-        room = room_for(spendable(self.solution, self.current_step, states, limits)) * units
+        limits = spendable(self.solution, self.current_node, states, limits)
+        limits = with_overtime(self.current_solution, states, paced(self.current_solution, limits))
+        room = room_for(limits) * units
         if self.model.targets:
-            today = self.current_step, states, room, units, prices
-            return meeting_targets(self.solution, *today, self.rng, self._remainders, self.bonuses)
+            today = self.current_solution, self.current_step, states, room, units, prices
+            return meeting_targets(*today, self.rng, self._remainders, self.bonuses)
         here = flat.arm_offsets + states
+        if len(flat.sparse_costs.first):
+            gains, free_rows = self.current_solution.derived(_gains)
+            tables = flat.first_row, free_rows, gains, flat.sparse_costs
+            return flat.actions[choose_rows(here, *tables, room / units, prices * units)]
         if self._fixes and (actions := self._near_the_margin(here, room)) is not None:
             return actions
         return self._knapsack(here, room, room, prices.copy())
@@ -103,6 +114,11 @@ def _tables(solution: wm.Solution) -> tuple[Floats, Floats, tuple[Ints, Ints, Fl
     units = np.ldexp(1.0, -np.frexp(flat.cost_scales)[1])  # powers of 2 scale exactly
     prices = lp_prices(solution) / units
     return units, prices, (flat.first_row, _best_free_rows(flat, values), values, flat.reward_scale)
+
+
+def _gains(solution: wm.Solution) -> tuple[Floats, Ints]:
+    flat, values = solution.model.flat, solution.row_values
+    return advantages(flat, values), _best_free_rows(flat, values)
 
 
 def _best_free_rows(flat: wm.FlatModel, values: Floats) -> Ints:

@@ -17,15 +17,17 @@ from ..common.ranked import advantages
 _DOUBT = 0.1  # how far a price may be out
 
 
-def spendable(solution: wm.Solution, step: int, states: Ints, limits: Floats) -> Floats:
-    """`limits`, less what is better kept for the steps after `step`."""
+def spendable(solution: wm.Solution, node: int, states: Ints, limits: Floats) -> Floats:
+    """`limits`, less what is better kept for the steps after this `node`."""
     model = solution.model
-    if not model.carries.any() or (steps_left := model.criterion.n_stages - step) == 1:
+    if not model.carries.any():
+        return limits
+    if (steps_left := model.criterion.n_stages - solution.graph.stages[node]) == 1:
         return limits
     reserves, demands = solution.derived(_tables)
-    least, most = demands[step][model.flat.arm_offsets + states].sum(axis=0)
+    least, most = demands[node][model.flat.arm_offsets + states].sum(axis=0)
     balance = limits[model.carries]
-    free = balance - reserves[step]
+    free = balance - reserves[node]
     free = np.minimum(free, most + (free - most) / steps_left)
     allowed = limits.copy()
     allowed[model.carries] = np.clip(free, least, None).clip(None, balance)
@@ -33,22 +35,23 @@ def spendable(solution: wm.Solution, step: int, states: Ints, limits: Floats) ->
 
 
 def _tables(solution: wm.Solution) -> tuple[Floats, list[Floats]]:
-    """For each step but the last, the reserve to leave and each state's demand."""
-    model = solution.model
-    steps = range(model.criterion.n_stages - 1)
-    reserves = np.zeros_like(model.stage_limits)
-    for step in reversed(steps):
-        usage = np.array(list(solution.at(step + 1).usage.values()))
-        reserves[step] = np.maximum(reserves[step + 1] + usage - model.limits_at(step + 1), 0)
-    return reserves[:, model.carries], [_demand(solution, step) for step in steps]
+    """For each node, the reserve to leave and each state's demand."""
+    model, graph = solution.whole.model, solution.graph
+    nodes = [solution.at_node(node) for node in range(graph.size)]
+    reserves, needs, prices = np.zeros((3, graph.size + 1, len(model.budgets)))
+    for node in reversed(range(graph.size)):
+        reserves[node], prices[node] = graph.ahead(node, needs), lp_prices(nodes[node])
+        usage = np.array(list(nodes[node].usage.values()))
+        needs[node] = np.maximum(reserves[node] + usage - model.stage_limits[node], 0)
+    demands = [_demand(own, graph.ahead(node, prices)) for node, own in enumerate(nodes)]
+    return reserves[:, model.carries], demands
 
 
-def _demand(solution: wm.Solution, step: int) -> Floats:
+def _demand(solution: wm.Solution, later: Floats) -> Floats:
     """[state, least or most, budget that carries]: the costs of the actions that may be best."""
-    model, flat = solution.model, solution.model.flat
-    now, later = (lp_prices(solution.at(t)) for t in (step, step + 1))
+    model, flat, now = solution.model, solution.model.flat, lp_prices(solution)
     cheap = np.where(model.carries, model.discount * later, now)
-    gains, starts = advantages(flat, solution.at(step).row_values), flat.first_row[:-1]
+    gains, starts = advantages(flat, solution.row_values), flat.first_row[:-1]
     assured = np.maximum.reduceat(gains - (1 + _DOUBT) * (flat.costs @ now), starts)
     hoped = gains - (1 - _DOUBT) * (flat.costs @ np.minimum(cheap, now))
     may_be_best = (hoped >= spread(assured, flat.first_row))[:, None]

@@ -34,14 +34,14 @@ class _Quotas(NamedTuple):
     """One step's targets on actions, those that bind."""
 
     targets: list[int]  # [quota]
-    counts: Bools  # [row, quota]
+    counts: Floats  # [row, quota]
     totals: Floats  # [quota] in the LP
     reach: Floats  # [quota] how far its price may move
     floors: Bools  # [quota] whether it may be passed freely
 
 
 def meeting_targets(
-    whole: wm.Solution,
+    solution: wm.Solution,
     step: int,
     states: Ints,
     room: Floats,
@@ -51,12 +51,12 @@ def meeting_targets(
     remainders: Floats,
     bonuses: Floats | None,
 ) -> Ints:
-    """The actions at `step`. `room` and `prices` are in `units`. The last two are by target.
+    """The actions at `step`, for its `solution`. `room` and `prices` are in `units`.
 
-    A quota is rounded down, and `remainders` carries the rest to the next call. They start at
-    random, so a policy that is made afresh each day meets the same shares on average.
+    The last two are by target. A quota is rounded down, and `remainders` carries the rest to the
+    next call. They start at random, so a policy made afresh each day meets the same shares.
     """
-    solution, flat = whole.at(step), whole.model.flat
+    whole, flat = solution.whole, solution.model.flat
     quotas = solution.derived(_quotas) if bonuses is None and has_quotas(whole) else None
     leanings = ideal_rows(solution, states, rng)
     slight, planned = _LEAST_BONUS * flat.reward_scale, solution.row_frequencies[leanings] > 0
@@ -66,7 +66,9 @@ def meeting_targets(
             solution, leanings, np.where(planned, firm, 0.0), room, units, rng
         )
         if bonuses is not None:
-            counts = np.column_stack([share.rows[menu.rows] for share in whole.model.shares])
+            counts = np.column_stack(
+                [own.amounts(flat)[menu.rows] for own in solution.model.shares]
+            )
             menu = menu._replace(values=menu.values + _added(menu, counts) @ bonuses)
     else:
         menu, groups = leaning_menu(
@@ -82,7 +84,7 @@ def meeting_targets(
     taken = round_to_fit(menu, shares, net, room.copy())
     rows = deal(menu._replace(rows=np.arange(len(taken))), taken, groups, menu.rows)
     if not whole.model.criterion.long_run:
-        catch_up(whole, step, rows, room / units)
+        catch_up(solution, step, rows, room / units)
     actions: Ints = flat.actions[rows]
     return actions
 
@@ -103,20 +105,23 @@ def _quotas(solution: wm.Solution) -> _Quotas | None:
     held = [
         share
         for share in solution.model.shares
-        if prices[share.name] > 0 or (share.states is None and _binds(share, arms, flat.counts))
+        if prices[share.name] > 0 or (share.states is None and _binds(share, arms, flat))
     ]
-    totals, names = [arms[share.rows].sum() for share in held], {share.name for share in held}
+    totals, names = [arms @ share.amounts(flat) for share in held], {share.name for share in held}
     for share in _floors_at_risk(solution):
         if share.name not in names:
             held.append(share)
-            totals.append(share.at_least * flat.counts[share.types].sum())
+            totals.append(share.at_least * share.arms(flat))
     if not held:
         return None
-    counts = np.column_stack([share.rows for share in held])
+    counts = np.column_stack([share.amounts(flat) for share in held])
     charges = flat.costs @ lp_prices(solution)
     reach = np.array([max(prices[share.name], flat.reward_scale) for share in held])
-    reach += (counts * charges[:, None]).max(axis=0)  # an arm that counts must outbid the others
+    reach += ((counts > 0) * charges[:, None]).max(
+        axis=0
+    )  # an arm that counts must outbid the others
     reach += [_dearest_start(solution, share.rows) for share in held]
+    reach /= counts.min(axis=0, where=counts > 0, initial=1)
     places = [list(prices).index(share.name) for share in held]
     return _Quotas(places, counts, np.array(totals), reach, np.arange(len(held)) >= len(names))
 
@@ -131,7 +136,7 @@ def _floors_at_risk(solution: wm.Solution) -> list[Any]:
 
     model, flat = solution.model, solution.model.flat
     floors = [share for share in model.shares if share.states is None and share.at_least]
-    if not (floors and model.criterion.long_run):
+    if not (floors and model.criterion.long_run) or solution.whole.model.varies:
         return []
     used = csr_array((solution.row_frequencies, np.arange(len(flat.rewards)), flat.first_row))
     _, classes = connected_components(used @ flat.transitions(flat.block(0, flat.n_types)) > 0)
@@ -150,16 +155,16 @@ def _dearest_start(solution: wm.Solution, counts: Bools) -> float:
     return float(losses.max(initial=0))
 
 
-def _binds(share: Any, arms: Floats, counts: Ints) -> bool:
+def _binds(share: Any, arms: Floats, flat: wm.FlatModel) -> bool:
     """Whether the LP's share is at a side that rules something out. Its price may still be 0."""
-    planned = arms[share.rows].sum() / counts[share.types].sum()
+    planned = arms @ share.amounts(flat) / share.arms(flat)
     sides = (share.at_least, 0), (share.at_most, 1)
     return any(side not in (None, free) and abs(planned - side) < _AT_LIMIT for side, free in sides)
 
 
-def _added(menu: Menu, counts: Bools) -> Floats:
+def _added(menu: Menu, counts: Floats) -> Floats:
     """[option, target]: what an arm adds to each count by leaving its group's first option."""
-    added: Floats = counts.astype(float) - counts[menu.first[owners(menu.first)]]
+    added: Floats = counts - counts[menu.first[owners(menu.first)]]
     return added
 
 

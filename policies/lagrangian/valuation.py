@@ -41,6 +41,7 @@ class ValuingPolicy(wm.Policy):
         lookahead: int | None = None,
     ) -> None:
         super().__init__(solution, seed)
+        solution = self.solution
         if lookahead is not None:
             self._valuation = _looking_ahead(solution, _checked_steps(solution.model, lookahead))
         elif not isinstance(busy_days, bool | np.bool_):
@@ -51,7 +52,8 @@ class ValuingPolicy(wm.Policy):
 
     @property
     def current_solution(self) -> wm.Solution:
-        return self._valuation.solution.at(self.current_step)
+        refined = self._valuation.solution
+        return super().current_solution if refined is self.solution else refined
 
     def settings(self) -> Mapping[str, Any]:
         if not self._valuation.options.keys() <= inspect.signature(type(self)).parameters.keys():
@@ -69,7 +71,7 @@ class ValuingPolicy(wm.Policy):
 
 def _suits(model: wm.Model) -> bool:
     """Targets are met by mixing the LP's ties, which other values would break."""
-    return model.criterion.long_run and not model.targets
+    return model.criterion.long_run and not (model.targets or model.varies)
 
 
 def _against(solution: wm.Solution, prices: Floats) -> _Valuation:
@@ -85,6 +87,8 @@ def _best_refinement(solution: wm.Solution) -> _Valuation | None:
     model, flat = solution.model, solution.model.flat
     if not (_suits(model) and flat.costly.any() and flat.n_arms <= _MOST_ARMS and affordable(flat)):
         return None
+    if len(flat.sparse_costs.first) or np.isfinite(model.fines).any():
+        return None
     length = min(max(_TRIAL_ARM_STEPS // flat.n_arms, _FEWEST_STEPS), _MOST_STEPS)
     plain = run_trial(solution, _PLAIN, length)
     if (prices := busy_prices(solution, plain.days)) is None:
@@ -98,7 +102,7 @@ def _best_refinement(solution: wm.Solution) -> _Valuation | None:
 def _checked_steps(model: wm.Model, given: object) -> int:
     if not _suits(model):
         raise wm.PolicyError(
-            "lookahead is only for the long-run average with no targets. Leave it out."
+            "lookahead is only for the long-run average with no targets or signal. Leave it out."
         )
     if isinstance(given, bool) or not isinstance(given, int | np.integer) or not 1 <= given <= 1000:
         raise wm.PolicyError(f"lookahead must be a whole number from 1 to 1,000, not {given!r}.")
@@ -108,7 +112,8 @@ def _checked_steps(model: wm.Model, given: object) -> int:
 def _checked_prices(model: wm.Model, given: ArrayLike) -> Floats:
     if not _suits(model):
         raise wm.PolicyError(
-            "busy_days takes prices only for the long-run average with no targets. Leave it out."
+            "busy_days takes prices only for the long-run average with no targets or signal. "
+            "Leave it out."
         )
     with contextlib.suppress(TypeError, ValueError):
         prices = np.array(given, float)

@@ -9,6 +9,7 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, room_for, serve
 
+from ..common.overtime import beyond_plain_budgets
 from ..common.ranked import advantages
 from .direct import DirectPlanner, mean_field_reward
 from .kinds import kinds_of
@@ -30,6 +31,7 @@ class LpUpdatePolicy(wm.Policy):
 
     def __init__(self, solution: wm.Solution, seed: int | None = 0, horizon: int = HORIZON) -> None:
         super().__init__(solution, seed)
+        solution = self.solution
         if not isinstance(horizon, int | np.integer) or horizon < 1:
             raise wm.PolicyError(
                 f"Policy 'lp-update': horizon must be at least 1, not {horizon!r}."
@@ -43,6 +45,8 @@ class LpUpdatePolicy(wm.Policy):
 
     @classmethod
     def refusal(cls, solution: wm.Solution) -> str | None:
+        if reason := beyond_plain_budgets(solution.model):
+            return reason
         if solution.model.targets:
             return "it has targets, which a plan for a few steps does not hold."
         flat = solution.model.flat

@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 import wcmdp_model as wm
-from wcmdp_model.kernels import Floats, Ints, room_for
+from wcmdp_model.kernels import Floats, Ints
 
 from .valuation import Valuation, best_rows
 
+_ROUNDING = 1e-11  # of a limit
 _COPIES = 32
 _MOST_ARMS = 4_000  # over all the copies
 _FEWEST_STEPS = 200  # in the long run
@@ -55,18 +56,19 @@ class Copies:
             return Run(stages, np.array(criterion.discount**times, float), np.array(rows), starts)
         warmup = length // 10
         starts = np.linspace(warmup, length, _COPIES // self._count, endpoint=False, dtype=int)
-        return Run(stages, (times >= warmup) * 1.0, np.array(rows), starts)
+        return Run(stages, (times >= warmup).astype(float), np.array(rows), starts)
 
     def _jolts(self, length: int, rng: np.random.Generator) -> list[wm.SetStates]:
         """They show the fit states that a good policy avoids, and must know to avoid."""
         flat, moved = self.model.flat, defaultdict[tuple[int, Hashable], list[int]](list)
-        gap = min(_JOLTS, max(length // 3, 1))
+        held, gap = self.model.held, min(_JOLTS, max(length // 3, 1))
         for step in range(int(rng.integers(gap)), length, gap):
             arms = rng.integers(flat.n_arms, size=self._count)
             states = rng.integers(flat.arm_sizes[arms])
             for copy, (arm, state) in enumerate(zip(arms.tolist(), states.tolist(), strict=True)):
                 label = flat.labels.states[flat.arm_types[arm]][state]
-                moved[step, label].append(copy * flat.n_arms + arm)
+                if held is None or not held[flat.arm_offsets[arm] + state].any():
+                    moved[step, label].append(copy * flat.n_arms + arm)
         return [wm.SetStates(step, label, arms) for (step, label), arms in moved.items()]
 
 
@@ -94,6 +96,9 @@ class _SideBySide(wm.Policy):
     def choose(self, states: Ints, limits: Floats) -> Ints:
         flat, stage = self._shop.flat, min(self.current_step, len(self._valuation.values) - 1)
         here = flat.arm_offsets + states.reshape(-1, flat.n_arms)
-        rows = best_rows(flat, self._valuation, stage, here, room_for(limits / len(here)))
+        rooms = np.tile(self._shop.limits_at(self.current_step), (len(here), 1))
+        if self._shop.held is not None:
+            rooms = np.maximum(rooms - self._shop.held[here].sum(axis=1), 0)
+        rows = best_rows(flat, self._valuation, stage, here, rooms * (1 + _ROUNDING))
         self._taken.append(rows)
         return flat.actions[rows.ravel()]

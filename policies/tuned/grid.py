@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 import wcmdp_model as wm
-from wcmdp_model.kernels import Floats
+from wcmdp_model.kernels import Floats, spread
 
 from ..common.prices import lp_prices
 
@@ -37,9 +37,12 @@ def values_for(solution: wm.Solution, guesses: Sequence[Guess]) -> Floats:
     values = np.empty((len(guesses), criterion.n_stages, len(flat.rewards)))
     for block in flat.blocks():
         moves, rewards = flat.transitions(block), flat.rewards[block.rows, None]
+        costs = flat.costs[block.rows]
+        if solution.model.held is not None:
+            costs = costs + spread(solution.model.held[block.states], block.first_row)
         later = flat.end_values[block.states, None] * np.ones(len(guesses))
         for stage in reversed(range(criterion.n_stages)):
-            charges = np.outer(flat.costs[block.rows] @ prices[stage], factors)
+            charges = np.outer(costs @ prices[stage], factors)
             for _ in range(endless if stage == criterion.n_single else 1):
                 worth = rewards + discounts * (moves @ later)
                 later = np.maximum.reduceat(worth - charges, block.first_row[:-1])

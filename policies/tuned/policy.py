@@ -24,7 +24,7 @@ class TunedPolicy(LagrangianPolicy):
     There is nothing to set. The options hold what it learnt, so that a plan need not train again.
     """
 
-    trains = True
+    trains = takes_variation = True
 
     def __init__(
         self,
@@ -47,7 +47,7 @@ class TunedPolicy(LagrangianPolicy):
         elif pull is not None:
             learnt = {"pull": pull}
         elif train:
-            learnt = solution.derived(_trained)
+            learnt = solution.whole.derived(_trained)
         busy_days = not learnt and busy_days
         super().__init__(solution, seed, busy_days=busy_days, lookahead=lookahead, bonuses=bonuses)
         self._learnt, self._pull = learnt, _checked_pull(solution.model, learnt.get("pull"))
@@ -61,7 +61,7 @@ class TunedPolicy(LagrangianPolicy):
             return super().choose(states, limits)
         flat, stage = self.model.flat, self.model.criterion.stage(self.current_step)
         here = (flat.arm_offsets + states)[None]
-        (rows,) = best_rows(flat, self._values, stage, here, room_for(limits))
+        (rows,) = best_rows(flat, self._values, stage, here, room_for(limits)[None])
         actions: Ints = flat.actions[rows]
         return actions
 
@@ -101,12 +101,17 @@ def _trained(solution: wm.Solution) -> Mapping[str, Any]:
     """The options that beat `lagrangian`, or none.
 
     Targets and savings rest on the LP's own ties and prices, which other values would break.
+    The search knows neither a signal, nor overtime, nor many districts.
     """
     model = solution.model
-    if model.targets or model.carries.any() or not model.flat.costly.any():
+    if model.targets or model.carries.any() or model.varies or np.isfinite(model.fines).any():
+        return {}
+    usual = LagrangianPolicy(solution)
+    solution, model = usual.solution, usual.model
+    if len(model.flat.sparse_costs.first) or not model.flat.costly.any():
         return {}
     with wm.Progress("Tuning the policy", UNITS) as bar:
-        usual, options = LagrangianPolicy(solution), {}
+        options = {}
         if searchable(model) and (found := search(solution, usual, bar.advance)):
             options = {
                 "values": found.values,
@@ -114,7 +119,7 @@ def _trained(solution: wm.Solution) -> Mapping[str, Any]:
                 "fades": found.fades,
                 "types": _types(model.flat),
             }
-        if model.criterion.long_run and model.n_arms >= _FEWEST_TO_STALL:
+        if model.criterion.long_run and model.n_arms >= _FEWEST_TO_STALL and model.held is None:
             rival = options or usual.settings()
             if pull := best_pull(solution, {"train": False, **rival}):
                 return {"pull": pull}

@@ -59,7 +59,7 @@ def rows_of(flat: wm.FlatModel) -> Rows:
 def best_rows(
     flat: wm.FlatModel, valuation: Valuation, stage: int, here: Ints, room: Floats
 ) -> Ints:
-    """The row of each arm in the states `here[shop, arm]`. Each shop has `room` to itself."""
+    """The row of each arm in the states `here[shop, arm]`. Each has its `room[shop, budget]`."""
     rows, (values, effects, loads, fades) = flat.derived(rows_of), valuation
     return _best_rows(rows, values[stage], effects, loads, fades[stage], here, room * rows.units)
 
@@ -72,14 +72,14 @@ def _best_rows(
     loads: Floats,
     fade: float,
     here: Ints,
-    room: Floats,
+    rooms: Floats,
 ) -> Ints:
     chosen, total = np.empty_like(here), np.empty(loads.shape[1])
     slots, linear = np.full(len(rows.idle_rows), -1, np.int32), values.copy()
     free_rows = rows.idle_rows.copy()
     for shop in range(len(here)):
         groups, states, sizes = group_arms(here[shop], slots)
-        best, prices = -np.inf, np.zeros(len(room))
+        best, room, prices = -np.inf, rooms[shop], np.zeros(rooms.shape[1])
         for arm in range(here.shape[1]):
             chosen[shop, arm] = rows.idle_rows[here[shop, arm]]
         _worth(values, effects, loads, fade, chosen[shop], total)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..compiled.flat import FlatModel
 from ..compiled.limits import Limits, resolve_limits, room_for
+from ..declare.signal import Place, locate
 from ..errors import PolicyError
 from ..plugins import Registry
 from ..support.arrays import Floats, Ints, frozen
@@ -27,12 +28,21 @@ class Policy(ABC):
     remembers: ClassVar[bool] = False  # whether a choice depends on earlier steps
     trains: ClassVar[bool] = False  # whether a study makes it once first, and shares its `settings`
     acts_as: str | None = None  # the name of another policy, if training found nothing better
+    takes_variation: ClassVar[bool] = False  # whether `choose` reads `self.model` at every step
     current_step = 0  # the step that `choose` is asked about, counted from 0
+    current_signal: Hashable = None  # and the signal's value then
+    _place: Place | None = None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A class that writes its own `choose` must declare for itself what that takes."""
+        super().__init_subclass__(**options)
+        if "choose" in vars(cls) and "takes_variation" not in vars(cls):
+            cls.takes_variation = False
 
     def __init__(self, solution: Solution, seed: int | None = 0) -> None:
         require_support(type(self), solution)
-        self.solution = solution
-        self.model = solution.model
+        self.solution = solution._seen
+        self.model = self.solution.model
         self.rng = np.random.default_rng(None if seed is None else whole_number(seed, "seed", 0))
         self._keys: list[int] = []
 
@@ -43,7 +53,21 @@ class Policy(ABC):
     @property
     def current_solution(self) -> Solution:
         """`solution.at(current_step)`: the action values, prices and frequencies of this step."""
-        return self.solution.at(self.current_step)
+        if self._place is None:
+            return self.solution.at(self.current_step)
+        return self.solution.whole._at(self._place.node, self._place.variant)
+
+    @property
+    def current_node(self) -> int:
+        """This step's node of `solution.graph`."""
+        return self._place.node if self._place else self.model.criterion.stage(self.current_step)
+
+    def _go_to(self, step: int, place: Place) -> None:
+        """Where the data vary, `self.model` becomes that of the step."""
+        self.current_step, whole = step, self.solution.whole.model
+        if whole.varies:
+            self._place, self.model = place, whole._seen(place.variant)
+            self.current_signal = whole.signal and whole.signal.values[place.value]
 
     @classmethod
     def refusal(cls, solution: Solution) -> str | None:
@@ -95,19 +119,27 @@ class Policy(ABC):
         """A plan's `options` for the other arms, when some are committed to these `rows`."""
         return options
 
-    def act(self, states: ArrayLike, limits: Limits | None = None, step: int = 0) -> Ints:
-        """Checked actions for integer `states` at `step`. `limits` replaces its budget totals."""
+    def act(
+        self, states: ArrayLike, limits: Limits | None = None, step: int = 0, signal: object = None
+    ) -> Ints:
+        """Checked actions for integer `states` at `step`. `limits` replaces its budget totals.
+
+        `signal` is today's value, or a list of recent values that ends with it.
+        """
         from .referee import checked_rows
 
-        states = checked_states(self.model.flat, states)
-        limits = resolve_limits(self.model.flat.labels.budgets, self.model.limits_at(step), limits)
-        self.current_step = int(step)
-        chosen = self.choose(states, limits)
+        model = self.solution.whole.model
+        states, place = checked_states(model.flat, states), locate(model, step, signal)
+        limits = resolve_limits(model._names, model._limits_for(step, place.value), limits)
+        conditions = model._conditions(place.variant)
+        offered, allowed = conditions.limits(states, limits)
+        self._go_to(int(step), place)
+        chosen = self.choose(states, offered)
         try:
-            rows = checked_rows(self.model.flat, states, chosen, limits)
+            rows = checked_rows(conditions.flat, states, chosen, allowed)
         except PolicyError as error:
             raise PolicyError(f"Policy {POLICIES.name_of(type(self))!r} {error}") from None
-        return self.model.flat.actions[rows].astype(np.int64)
+        return conditions.flat.actions[rows].astype(np.int64)
 
     def grant(
         self, states: Ints, wanted: ArrayLike, limits: Floats, order: ArrayLike | None = None
@@ -133,8 +165,18 @@ def policy_class(name: str) -> type[Policy]:
     return POLICIES.load(name)
 
 
+def refusal_of(policy: type[Policy], solution: Solution) -> str | None:
+    """Why the policy cannot take the model: by what it declares, or in its own words."""
+    if solution.whole.model.varies and not policy.takes_variation:
+        return (
+            "it has not declared that it takes a signal, or data that vary by step (its "
+            "`takes_variation` is False)."
+        )
+    return policy.refusal(solution._seen)
+
+
 def require_support(policy: type[Policy], solution: Solution) -> None:
-    if reason := policy.refusal(solution):
+    if reason := refusal_of(policy, solution):
         raise PolicyError(f"Policy {POLICIES.name_of(policy)!r} cannot take this model: {reason}")
 
 

@@ -70,7 +70,7 @@ class Recipe:
         return attrs.evolve(cls.of(functools.partial(policy, **options)), name=name)
 
     def make(self, solution: Solution, seed: int | None) -> Policy:
-        return self.policy(solution, seed=seed, **self.options)
+        return self.policy(solution._seen, seed=seed, **self.options)
 
     def settled(self, solution: Solution, seed: int | None) -> Recipe:
         """With the options that make the same policy again, without a search or a draw."""

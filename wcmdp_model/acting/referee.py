@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled.flat import FlatModel
+from ..compiled.flat import FlatModel, SparseCosts
 from ..compiled.limits import TOLERANCE
 from ..compiled.naming import place
 from ..errors import PolicyError
@@ -17,12 +17,19 @@ from ..support.presentation.text import quoted
 
 FAIR = -1  # in place of the arm or the budget at fault
 
-Rules = tuple[Ints, Ints, Ints, Floats, Floats]
+Rules = tuple[Ints, Ints, Ints, Floats, Floats, SparseCosts]
 Ruling = tuple[Ints, float, Floats, int, int]  # rows, total reward, usage, arm, budget
 
 
 def rules(flat: FlatModel) -> Rules:
-    return flat.arm_offsets, flat.first_row, flat.actions, flat.rewards, flat.costs
+    return (
+        flat.arm_offsets,
+        flat.first_row,
+        flat.actions,
+        flat.rewards,
+        flat.costs,
+        flat.sparse_costs,
+    )
 
 
 def as_actions(chosen: Any, n_arms: int) -> Ints:
@@ -65,7 +72,7 @@ def _forbidden(flat: FlatModel, arm: int, state: int, action: int) -> str:
 
 @kernel
 def judge(tables: Rules, states: Ints, actions: Ints, limits: Floats) -> Ruling:
-    arm_offsets, first_row, row_actions, rewards, costs = tables
+    arm_offsets, first_row, row_actions, rewards, costs, (first, budgets, amounts) = tables
     rows, reward, usage = np.empty(len(states), np.int64), 0.0, np.empty(len(limits))
     for arm in range(len(states)):  # the row, if no earlier action is forbidden
         state = arm_offsets[arm] + states[arm]
@@ -84,7 +91,10 @@ def judge(tables: Rules, states: Ints, actions: Ints, limits: Floats) -> Ruling:
         reward += rewards[np.uint64(row)]
     for budget in range(len(usage)):
         usage[budget] = 0.0
-    for start in range(0, len(rows), STRIDE):
+    for row in rows[: len(rows) if len(first) else 0]:
+        for entry in range(first[row], first[row + 1]):
+            usage[budgets[entry]] += amounts[entry]
+    for start in range(0, 0 if len(first) else len(rows), STRIDE):
         for budget in range(len(usage)):
             usage[budget] += total_cost(costs, rows[start : start + STRIDE], budget)
     for budget in range(len(usage)):

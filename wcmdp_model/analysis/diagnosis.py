@@ -37,14 +37,29 @@ def _diagnose(solution: Solution) -> Diagnosis:
     from .chains import mixing
     from .slips import slips
 
-    if solution.model.criterion.long_run:
+    if beyond_the_theorem(solution.model) is None:
         times, faults = mixing(solution)
     else:
         times, faults = frozen(np.full(solution.model.flat.n_types, np.nan)), {}
     return Diagnosis(solution, times, tuple(slips(solution)), faults)
 
 
+def beyond_the_theorem(model: Model) -> str | None:
+    """What the model has that the theorem does not cover, if anything."""
+    if not model.criterion.long_run:
+        return "a total"
+    if model.varies:
+        return "a signal, or data that vary by step"
+    if np.isfinite(model.fines).any():
+        return "overtime"
+    if len(model.flat.bound_states):
+        return "jobs that cannot pause"
+    return None
+
+
 def require_long_run(model: Model, subject: str) -> None:
+    if model.criterion.long_run and (feature := beyond_the_theorem(model)):
+        raise ModelError(f"{subject} is not defined for a model with {feature}.")
     if not model.criterion.long_run:
         raise ModelError(
             f"{subject} is defined for the long-run average only, and this model has a "
@@ -64,7 +79,7 @@ class Diagnosis(Viewable):
     @property
     def holds(self) -> bool:
         """Whether the aim is the long run, and every arm is then an aperiodic unichain."""
-        return self.solution.model.criterion.long_run and not self._faults
+        return beyond_the_theorem(self.solution.model) is None and not self._faults
 
     @property
     def breaking(self) -> dict[Hashable, str]:
@@ -75,7 +90,7 @@ class Diagnosis(Viewable):
     def constants(self) -> Constants | None:
         """The theorem's constants, if every mixing time is finite."""
         tau = float(self.mixing_times.max())
-        return constants(self.solution.model, tau) if np.isfinite(tau) else None
+        return constants(self.solution._seen.model, tau) if np.isfinite(tau) else None
 
     def recurrent_classes(self, arm_type: Hashable) -> list[list[Hashable]]:
         """The sets of states that the type never leaves under its single-armed policy."""
@@ -114,6 +129,11 @@ class Diagnosis(Viewable):
                 "The ID policy's guarantee is about the long-run average, so it does not cover "
                 f"this model, whose aim is the reward {criterion._span}. The bound is still valid."
             )
+        if feature := beyond_the_theorem(self.solution.model):
+            return (
+                f"The ID policy's guarantee does not cover {feature}, which this model has. "
+                "The bound is still valid."
+            )
         if self.holds:
             slowest = int(self.mixing_times.argmax())
             tau = self.mixing_times[slowest]
@@ -131,7 +151,7 @@ class Diagnosis(Viewable):
         )
 
     def _advice(self) -> list[str]:
-        if not self.solution.model.criterion.long_run:
+        if beyond_the_theorem(self.solution.model):
             return ["Assumption 1 was not checked. `wcmdp compare` measures each policy's gap."]
         types, named = self.solution.model.flat.labels.types, list(self._faults)[:_MOST_NAMED]
         notes = [f"Arm {quoted(types[index])}: {self._why(index)}." for index in named]

@@ -37,12 +37,13 @@ def slips(solution: Solution) -> Iterator[str]:
 
 def _slack_budgets(solution: Solution) -> Iterator[str]:
     model = solution.model
-    steps = [solution.at(step).usage for step in range(model.criterion.n_stages)]
-    for budget, limits in zip(model.budgets, model.stage_limits.T, strict=True):
-        used = np.array([usage[budget.name] for usage in steps])
+    usage = solution._certified.usage.T
+    for budget, limits, used in zip(model.budgets, model.stage_limits.T, usage, strict=False):
         if (used < limits * (1 - 1e-6)).all():
             step = int((used / limits).argmax())
-            when = "" if model.criterion.long_run else f" at step {step:,}, its fullest"
+            when = f" at step {model.graph.stages[step]:,}, its fullest" * bool(
+                model.graph.n_single
+            )
             yield (
                 f"Budget {quoted(budget.name)} never binds on average: the LP uses "
                 f"{number(used[step], 3)} of {number(limits[step])}{when}. "

@@ -29,9 +29,13 @@ class Attainment(NamedTuple):
 
 
 def shape_of_shares(model: Model, protocol: Protocol, replications: int) -> tuple[int, int, int]:
-    """[batch, moment, target]. The long run has one moment; a total has each step, and the end."""
-    moments = 1 if protocol.criterion.long_run else protocol.steps + 1
+    """[batch, moment, target]. A total has each step, and the end. The long run has each season."""
+    moments = _seasons(model) if protocol.criterion.long_run else protocol.steps + 1
     return replications * protocol.batches, moments, len(model.shares)
+
+
+def _seasons(model: Model) -> int:
+    return 1 if model.graph.chain.is_random else len(model.graph.chain.moves)
 
 
 class ShareMeter:
@@ -40,8 +44,9 @@ class ShareMeter:
     def __init__(self, model: Model, protocol: Protocol, replications: range) -> None:
         self._model, self._protocol, self._first = model, protocol, replications.start
         self._counts = np.zeros(shape_of_shares(model, protocol, len(replications)))
-        self._sizes = protocol.slice_sizes.sum(axis=1)
-        self._batch_ends = protocol.warmup + np.cumsum(self._sizes)
+        self._steps = np.zeros(self._counts.shape[:2])
+        self._batch_ends = protocol.warmup + np.cumsum(protocol.slice_sizes.sum(axis=1))
+        self._amounts = [share.amounts(model.flat) for share in model.shares]
 
     def __call__(self, step: Step) -> None:
         from ..acting.referee import checked_rows
@@ -50,21 +55,24 @@ class ShareMeter:
         if step.t < protocol.warmup:
             return
         batch = int(self._batch_ends.searchsorted(step.t, "right"))
-        counts = self._counts[(step.replication - self._first) * protocol.batches + batch]
-        moment = 0 if protocol.criterion.long_run else step.t
+        batch += (step.replication - self._first) * protocol.batches
+        counts = self._counts[batch]
+        moment = step.t % len(counts) if protocol.criterion.long_run else step.t
+        self._steps[batch, moment] += 1
         rows = checked_rows(model.flat, step.states, step.actions)
         for place, share in enumerate(model.shares):
-            counts[moment, place] += np.count_nonzero(share.rows[rows])
+            counts[moment, place] += self._amounts[place][rows].sum()
             if step.t + 1 == model.horizon and share.states is not None:
-                ending = model.flat.arm_offsets + step.next_states
-                counts[-1, place] = np.count_nonzero(share.states[ending])
+                ending = share.states[model.flat.arm_offsets + step.next_states]
+                counts[-1, place] = ending @ share.type_weights[model.flat.arm_types]
 
     def shares(self) -> Floats:
-        """[batch, moment, target]."""
-        arms = [self._model.flat.counts[share.types].sum() for share in self._model.shares]
-        shares: Floats = self._counts / arms
-        if self._protocol.criterion.long_run:
-            shares /= np.resize(self._sizes, len(shares))[:, None, None]
+        """[batch, moment, target]. A batch too short for some season takes the others' mean."""
+        arms = [share.arms(self._model.flat) for share in self._model.shares]
+        steps = self._steps[..., None]
+        usual = self._counts.sum(axis=0) / steps.sum(axis=0).clip(1)
+        seen = (steps > 0) | (not self._protocol.criterion.long_run)
+        shares: Floats = np.where(seen, self._counts / steps.clip(1), usual) / arms
         return shares
 
 
@@ -101,6 +109,7 @@ def target_notes(model: Model) -> list[str]:
     """What to print below the shares achieved."""
     if not model.targets:
         return []
-    worst = " The share shown is that of the worst step." * (not model.criterion.long_run)
+    timed = not model.criterion.long_run or _seasons(model) > 1
+    worst = " The share shown is that of the worst step." * timed
     aims = [f"Target {quoted(share.name)} asks for {share.aim}." for share in model.shares]
     return [*aims, f"A target holds on average over luck, and not in every run or step.{worst}"]

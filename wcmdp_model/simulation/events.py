@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from ..acting.policy import Policy
     from ..model import Model
 
+OVERTIME, EXCESS = "overtime: ", "excess: "  # before a budget's name, in `Step.info`
+
 
 class Step(NamedTuple):
     """One step of one replication. `t` counts from 0, warm-up included. Its arrays can be kept."""
@@ -29,12 +31,13 @@ class Step(NamedTuple):
     states: Ints
     actions: Ints
     next_states: Ints
-    reward: float  # per arm, with no discount or terminal value
+    reward: float  # per arm, less any overtime, with no discount or terminal value
     usage: Floats  # totals, in the declared order of the budgets
     limits: Floats  # for a budget that carries over, its balance
     info: Mapping[str, float]  # from `Policy.info`
     policy: Policy | None  # None when an outside agent acts
     regret: float | None = None  # per arm, undiscounted; None where `Result.regret` is the gap
+    signal: Hashable = None  # its value, if the model has one
 
 
 Observer: TypeAlias = Callable[[Step], object]
@@ -96,13 +99,13 @@ def schedule(model: Model, events: Iterable[Event], length: int) -> Schedule:
 
 def last_change(model: Model, schedule: Schedule) -> int:
     """The last step with an event or a new limit, or else 0."""
-    changes = np.flatnonzero(np.diff(model._listed, axis=0).any(axis=1)) + 1
-    return max([0, *schedule, *changes[-1:].tolist()])
+    changes = np.flatnonzero(np.diff(model._totals, axis=0).any(axis=(1, 2))) + 1
+    return max([len(model._variants) - 1, *schedule, *changes[-1:].tolist()])
 
 
 def _change(model: Model, event: Event) -> Change:
     if isinstance(event, SetBudget):
-        position = budget_position(model.flat.labels.budgets, event.budget)
+        position = budget_position(model._names, event.budget)
         limit = amount(event.limit, f"Budget {quoted(event.budget)}: limit", ModelError)
         return Change(True, np.array([position]), np.array([limit]))
     arms = np.arange(model.n_arms) if event.arms is None else _arm_numbers(model, event.arms)

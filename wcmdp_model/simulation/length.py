@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypedDict, TypeGuard
 import numpy as np
 
 from ..compiled.flat import FlatModel
+from ..compiled.variants import Varied
 from ..errors import SettingError
 from ..support.arrays import Floats
 from ..support.presentation.text import tallied
@@ -89,9 +90,17 @@ def checked_steps(model: Model, steps: int | None) -> int:
 def widest_swing(flat: FlatModel, by_row: Floats) -> float:
     """How far the mean over the arms of `by_row[..., row]` can differ between any two steps."""
     by_row, starts = np.atleast_2d(by_row), flat.first_row[flat.first_state[:-1]]
-    highs = np.maximum.reduceat(by_row.max(axis=0), starts)
-    lows = np.minimum.reduceat(by_row.min(axis=0), starts)
+    allowed = np.isfinite(by_row)
+    highs = np.maximum.reduceat(by_row.max(axis=0, where=allowed, initial=-np.inf), starts)
+    lows = np.minimum.reduceat(by_row.min(axis=0, where=allowed, initial=np.inf), starts)
     return float((highs - lows) @ flat.counts) / flat.n_arms
+
+
+def reward_swing(model: Model) -> float:
+    """The same for the reward, with the most that overtime could cost."""
+    bought = np.isfinite(model.fines)
+    overtime = model.fines[bought] @ model._charged.largest_costs[bought]
+    return widest_swing(model.flat, Varied.of(model.flat).rewards) + float(overtime)
 
 
 def is_given(setting: int | None) -> TypeGuard[int]:
@@ -107,7 +116,7 @@ def _not_the_horizon(steps: int, horizon: int) -> SettingError:
 
 def _mattering(model: Model) -> int:
     """The steps after which no rewards could change a discounted total noticeably."""
-    swing, typical = widest_swing(model.flat, model.flat.rewards), model.flat.reward_scale
+    swing, typical = reward_swing(model), model.flat.reward_scale
     weight = _NEGLIGIBLE * typical / max(swing, typical)
     return min(math.ceil(math.log(weight) / math.log(model.criterion.discount)), _LONGEST)
 

@@ -10,10 +10,12 @@ import numpy as np
 from ..acting.policy import Policy
 from ..acting.recipe import Recipe
 from ..acting.referee import FAIR, Rules, as_actions, checked_rows, judge, rules
+from ..compiled.limits import room_for
+from ..declare.signal import Place, place_of
 from ..errors import PolicyError
 from ..kernels import kernel
 from ..support.arrays import Floats, Ints, frozen
-from .events import Schedule, Step
+from .events import EXCESS, OVERTIME, Schedule, Step
 from .moves import Moves, move, move_tables
 from .regret import Regrets, regrets_for
 from .truth import Doubt, Truth
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
     from ..model import Model
     from ..solving.solution import Solution
 
-_WORLD, _POLICY, _TRUTH = range(3)
+_WORLD, _POLICY, _TRUTH, _SIGNAL = range(4)
 _NO_LOSSES = frozen(np.empty(0))
 
 
@@ -57,7 +59,11 @@ class World:
         self._carries = bool(model.carries.any())
         self._balance = np.zeros(len(model.budgets))  # of the budgets that carry over
         self._key = _stream(seed, replication, _WORLD)
-        self._tables = rules(model.flat), model.flat.derived(move_tables)
+        self._chain = chain = model.graph.chain
+        self._memory = int(chain.first[chain.start])
+        if chain.size > 1:
+            self._weather = np.random.default_rng(_stream(seed, replication, _SIGNAL))
+        self._variant = -1
         self._begin_step()
 
     @property
@@ -67,26 +73,58 @@ class World:
 
     def advance(self, chosen: Any, policy: Policy | None = None) -> Step:
         t, states, limits, regrets = self.t, self.states, self.limits, self._regrets
-        given = as_actions(chosen, len(states))
-        losses = regrets.by_row[min(t, len(regrets.by_row) - 1)] if regrets else _NO_LOSSES
+        conditions, (node, _, value) = self.conditions, self.place
+        given, allowed = as_actions(chosen, len(states)), self._allowed
+        losses = regrets.by_row[node] if regrets else _NO_LOSSES
+        if regrets and isinstance(conditions.rows, np.ndarray):
+            losses = frozen(losses[conditions.rows])
         fair, actions, moved, reward, usage, loss = _play(
-            *self._tables, losses, states, given, limits, self._key, t, self._truth is None
+            *self._tables, losses, states, given, allowed, self._key, t, self._truth is None
         )
         if not fair:
-            checked_rows(self._model.flat, states, given, limits)  # raises, with the reason
+            checked_rows(conditions.flat, states, given, allowed)  # raises, with the reason
         if self._truth:
-            moved = self._truth.move(moved, self._key, t)
+            declared = conditions.rows[moved] if isinstance(conditions.rows, np.ndarray) else moved
+            moved = self._truth.move(declared, self._key, t)
+        info = policy.info() if policy else {}
+        if allowed is not limits:
+            beyond, charge = self._beyond(usage)
+            info, reward, loss = {**info, **beyond}, reward - charge, loss + charge
+        signal = self._model.signal and self._model.signal.values[value]
         self.t, self.states = t + 1, frozen(moved)
         if self._carries:
             self._balance -= usage * self._model.carries
         if not self.ended:
+            self._move_the_signal()
             self._begin_step()
-        info, regret = policy.info() if policy else {}, loss if regrets else None
         played = states, actions, moved, reward, usage, limits
-        return Step(t, self._replication, *played, info, policy, regret)
+        return Step(t, self._replication, *played, info, policy, loss if regrets else None, signal)
+
+    def _beyond(self, usage: Floats) -> tuple[dict[str, float], float]:
+        """What is spent beyond each limit that can be passed, and its price for each arm."""
+        excess = (usage - self.limits) * (usage > room_for(room_for(self.limits)))
+        bought = np.isfinite(prices := self._model.fines)
+        figures = {
+            f"{OVERTIME if own else EXCESS}{name}": amount
+            for name, amount, own in zip(self._model._names, excess.tolist(), bought, strict=True)
+            if own or amount
+        }
+        return figures, float(excess[bought] @ prices[bought]) / len(self.states)
+
+    def _move_the_signal(self) -> None:
+        if (chain := self._chain).size > 1:
+            chances = chain.moves[self.place.value].cumsum()
+            value = chances.searchsorted(self._weather.random() * chances[-1], "right")
+            self._memory = chain.after(self._memory, int(value))
 
     def _begin_step(self) -> None:
-        self.limits: Floats = self._model.limits_at(self.t)
+        model, place = self._model, place_of(self._model, self.t, self._memory)
+        assert place is not None
+        if place.variant != self._variant:
+            self._variant, self.conditions = place.variant, model._conditions(place.variant)
+            self._tables = rules(self.conditions.flat), self.conditions.flat.derived(move_tables)
+        self.place: Place = place
+        self.limits: Floats = model._limits_for(self.t, place.value)
         for of_limits, positions, values in self._schedule.get(self.t, ()):
             if of_limits:
                 if self._set_limits is None:
@@ -102,6 +140,7 @@ class World:
             available = self._balance + self.limits
             self._balance = np.where(self._model.carries, available, 0.0)
             self.limits = frozen(np.maximum(available, 0))
+        self.offered, self._allowed = self.conditions.limits(self.states, self.limits)
 
 
 def end_value(model: Model, states: Ints) -> float:
@@ -150,9 +189,9 @@ def run(
     regrets = None if truth else regrets_for(solution, schedule)
     world = World(solution.model, seed, replication, schedule, regrets, truth)
     for t in range(length):
-        policy.current_step = t
+        policy._go_to(t, world.place)
         try:
-            chosen = policy.choose(world.states, world.limits)
+            chosen = policy.choose(world.states, world.offered)
         except PolicyError as error:
             raise PolicyError(f"At step {t}: {error}") from error
         try:

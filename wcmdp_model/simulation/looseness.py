@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..acting.policy import POLICIES
+from ..acting.policy import POLICIES, refusal_of
 from ..errors import PolicyError
 from ..plugins import EXACT
 from ..support.presentation.display import number, percent
@@ -21,7 +21,7 @@ _CHEAP_SECONDS = 3.0
 def true_optimum(solution: Solution) -> float | None:
     """The best policy's reward, in the unit of the bound. None if that would be slow to find."""
     exact: Any = POLICIES.load(EXACT)
-    if exact.refusal(solution) or exact.setup_effort(solution) > _CHEAP_SECONDS:
+    if refusal_of(exact, solution) or exact.setup_effort(solution._seen) > _CHEAP_SECONDS:
         return None
     try:
         return float(exact(solution).optimum)

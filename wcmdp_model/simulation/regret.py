@@ -6,7 +6,8 @@ With V the arms' own values at the LP's prices λ, a step's regret, per arm, is 
 
 That is what the actions lose against the best ones, plus the price of the budget left unspent.
 In expectation the V's of successive steps cancel, so a total's regrets add up to the LP's dual
-value less the reward. In the long run V is relative, and the bound replaces the last term.
+value less the reward. In the long run V is relative, and the bound replaces the last term's mean.
+The simulator adds the price of any overtime.
 """
 
 from __future__ import annotations
@@ -15,8 +16,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..compiled.variants import BlockData, variant_of
+from ..solving.by_row import state_values
 from ..solving.certificate.proof import TOLERANCE
-from ..solving.certificate.totals import values_by_stage
 from ..solving.diagnostics.caveats import long_run_caveat
 from ..support.arrays import Floats, frozen, spread
 from .events import Schedule, last_change
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 
 
 class Regrets(NamedTuple):
-    by_row: Floats  # [stage, row]; a step's regret is the mean over the arms' rows
+    by_row: Floats  # [node, row]; a step's regret is the mean over the arms' rows
     offset: float  # the bound less the dual value, which the steps' regrets leave out
 
 
@@ -35,45 +37,59 @@ def regrets_for(solution: Solution, schedule: Schedule) -> Regrets | None:
     """None where the mean regret would not be the gap."""
     if schedule:
         return None
-    return solution._wide.derived(_long_run if solution.model.criterion.long_run else _total)
+    return solution.derived(_long_run if solution.model.criterion.long_run else _total)
 
 
 def _total(solution: Solution) -> Regrets:
-    model, flat, weights = solution.model, solution.model.flat, solution.model.criterion.weights
-    prices = solution.step_prices / weights[:, None]
-    values = values_by_stage(model, prices)
-    rents = (prices * model.stage_limits).sum(axis=1) / flat.n_arms
+    model, flat = solution.model._standard, solution.model.flat
+    values, rents = state_values(model, solution._certified), _rents(solution)
     start = (flat.start_shares * spread(flat.counts, flat.first_state)) @ values[0] / flat.n_arms
     by_row = _shortfalls(model, values)
     by_row += rents[:, None]
-    return Regrets(frozen(by_row), solution.bound - float(start + weights @ rents))
+    return Regrets(frozen(by_row), solution.bound - float(start + model.graph.weights @ rents))
 
 
 def _long_run(solution: Solution) -> Regrets | None:
     """Each type must have one gain in all its states, and the gains must add up to the bound."""
-    model, flat, (prices,) = solution.model, solution.model.flat, solution.step_prices
-    if last_change(model, {}) or long_run_caveat(solution):
+    model, prices = solution.model._standard, solution._certified.prices
+    if last_change(solution.model, {}) or long_run_caveat(solution):
         return None
-    charges, states, types = flat.costs @ prices, flat.first_row[:-1], flat.first_state[:-1]
-    real = len(prices) - flat._n_shares  # action values are charged for the targets already
-    values = np.maximum.reduceat(solution.row_values - flat.costs[:, :real] @ prices[:real], states)
-    by_row = _shortfalls(model, np.array([values, values]))
-    gains, rent = -np.minimum.reduceat(by_row[0] + charges, states), prices @ model.limits
-    slack = 10 * TOLERANCE * (abs(solution.bound) + rent / flat.n_arms) or 1e-12 * flat.reward_scale
+    flat, graph, real = model.flat, model.graph, len(solution.model.budgets)
+    states, types = flat.first_row[:-1], flat.first_state[:-1]
+    variants = [variant_of(flat, variant) for variant in graph.variants.tolist()]
+    values = np.empty((graph.size, flat.n_states))
+    for node, own in enumerate(variants):  # Action values are charged for the targets already.
+        worth = solution._values_at(node) if model.varies else solution.row_values
+        net = np.where(
+            np.isinf(own.rewards), -np.inf, worth - own.costs[:, :real] @ prices[node, :real]
+        )
+        values[node] = np.maximum.reduceat(net, states)
+    by_row, rents = _shortfalls(model, values), _rents(solution)
+    charges = np.array([own.costs @ at for own, at in zip(variants, prices, strict=True)])
+    gains, rent = -np.minimum.reduceat(by_row + charges, states, axis=1), graph.weights @ rents
+    slack = 10 * TOLERANCE * (abs(solution.bound) + rent) or 1e-12 * flat.reward_scale
     for extreme in np.minimum, np.maximum:
-        dual = (extreme.reduceat(gains, types) @ flat.counts + rent) / flat.n_arms
+        dual = extreme.reduceat(extreme.reduce(gains), types) @ flat.counts / flat.n_arms + rent
         if not abs(dual - solution.bound) <= slack:
             return None
-    return Regrets(frozen(by_row + solution.bound), 0.0)
+    return Regrets(frozen(by_row + solution.bound + (rents - rent)[:, None]), 0.0)
+
+
+def _rents(solution: Solution) -> Floats:
+    """[node]: what the limits are worth at the LP's prices, per arm."""
+    limits = solution.model._standard.stage_limits
+    rents: Floats = (solution._certified.prices * limits).sum(axis=1) / solution.model.n_arms
+    return rents
 
 
 def _shortfalls(model: Model, values: Floats) -> Floats:
-    """V_t(s) − r − γ P V_{t+1} by [stage, row], from `values[stage + 1, state]`."""
-    flat, discount = model.flat, model.criterion.discount
-    shortfalls = np.empty((len(values) - 1, len(flat.rewards)))
+    """V_n(s) − r − γ P E V_m by [node, row], from `values[node, state]`."""
+    flat, graph = model.flat, model.graph
+    shortfalls = np.empty((graph.size, len(flat.rewards)))
     for block in flat.blocks():
-        own, rewards = values[:, block.states], flat.rewards[block.rows]
-        now = np.repeat(own[:-1], np.diff(block.first_row), axis=1)
-        later = (flat.transitions(block) @ own[1:].T).T
-        shortfalls[:, block.rows] = now - discount * later - rewards
+        own, data = values[:, block.states], BlockData(flat, block, graph)
+        for node in range(graph.size):
+            rewards, _, moves = data.at(node)
+            later = model.criterion.discount * (moves @ graph.ahead(node, own))
+            shortfalls[node, block.rows] = spread(own[node], block.first_row) - later - rewards
     return shortfalls

@@ -13,8 +13,8 @@ from ..support.arrays import Floats, Ints
 from ..support.presentation.display import View, Viewable, number, percent
 from ..support.presentation.text import counted, quoted
 from .attainment import Attainment, attainment, target_notes
-from .events import last_change
-from .length import widest_swing
+from .events import EXCESS, OVERTIME, last_change
+from .length import reward_swing, widest_swing
 from .looseness import looseness
 from .protocol import Protocol
 from .replication import Tally
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..solving.solution import Solution
+
+_PASSED = "A limit fell below what running jobs needed. They went on, and 'excess' is the mean."
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -102,7 +104,18 @@ class Result(Viewable):
     def usage(self) -> dict[str, float]:
         """The mean total spent from each budget in a step, weighted by any discount."""
         means = np.sum([tally.usage for tally in self._tallies], axis=0) / self._weight
-        return dict(zip(self.solution.model.flat.labels.budgets, means.tolist(), strict=True))
+        return dict(zip(self.solution.model._names, means.tolist(), strict=True))
+
+    @property
+    def excess(self) -> dict[str, float]:
+        """The mean amount by which each limit is passed in a step.
+
+        That is overtime, or what running jobs needed when a limit fell. It is 0 otherwise.
+        """
+        info = self.info
+        return {
+            name: info.get(OVERTIME + name, info.get(EXCESS + name, 0.0)) for name in self.usage
+        }
 
     @property
     def targets(self) -> dict[str, float]:
@@ -206,8 +219,8 @@ class Result(Viewable):
     @cached_property
     def _reward_cut(self) -> float:
         """The most that the steps after a discounted run could change the mean."""
-        flat, weight = self.solution.model.flat, self._protocol.cut_weight
-        return weight and weight * widest_swing(flat, flat.rewards)
+        weight = self._protocol.cut_weight
+        return weight and weight * reward_swing(self.solution.model)
 
     @cached_property
     def _regret_cut(self) -> float:
@@ -218,7 +231,9 @@ class Result(Viewable):
             return self._reward_cut
         regrets = regrets_for(self.solution, protocol.schedule)
         assert regrets is not None
-        later = regrets.by_row[protocol.criterion.stage(protocol.steps - 1) :]
+        later = regrets.by_row[
+            self.solution.graph.stages >= protocol.criterion.stage(protocol.steps - 1)
+        ]
         return protocol.cut_weight * widest_swing(flat, later)
 
     def _method(self) -> str:
@@ -263,6 +278,7 @@ class Result(Viewable):
             *((name, number(value)) for name, value in self.info.items()),
         ]
         notes = [self._method()] + ["The reward has not settled: run longer."] * (not self.settled)
+        notes += [_PASSED] * any(name.startswith(EXCESS) for name in self.info)
         notes += target_notes(self.solution.model)
         notes += [*self._stand_in(), *looseness(self.solution, self.regret)]
         return View(f"Policy {quoted(self.policy)}", ("figure", "value"), rows, notes)

@@ -77,8 +77,9 @@ class Doubt(NamedTuple):
 
 
 def doubt_of(model: Model) -> Doubt | None:
-    """None if the model has no evidence."""
-    if (evidence := model.evidence) is None or not len(evidence.cells):
+    """None if the model has no evidence, or chances that vary, which no evidence is about."""
+    evidence = model.evidence
+    if evidence is None or not len(evidence.cells) or model.flat.varied_probabilities is not None:
         return None
     plain, bases, _ = weighting_of(model.flat)
     entry_rows, row_states = owners(plain.first_entry), owners(plain.first_row)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import attrs
 
-from ..acting.policy import POLICIES, Policy
+from ..acting.policy import POLICIES, Policy, refusal_of
 from ..acting.recipe import PolicyLike, Recipe
 from ..errors import PolicyError, SettingError
 from ..simulation.protocol import Protocol
@@ -26,6 +26,7 @@ def suitable(solution: Solution, protocol: Protocol) -> tuple[list[Recipe], dict
 
     Each is followed by the variants that it offers for this model.
     """
+    solution = solution._seen
     steps = protocol.length * protocol.replications
     most = max(_CHEAP_SECONDS, _CHEAP_FACTOR * Policy.effort(solution) * steps)
     recipes, left_out = [], {}
@@ -43,7 +44,7 @@ def suitable(solution: Solution, protocol: Protocol) -> tuple[list[Recipe], dict
         except PolicyError as error:
             left_out[name] = str(error)
             continue
-        if reason := policy.refusal(solution):
+        if reason := refusal_of(policy, solution):
             left_out[name] = reason
             continue
         setup = policy.setup_effort(solution)

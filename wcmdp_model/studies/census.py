@@ -39,7 +39,7 @@ class Census:
         actions, self._action_codes = _coded(labels.actions)
         self._first_action = np.cumsum([0, *map(len, labels.actions)])
         self._n_states, self._n_actions = len(states), len(actions)
-        named = {"state": states, "action": actions, "spent": labels.budgets}
+        named = {"state": states, "action": actions, "spent": model._names}
         self.columns = [f"{kind}: {name}" for kind, names in named.items() for name in names]
         self.columns += ["reward", "total"]
         self.shape = steps + 1, len(self.columns)
@@ -67,7 +67,9 @@ class Census:
         least, most = np.full(self.shape, -np.inf), np.full(self.shape, np.inf)
         n_states, n_labels = self._n_states, self._n_states + self._n_actions
         least[:, :-2], most[:, :n_states], most[:, n_states:n_labels] = 0, 1, model.n_arms
-        most[:, n_labels:-2] = model.carried(self._limits(model))
+        if np.isinf(model.fines).all() and not (model.signal or len(model.flat.bound_states)):
+            limits = self._limits(model)
+            most[:, n_labels:-2] = np.where(model.carries, limits.cumsum(axis=0), limits)
         return least, most
 
     def _limits(self, model: Model) -> Floats:

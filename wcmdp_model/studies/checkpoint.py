@@ -24,6 +24,7 @@ import numpy as np
 
 from ..acting.policy import POLICIES, Policy
 from ..acting.recipe import Recipe
+from ..compiled.shares import Share
 from ..errors import SettingError, WcmdpWarning
 from ..simulation.attainment import shape_of_shares
 from ..simulation.replication import Cell, Tally, replicate
@@ -161,14 +162,25 @@ def _study(solutions: Sequence[Solution], cells: Sequence[Cell]) -> dict[str, An
             [(m.criterion.horizon, m.criterion.discount) for m in models]
         ),
         "model": digest([(model.flat.stored(), model.limits) for model in models]),
-        "limits by step": digest([model._listed for model in models]),
-        "targets": _digest_if_any([model.shares for model in models]),
+        "limits by step": digest([m._totals if m.signal else m._totals[:, 0] for m in models]),
+        "targets": _digest_if_any([list(map(_share, model.shares)) for model in models]),
+        "overtime or caps": _digest_if_any(list(map(_rules, models))),
         "carry-over": _digest_if_any([np.flatnonzero(m.carries).tolist() for m in models]),
         "declaration": _digest_if_any(list(map(_other_fields, models))),
         "solution": list(map(_sketch, solutions)),
         **{key: _setting([getattr(each, key) for each in protocols]) for key in _SETTINGS},
         "policies": digest([(cell.solution, identity(cell.recipe)) for cell in cells]),
     }
+
+
+def _share(share: Share) -> tuple[Any, ...]:
+    return share[:-1] if share.weights is None else share
+
+
+def _rules(model: Model) -> list[Any]:
+    own = model.constraints[: len(model.budgets)]
+    special = any(budget.overtime is not None or budget.within for budget in model.budgets)
+    return [(each.column, each.types, each.penalty) for each in own if special]
 
 
 def _other_fields(model: Model) -> list[tuple[str, Any]]:

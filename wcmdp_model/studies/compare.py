@@ -46,7 +46,7 @@ def compare(
 
     By default, it runs every installed policy that takes the model and is cheap enough.
     """
-    model = solved(solution).model
+    model = (solution := solved(solution)).model
     protocol = Protocol.checked(model, steps, replications, warmup, seed, batch, events, trace)
     recipes, left_out = suitable(solution, protocol) if policies is None else (named(policies), {})
     if policies is None and predates_precision(checkpoint):

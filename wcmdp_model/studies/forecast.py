@@ -73,7 +73,7 @@ def forecast(
     """
     import pandas as pd
 
-    model = solved(solution).model
+    model = (solution := solved(solution)).model
     policy = recommended(solution) if policy is None else policy
     recipe, seed = Recipe.of(policy), whole_number(seed, "seed", 0)
     require_support(recipe.policy, solution)
@@ -92,7 +92,7 @@ def forecast(
         [pd.DataFrame(part, columns=census.columns).add_prefix(p) for p, part in parts.items()],
         axis=1,
     )
-    for name, limits in zip(model.flat.labels.budgets, census.balances(model, mean).T, strict=True):
+    for name, limits in zip(model._names, census.balances(model, mean).T, strict=True):
         table[f"limit: {name}"] = limits
     gains = runs[..., -1] - idle_runs[..., -1]
     table["gain"], (table["low gain"], table["high gain"]) = gains.mean(axis=0), _band(gains)
@@ -149,7 +149,7 @@ def steps_to_show(model: Model, steps: int | None = None) -> int:
 
 def runs_to_make(solution: Solution, policy: PolicyLike, steps: int, kept: int = 1) -> int:
     """As many runs of `steps` as are cheap, where each leaves `kept` figures in memory."""
-    seconds = steps * Recipe.of(policy).policy.effort(solution)
+    seconds = steps * Recipe.of(policy).policy.effort(solution._seen)
     cheap = min(_SECONDS / max(seconds, 1e-9), _MOST_FIGURES / kept, _MOST_RUNS)
     return max(int(cheap), _FEWEST_RUNS)
 

@@ -143,7 +143,7 @@ def least_budget_range(
 def find_least_limit(model: Model, budget: str, solver: str | None, **options: Any) -> LeastLimit:
     """Search upward from the LP's least limit. `options` are those of `simulate`."""
     lp_limit = least_budget(model, budget, solver=solver)
-    costs = model.flat.costs[:, budget_position(model.flat.labels.budgets, budget)]
+    costs = model._charged.costs[:, budget_position(model._names, budget)]
     dearest = float(costs.max())
     decimals = _FIGURES - 1 - math.floor(math.log10(lp_limit or dearest or 1))
     if (costs % 1 == 0).all():

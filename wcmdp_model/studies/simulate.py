@@ -55,7 +55,7 @@ def simulate(
     Dask `Client`. Neither changes the result. `checkpoint` is a folder where finished
     replications are saved, and from which the same study resumes.
     """
-    model = solved(solution).model
+    model = (solution := solved(solution)).model
     protocol = Protocol.checked(model, steps, replications, warmup, seed, batch, events, trace)
     trial = Trial(solution, Recipe.of(policy), protocol)
     where = workers, executor, checkpoint, progress, observers
@@ -74,7 +74,10 @@ def iterate(
     """The steps of one replication, exactly as `simulate` runs it, from its first."""
     from ..simulation.loop import run
 
-    steps, seed = checked_steps(solved(solution).model, steps), whole_number(seed, "seed", 0)
+    steps, seed = (
+        checked_steps((solution := solved(solution)).model, steps),
+        whole_number(seed, "seed", 0),
+    )
     timetable = schedule(solution.model, events or (), steps)
     recipe = Recipe.of(policy)
     require_support(recipe.policy, solution)
@@ -87,4 +90,4 @@ def solved(solution: object) -> Solution:
         raise SettingError(
             f"Expected a Solution, from model.solve(), not a {type(solution).__name__}."
         )
-    return solution
+    return solution.whole

@@ -111,8 +111,8 @@ def what_if(
     The other options are those of `simulate`. All limits use common random numbers.
     Limits at which a target cannot be met are left out. If all are, that is a `ModelError`.
     """
-    model, recipe = solved(solution).model, Recipe.of(policy)
-    position = budget_position(model.flat.labels.budgets, budget)
+    model, recipe = (solution := solved(solution)).model, Recipe.of(policy)
+    position = budget_position(model._names, budget)
     chosen = _around(model, position) if limits is None else list(limits)
     if not chosen:
         raise SettingError("limits is empty.")
@@ -141,32 +141,29 @@ def what_if(
     return WhatIf(budget, _mean_limit(model, budget), means, results, left_out)
 
 
-def _around(model: Model, position: int) -> Sequence[float | Sequence[float]]:
+def _around(model: Model, position: int) -> Sequence[Any]:
     """Whole numbers where the limits and the costs are whole."""
-    present, costs = model._listed[:, position], model.flat.costs[:, position]
-    limits = np.outer(
-        _FACTORS, present + (not present.any()) * 4 * model.flat.cost_scales[position]
-    )
+    totals, flat = model._totals[..., position], model._charged
+    present, costs = totals.ravel(), flat.costs[:, position]
+    limits = np.outer(_FACTORS, present + (not present.any()) * 4 * flat.cost_scales[position])
     if (present % 1 == 0).all() and (costs % 1 == 0).all():
         few = not np.ptp(present) and present[0] < 4  # which scaling would hardly change
         limits = np.vstack([limits.round(), *([present + 1, present + 2] if few else [])])
-    ascending = np.unique(np.vstack([present, limits]), axis=0).tolist()
-    return [by_step if len(set(by_step)) > 1 else by_step[0] for by_step in ascending]
+    ascending = np.unique(np.vstack([present, limits]), axis=0).reshape(-1, *totals.shape)
+    budget, values = model.budgets[position], model._calendar.values
+    return [budget._with_totals(own, values).limit for own in ascending]
 
 
 def _same_limits(one: Model, other: Model) -> bool:
-    steps = range(
-        min(max(len(one._listed), len(other._listed)), one.criterion.horizon or sys.maxsize)
-    )
-    return all(np.array_equal(one.limits_at(step), other.limits_at(step)) for step in steps)
+    steps = min(max(len(one._totals), len(other._totals)), one.criterion.horizon or sys.maxsize)
+    held = (own._totals[np.arange(steps).clip(max=len(own._totals) - 1)] for own in (one, other))
+    return np.array_equal(*held)
 
 
 def _by_stage(model: Model, budget: str) -> Floats:
-    return model.stage_limits[:, budget_position(model.flat.labels.budgets, budget)]
+    return model.stage_limits[:, budget_position(model._names, budget)]
 
 
 def _mean_limit(model: Model, budget: str) -> float:
     limits = _by_stage(model, budget)
-    return float(
-        np.average(limits, weights=model.criterion.weights) if np.ptp(limits) else limits[0]
-    )
+    return float(np.average(limits, weights=model.graph.weights) if np.ptp(limits) else limits[0])
