@@ -23,12 +23,14 @@ FIELDS = {
     "horizon": 4,
     "discount": 0.9,
     "targets": (wm.Target("few", "failed", arms="pump", at_most=0.5, from_step=2),),
+    "signal": wm.Signal("sky", ["dry", "wet"], [[0.5, 0.5], [1, 0]], memory=1),
 }
 OTHERS = {
     "budgets": (wm.Budget("crew", [2, 3]),),
     "horizon": 5,
     "discount": 0.8,
     "targets": (wm.Target("few", "failed", arms="pump", at_most=0.5, from_step=1),),
+    "signal": wm.Signal("sky", ["dry", "wet"], [[0.6, 0.4], [1, 0]], memory=1),
 }
 
 

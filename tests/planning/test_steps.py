@@ -88,7 +88,7 @@ def test_the_remainder_is_the_shorter_problem_from_today(arrays, step, seed):
     expected = reference_total(
         **arrays | {"starts": today, "horizon": 4 - step, "budgets": budgets}
     )
-    rest = remainder(model, step, today, limits)
+    rest = remainder(model, step, 0, today, limits)
     assert rest.flat.arm_names() == model.flat.arm_names()
     assert rest.solve("decomposition").bound == pytest.approx(expected, abs=1e-6)
 

@@ -94,6 +94,10 @@ def decide(
     explore: Annotated[
         float, Option(help="The share of the budgets for random trials of seldom-seen actions.")
     ] = 0.0,
+    signal: Annotated[
+        list[str] | None,
+        Option(metavar="VALUE", help="Today's signal. Repeat it for recent values, oldest first."),
+    ] = None,
     seed: Annotated[int | None, Option(help="Fixes the draws of a policy, and of trials.")] = None,
     encoding: opt.Encoding = None,
     decimal: opt.Decimal = None,
@@ -111,11 +115,19 @@ def decide(
     changed = opt.assignments(budget, "--budget")
     reading = Reading(encoding, decimal)
     roster = read_today(model, states, reading, arm or "arm", state, partial)
-    work, limits = planning.days_work(opened, roster, changed, seed, step, replan, explore)
+    if (
+        signal
+        and model.signal
+        and len(signal) == 1
+        and signal[0] not in map(str, model.signal.values)
+    ):
+        signal = opt.split_names(signal)
+    day = planning.Day(step, signal or None, changed)
+    work, limits = planning.days_work(opened, roster, day, seed, replan, explore)
     write_table(out, work, "work")
     rows = [
         (name, number(work[cost_header(name)].sum()), number(limit))
-        for name, limit in zip(model.flat.labels.budgets, limits, strict=True)
+        for name, limit in zip(model._names, limits, strict=True)
     ]
     tally = ", ".join(f"{n:,} {name}" for name, n in work["action"].value_counts().head(8).items())
     title = f"Wrote {counted(len(work), 'arm')} to {out}: {tally}."

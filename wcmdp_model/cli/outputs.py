@@ -160,7 +160,7 @@ def _is_export(path: Path) -> bool:
         ],
         "settings": ["setting", "value"],
         "terminal": ["type", "state", "value"],
-        "targets": list(TARGET_COLUMNS),
+        "targets": list(TARGET_COLUMNS[:-1]),
         "evidence": list(EVIDENCE_COLUMNS),
     }
     return untouched and headers == {name: exported[name] for name in (*REQUIRED, *headers)}

@@ -74,7 +74,7 @@ class Column(NamedTuple):
     codes: Ints
     labels: list[str]
 
-    def at(self, row: int) -> str:
+    def at(self, row: int | np.integer[Any]) -> str:
         return self.labels[int(self.codes[row])]
 
     def blank(self) -> Bools:

@@ -1,11 +1,13 @@
 """Work already promised: some arms' actions are fixed, and the rest share what is left."""
 
 import warnings
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from ..acting.recipe import Recipe
+from ..compiled.conditions import Conditions
 from ..compiled.flat import FlatModel
 from ..compiled.limits import TOLERANCE, room_for
 from ..compiled.weights import weighting_of
@@ -47,20 +49,27 @@ def read_commits(table: Table, plain: FlatModel, bases: Ints, states: Ints, arms
     return actions
 
 
+class Today(NamedTuple):
+    step: int
+    signal: object
+    limits: Floats
+    conditions: Conditions
+
+
 def todays_actions(
-    solution: Solution, recipe: Recipe, roster: Roster, limits: Floats, step: int, seed: int | None
+    solution: Solution, recipe: Recipe, roster: Roster, today: Today, seed: int | None
 ) -> Ints:
     """The committed actions, and the policy's for the rest. `solution` has the roster's arms."""
+    when, states = (today.step, today.signal), roster.states
     if roster.commits is None or (rest := roster.commits == OPEN).all():
-        return recipe.make(solution, seed).act(roster.states, limits, step)
-    left, actions = left_over(solution.model.flat, roster, limits), roster.commits.copy()
+        return recipe.make(solution, seed).act(states, today.limits, *when)
+    (left, rows), actions = left_over(roster, today), roster.commits.copy()
     if not rest.any():
         return actions
-    flat = solution.model.flat
-    rows = _rows(flat, (flat.arm_offsets + roster.states)[~rest], actions[~rest])
     beside = attrs.evolve(recipe, options=recipe.policy.options_beside(recipe.options, rows))
     try:
         solution, recipe = _for_some(solution, beside, roster, rest)
+        chosen = rest
     except (ModelError, PolicyError):
         warnings.warn(
             f"Policy {recipe.name!r} cannot be made for the uncommitted arms alone. It chose for "
@@ -68,9 +77,10 @@ def todays_actions(
             WcmdpWarning,
             stacklevel=4,
         )
-        actions[rest] = recipe.make(solution, seed).act(roster.states, left, step)[rest]
-    else:
-        actions[rest] = recipe.make(solution, seed).act(roster.states[rest], left, step)
+        chosen = np.ones_like(rest)
+    if (held := today.conditions.held) is not None:  # which `act` sets aside again
+        left = left + held[(today.conditions.flat.arm_offsets + states)[chosen]].sum(axis=0)
+    actions[rest] = recipe.make(solution, seed).act(states[chosen], left, *when)[rest[chosen]]
     return actions
 
 
@@ -80,13 +90,21 @@ def _rows(flat: FlatModel, states: Ints, actions: Ints) -> Ints:
     return positions(states * width + actions, owners(flat.first_row) * width + flat.actions)
 
 
-def left_over(flat: FlatModel, roster: Roster, limits: Floats) -> Floats:
-    """What the commitments leave of the `limits`."""
+def left_over(roster: Roster, today: Today) -> tuple[Floats, Ints]:
+    """What running jobs and the commitments leave of today's limits; and the committed rows."""
+    flat, (limits, _) = today.conditions.net, today.conditions.limits(roster.states, today.limits)
     if (commits := roster.commits) is None or not (fixed := commits != OPEN).any():
-        return limits
-    costs = flat.costs[_rows(flat, (flat.arm_offsets + roster.states)[fixed], commits[fixed])]
+        return limits, np.empty(0, np.int64)
+    rows = _rows(flat, (flat.arm_offsets + roster.states)[fixed], commits[fixed])
+    if len(names := roster.names[fixed][rows < 0].tolist()):
+        raise PolicyError(
+            f"The action that is committed for {listing(names, 10)} is not allowed today. "
+            "Check the step and the signal, or change the commitment."
+        )
+    costs, overtime = flat.costs[rows], today.conditions.overtime
     promised, faults = costs.sum(axis=0), []
-    for budget in np.flatnonzero(promised > room_for(limits)):
+    hard = True if overtime is None else np.isinf(overtime)
+    for budget in np.flatnonzero(hard & (promised > room_for(limits))):
         names = roster.names[fixed][costs[:, budget] > 0].tolist()
         faults.append(
             f"Commitments take {promised[budget]:.12g} of budget "
@@ -101,7 +119,7 @@ def left_over(flat: FlatModel, roster: Roster, limits: Floats) -> Floats:
         raise PolicyError(" ".join([*faults, advice]))
     # Subtraction keeps the rounding error of the whole limit, however little is left.
     left: Floats = np.maximum(limits - promised + 1e-3 * TOLERANCE * promised, 0)
-    return left
+    return left, rows
 
 
 def _for_some(
@@ -109,7 +127,8 @@ def _for_some(
 ) -> tuple[Solution, Recipe]:
     """The solution and policy for the `kept` arms alone, under the budget totals of them all."""
     model, arms = solution.model, np.flatnonzero(kept)
-    totals = dict(zip(model.flat.labels.budgets, model._listed.T.tolist(), strict=True))
+    by_budget = zip(model.budgets, model._totals.T.mT, strict=True)
+    budgets = [budget._with_totals(own, model._calendar.values) for budget, own in by_budget]
     _, bases, weights = weighting_of(model.flat)
     types = model.flat.arm_types[arms]
     some = Roster(
@@ -121,4 +140,4 @@ def _for_some(
         altered=np.zeros(len(arms), bool),
         absent=roster.names[~kept],
     )
-    return carried_over(attrs.evolve(solution, model=model.with_limits(totals)), recipe, some)
+    return carried_over(attrs.evolve(solution, model=model._alike(budgets=budgets)), recipe, some)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from ..acting.recipe import PolicyLike, Recipe
 from ..compiled.limits import Limits, resolve_limits, room_for
+from ..declare.signal import locate
 from ..errors import ModelError, PolicyError, WcmdpWarning
 from ..model import Model
 from ..simulation.length import Length, measured_length
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..files.reader import Source
+    from .commitments import Today
 
 _SMALL = 20_000  # arms and transitions: one step takes less time than compiling it
 
@@ -152,6 +154,7 @@ def decide(
     state: str = "state",
     decimal: str | None = None,
     explore: float = 0.0,
+    signal: object = None,
 ) -> pd.DataFrame:
     """Today's work list: each arm's action, what it uses, and its advantage over idling.
 
@@ -166,6 +169,7 @@ def decide(
 
     `step` is today's, counted from 0. A plan whose steps differ warns if it is left out.
     `replan` first solves the remaining steps, from today's states and with today's limits.
+    `signal` is today's value of the model's signal, or a list of recent values that ends with it.
 
     If the plan's fit banded a measurement, a state may be a raw reading, and of arms that tie the
     worst is served first. `attrs["tied"]` counts the arms that tied. `explore` spends up to that
@@ -178,24 +182,26 @@ def decide(
     roster = read_today(
         opened.solution.model, states, Reading(encoding, decimal), arm, state, partial
     )
-    return days_work(opened, roster, limits, seed, step, replan, explore)[0]
+    return days_work(opened, roster, Day(step, signal, limits), seed, replan, explore)[0]
+
+
+class Day(NamedTuple):
+    """What the user says of today."""
+
+    step: int | None
+    signal: object
+    limits: Limits | None
 
 
 def days_work(
-    plan: Plan,
-    roster: Roster,
-    limits: Limits | None,
-    seed: int | None,
-    step: int | None,
-    replan: bool,
-    explore: float,
+    plan: Plan, roster: Roster, day: Day, seed: int | None, replan: bool, explore: float
 ) -> tuple[pd.DataFrame, Floats]:
     """The work list, and the budget totals that it keeps to."""
-    from .commitments import todays_actions
+    from .commitments import Today, todays_actions
     from .trials import checked_share
     from .work_list import work_list
 
-    explore = checked_share(plan.solution.model, explore)
+    explore, (step, signal, limits) = checked_share(plan.solution.model, explore), day
     solution, recipe = carried_over(plan.solution, plan._recipe, roster)
     model = solution.model
     if step is None and steps_differ(model):
@@ -203,8 +209,19 @@ def days_work(
             "No step was given, so this is the work list for step 0, the plan's first. "
             "Say which step today is, with --step N (in Python, step=N)."
         )
+    unsettled = step is None or model.graph.chain.is_random
+    if model.signal and signal is None and unsettled and (model.criterion.long_run or step):
+        raise ModelError(
+            f"Say what the signal {quoted(model.signal.name)} is today: one of "
+            f"{listing(model.signal.values, 12)}, with --signal (in Python, signal=)."
+        )
     step = 0 if step is None else step
-    totals = resolve_limits(model.flat.labels.budgets, model.limits_at(step), limits)
+    if model.signal and signal is not None and replan and not model.criterion.long_run:
+        value = model.signal._positions(signal)[-1]
+    else:
+        value = locate(model, step, signal).value
+    model.criterion.stage(step)
+    totals = resolve_limits(model._names, model._limits_for(int(step), value), limits)
     if step and (unstated := _unstated_balances(model, limits)):
         _warn(
             f"No balance was given for {listing(unstated, 10)}, so nothing is taken to be left "
@@ -217,21 +234,26 @@ def days_work(
             "To plan from them, make a plan with a horizon or a discount."
         )
     elif replan:
-        rest = remainder(model, int(step), roster.states, totals)
+        rest = remainder(model, int(step), value, roster.states, totals)
         try:
-            solution, step = rest.solve(), 0
+            solution, step, signal = rest.solve(), 0, None
+            recipe = attrs.evolve(recipe, options={}) if recipe.policy.trains else recipe
         except ModelError as error:
             if not model.targets:
                 raise
             _warn(f"The work list follows the plan as it was made, since from today: {error}")
+    conditions = solution.model._conditions(locate(solution.model, step, signal).variant)
     with small_work(model.n_arms + len(model.flat.next_states) <= _SMALL):
-        fixed, trials = _with_trials(solution.model, roster, totals, explore, seed)
-        actions = todays_actions(solution, recipe, fixed, totals, step, seed)
-        return work_list(solution.at(step), roster, actions, trials), totals
+        today = Today(int(step), signal, totals, conditions)
+        fixed, trials = _with_trials(solution.model, roster, today, explore, seed)
+        actions = todays_actions(solution, recipe, fixed, today, seed)
+        return work_list(
+            solution._seen.at(step, signal), conditions, roster, actions, trials
+        ), totals
 
 
 def _with_trials(
-    model: Model, roster: Roster, limits: Floats, share: float, seed: int | None
+    model: Model, roster: Roster, today: Today, share: float, seed: int | None
 ) -> tuple[Roster, Bools | None]:
     """The roster with today's trials as further commitments, and which arms those are."""
     from .commitments import OPEN, left_over
@@ -240,19 +262,20 @@ def _with_trials(
     if not (share and model.evidence):
         return roster, None
     commits = np.full(len(roster.arms), OPEN) if roster.commits is None else roster.commits
-    room = np.minimum(room_for(share * limits), left_over(model.flat, roster, limits))
-    actions = trials(model.flat, model.evidence, roster.states, commits == OPEN, room, seed)
+    net = today.conditions.net
+    room = np.minimum(room_for(share * today.limits), left_over(roster, today)[0])
+    actions = trials(net, model.evidence, roster.states, commits == OPEN, room, seed)
     return roster._replace(commits=np.where(actions == NONE, commits, actions)), actions != NONE
 
 
 def steps_differ(model: Model) -> bool:
     """Whether a work list depends on the step."""
-    return model.criterion.n_stages > 1 or any(len(b._amounts) > 1 for b in model.budgets)
+    return max(model.criterion.n_stages, len(model._totals), len(model._variants)) > 1
 
 
 def _unstated_balances(model: Model, limits: Limits | None) -> list[str]:
     """The budgets that carry over, and that `limits` leaves out."""
-    names = model.flat.labels.budgets
+    names = model._names
     unstated = np.isnan(resolve_limits(names, np.full(len(names), np.nan), limits))
     return [names[budget] for budget in np.flatnonzero(unstated & model.carries)]
 

@@ -45,10 +45,10 @@ def urgency(solution: Solution, readings: Floats) -> Floats:
 
     Low readings are the bad ones, unless the model values the lowest band above the highest.
     """
-    model = solution.model
+    model = solution.whole.model
     if model.evidence is None or np.isnan(readings).all():
         return np.zeros(len(readings))
-    flat, names = model.flat, banded(readings[:0], model.evidence.cuts.tolist())[1]
+    flat, names = solution.model.flat, banded(readings[:0], model.evidence.cuts.tolist())[1]
     bands = [names.index(s) if s in names else np.nan for own in flat.labels.states for s in own]
     known, values = ~np.isnan(bands), solution.row_values[flat.idle_rows]
     types = np.repeat(np.arange(flat.n_types), np.diff(flat.first_state))[known]

@@ -1,24 +1,30 @@
 """What is left of a model, seen from today."""
 
 import attrs
+import numpy as np
 
 from ..compiled.groups import cut_groups
+from ..compiled.variants import from_step
 from ..model import Model
 from ..support.arrays import Floats, Ints
 
 
-def remainder(model: Model, step: int, states: Ints, limits: Floats) -> Model:
-    """The model whose step 0 is `step`, with the arms in `states` and `limits` to spend then."""
+def remainder(model: Model, step: int, value: int, states: Ints, limits: Floats) -> Model:
+    """The model whose step 0 is `step`, with the signal's `value`, the `states` and `limits`."""
     horizon = None if model.horizon is None else model.horizon - step
-    budgets = []
-    for budget, today in zip(model.budgets, limits.tolist(), strict=True):
-        later = range(step + 1, max(len(budget._amounts), step + 2))
-        totals = [today, *(budget.total(model.n_arms, when) for when in later)]
-        budgets.append(attrs.evolve(budget, limit=totals[:horizon], per_arm=None))
-    flat, starts = cut_groups(model.flat, states)
+    steps = np.arange(step, max(len(model._totals), step + 2)).clip(max=len(model._totals) - 1)
+    totals, signal = model._totals[steps[:horizon]], model.signal
+    totals[0] = limits
+    values = model._calendar.values
+    budgets = [
+        b._with_totals(own, values) for b, own in zip(model.budgets, totals.T.mT, strict=True)
+    ]
+    if signal:
+        signal = attrs.evolve(signal, start=signal.values[value])
+    flat, starts = cut_groups(from_step(model.flat, step), states)
     flat = attrs.evolve(flat, group_starts=starts)
     targets = [  # today's states are past changing, so a target on states alone starts tomorrow
         attrs.evolve(target, from_step=max(target.from_step - step, int(target.actions is None)))
         for target in model.targets
     ]
-    return model._with(flat, budgets=budgets, horizon=horizon, targets=targets)
+    return model._with(flat, budgets=budgets, horizon=horizon, targets=targets, signal=signal)

@@ -3,6 +3,7 @@
 Nothing is solved again: the prices stay the plan's, so an arm is worth what it was worth before.
 """
 
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import attrs
@@ -14,6 +15,7 @@ from ..acting.recipe import Recipe
 from ..compiled.checks import check_and_normalise
 from ..compiled.flat import FlatModel
 from ..compiled.weights import distinct_weightings, weighted, weighting_of
+from ..declare.budgets import Budget
 from ..declare.targets import Target
 from ..errors import PolicyError
 from ..model import Model
@@ -36,6 +38,7 @@ class Roster(NamedTuple):
     absent: NDArray[np.object_]  # the names of the plan's other arms
     commits: Ints | None = None  # each one's promised action or -1, if there is such a column
     readings: Floats | None = None  # the measurement behind each one's state, or NaN
+    groups: NDArray[np.object_] | None = None  # each one's group in today's file, or ""
 
     def changes(self) -> list[str]:
         """A sentence for each way in which the roster is not the plan's."""
@@ -56,34 +59,35 @@ def carried_over(solution: Solution, recipe: Recipe, roster: Roster) -> tuple[So
         return solution, recipe
     old, ones = solution.model.flat, np.ones(len(roster.arms), np.int64)
     plain, names = weighting_of(old).plain, roster.names.tolist()
-    patterns, old_patterns, inside = _target_patterns(solution.model, roster)
+    model, scopes = solution.model, _scopes(solution.model)
+    patterns, old_patterns, marks = _patterns(model, scopes, roster)
     with np.errstate(over="ignore"):
         flat = weighted(plain, names, roster.bases, ones, roster.states, roster.weights, patterns)
     new_patterns = patterns[np.unique(flat.arm_types, return_index=True)[1]]
     types, same = _nearest_types(old, flat, np.append(old_patterns, new_patterns))
-    targets = _todays_targets(solution.model, roster, inside[patterns])
+    budgets, targets = _todays_rules(model, scopes, roster.names, marks[patterns])
     rows = members(old.first_row[old.first_state], types)
-    flat = flat if same else check_and_normalise(flat)
+    flat = flat if same else check_and_normalise(flat, overtime=True)
     frequencies = frozen(solution._certified.frequencies.take(rows, axis=1))
     usage = solution._certified.usage.copy()  # what a policy saves for must follow the limits
-    per_arm = [k for k, budget in enumerate(solution.model.budgets) if budget.per_arm is not None]
+    per_arm = [k for k, budget in enumerate(model.budgets) if budget.per_arm is not None]
     usage[:, per_arm] *= flat.n_arms / old.n_arms
     held = {target.name for target in targets}
-    columns = [True] * len(solution.model.budgets)
-    columns += [column.share.name in held for column in solution.model._columns]
+    columns = [not own.share or own.name in held for own in model.constraints]
     prices, usage = (
         frozen(figures.compress(columns, axis=1)) for figures in (solution._certified.prices, usage)
     )
+    nodes = range(model.graph.size if same and model.criterion.long_run else 0)
     today = Solution(
-        solution.model._with(flat, targets=targets),
+        model._alike(flat, budgets=budgets, targets=targets),
         solution.solver,
         solution._certified._replace(frequencies=frequencies, prices=prices, usage=usage, stiff=()),
         solution.warnings,
-        solution.row_values[None, rows] if same and solution.model.criterion.long_run else None,
+        np.array([solution._values_at(node)[rows] for node in nodes]) if nodes else None,
     )
     try:
         require_support(recipe.policy, today)
-        options = recipe.policy.options_for(recipe.options, today, roster.arms, types)
+        options = recipe.policy.options_for(recipe.options, today._seen, roster.arms, types)
     except PolicyError as error:
         raise PolicyError(
             f"{error} Today's arms are not the plan's. {' '.join(roster.changes())} "
@@ -92,29 +96,56 @@ def carried_over(solution: Solution, recipe: Recipe, roster: Roster) -> tuple[So
     return today, attrs.evolve(recipe, options=options)
 
 
-def _target_patterns(model: Model, roster: Roster) -> tuple[Ints, Ints, Bools]:
-    """The pattern of each of today's arms and of the plan's types, and [pattern, target] cover.
+def _scopes(model: Model) -> dict[Budget | Target, Floats]:
+    """Each cap on some arms, and each target, with every type's weight in it."""
+    budgets = zip(model.budgets, model.constraints, strict=False)
+    scopes: dict[Budget | Target, Floats] = {
+        budget: own.types.astype(float) for budget, own in budgets if own.types is not None
+    }
+    weights = (share.type_weights for share in model.shares)
+    return scopes | dict(zip(model.targets, weights, strict=True))
 
-    An arm that is new to its type goes with the part of that type that is in the fewest targets.
+
+def _patterns(
+    model: Model, scopes: Mapping[Budget | Target, Floats], roster: Roster
+) -> tuple[Ints, Ints, Floats]:
+    """The pattern of each of today's arms and of the plan's types, and [pattern, scope] weights.
+
+    An arm that is new to its type goes with the part of that type that is in the fewest scopes,
+    unless its group says otherwise.
     """
-    flat, bases = model.flat, weighting_of(model.flat).bases
-    if not model.targets:
-        return np.zeros(len(roster.arms), int), np.zeros(flat.n_types, int), np.ones((1, 0), bool)
-    covered = np.column_stack([share.types for share in model.shares])
-    inside, by_type = np.unique(covered, axis=0, return_inverse=True)
-    order, own = np.lexsort((covered.sum(axis=1), bases)), flat.arm_types[roster.arms]
-    plainest = order[np.searchsorted(bases[order], roster.bases)]
+    flat, (plain, bases, _) = model.flat, weighting_of(model.flat)
+    if not scopes:
+        return np.zeros(len(roster.arms), int), np.zeros(flat.n_types, int), np.ones((1, 0))
+    by_type = np.column_stack(list(scopes.values()))
+    order, own = np.lexsort(((by_type > 0).sum(axis=1), bases)), flat.arm_types[roster.arms]
     stays = (roster.arms != NEW) & (bases[own] == roster.bases)
-    return by_type[np.where(stays, own, plainest)], by_type, inside
+    by_arm = by_type[np.where(stays, own, order[np.searchsorted(bases[order], roster.bases)])]
+    for arm in np.flatnonzero(~stays) if roster.groups is not None else ():
+        names = {roster.groups[arm], str(plain.labels.types[roster.bases[arm]])}  # type: ignore[index]
+        for place, scope in enumerate(scopes):
+            inside = scope.arms is None or not names.isdisjoint(map(str, scope.arms))
+            by_arm[arm, place] = inside * (by_arm[arm, place] or 1)
+    marks, patterns = np.unique(np.vstack([by_arm, by_type]), axis=0, return_inverse=True)
+    return patterns[: len(by_arm)], patterns[len(by_arm) :], marks
 
 
-def _todays_targets(model: Model, roster: Roster, covered: Bools) -> list[Target]:
-    """The targets, naming the arms that `covered[arm, target]` gives them. Empty ones go."""
-    return [
-        attrs.evolve(target, arms=None if arms.all() else roster.names[arms].tolist())
-        for target, arms in zip(model.targets, covered.T, strict=True)
-        if arms.any()
-    ]
+def _todays_rules(
+    model: Model, scopes: Iterable[Budget | Target], names: NDArray[np.object_], marks: Floats
+) -> tuple[list[Budget], list[Target]]:
+    """The budgets and targets, naming the arms that `marks[arm, scope]` gives them.
+
+    A target that covers none is dropped.
+    """
+    budgets, targets = {budget.name: budget for budget in model.budgets}, []
+    for scope, own in zip(scopes, marks.T, strict=True):
+        arms = names[own > 0].tolist()
+        if isinstance(scope, Budget):
+            budgets[scope.name] = attrs.evolve(scope, arms=arms)
+        elif arms:
+            weights = scope.weights and dict(zip(arms, own[own > 0].tolist(), strict=True))
+            targets.append(attrs.evolve(scope, arms=None if own.all() else arms, weights=weights))
+    return list(budgets.values()), targets
 
 
 def _nearest_types(old: FlatModel, new: FlatModel, patterns: Ints) -> tuple[Ints, bool]:
@@ -126,7 +157,7 @@ def _nearest_types(old: FlatModel, new: FlatModel, patterns: Ints) -> tuple[Ints
     """
     (_, known, known_weights), (_, wanted, wanted_weights) = weighting_of(old), weighting_of(new)
     bases, weights = np.append(known, wanted), np.vstack([known_weights, wanted_weights])
-    bases = bases * (patterns.max() + 1) + patterns
+    bases = bases * 2 * (patterns.max() + 1) + patterns  # another base is further than any pattern
     firsts, places = distinct_weightings(bases, weights)
     types = firsts[places[old.n_types :]]
     unmet = types >= old.n_types

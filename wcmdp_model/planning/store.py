@@ -5,7 +5,8 @@ solution's figures, the policy with its options, and each array's type and shape
 ever run or unpickled. The solution's arrays have a first axis for the stage. Action values are
 stored only for the long run: with more stages they would fill most of the file, and one backward
 pass gives them. A model with weights also has its unweighted types, from which a new arm's figures
-are made. Version 3 adds a fitted model's evidence.
+are made. Version 3 adds a fitted model's evidence, a signal, data that vary, rules for budgets and
+targets, the arms' traits, and the size of the graph. A plan with none of those is of version 2.
 
 Types mostly share their lists of states and of actions. So the header has each distinct list once,
 and an array says which is each type's. Groups that are named as the types are not listed again.
@@ -28,7 +29,7 @@ from ..compiled.evidence import Evidence
 from ..compiled.flat import FlatModel, Weighting
 from ..compiled.labels import LabelLists, Labels
 from ..errors import ModelError, PolicyError
-from ..model import Model
+from ..model import Fixed, Model
 from ..solving.certificate.proof import Certified
 from ..solving.solution import Solution
 from ..support.archive import chunks, read_into, refuse_swelling
@@ -36,9 +37,10 @@ from ..support.arrays import Floats, Ints, frozen
 from ..support.atomic import atomic
 from ..support.memory import require_memory
 from ..support.presentation.text import printable, quoted
+from ..support.settings import whole_number
 
 FORMAT, VERSION = "wcmdp-plan", 3
-_WITHOUT_EVIDENCE = 2  # the version of a plan that has none, which earlier releases can open
+_PLAIN = 2  # the version of a plan that earlier releases can open
 _HEADER = "plan.json"
 _REMAKE = "Make it again with `wcmdp plan`."
 _BYTES_PER_JSON_ITEM = 100
@@ -56,7 +58,7 @@ def write_plan(path: str | os.PathLike[str], solution: Solution, recipe: Recipe)
     labels, arrays = _stored(model.flat, "model/")
     arrays |= {key: getattr(solution._certified, key) for key in _BY_STAGE}
     if model.criterion.long_run:
-        arrays["values"] = solution.row_values[None]
+        arrays["values"] = np.array(list(map(solution._values_at, range(model.graph.size))))
     weighted = {}
     if model.flat._weighting:
         plain, arrays["bases"], arrays["weights"] = model.flat._weighting
@@ -76,7 +78,8 @@ def write_plan(path: str | os.PathLike[str], solution: Solution, recipe: Recipe)
     arrays = {k: np.asarray(a, a.dtype.newbyteorder("<"), "C") for k, a in arrays.items()}
     header = {
         "format": FORMAT,
-        "version": VERSION if fitted else _WITHOUT_EVIDENCE,
+        "version": _PLAIN if _is_plain(model) else VERSION,
+        "graph": {"stages": model.criterion.n_stages, "memory": model._memory},
         "policy": name,
         **({} if recipe.name == name else {"variant": recipe.name}),
         "options": options,
@@ -98,11 +101,22 @@ def write_plan(path: str | os.PathLike[str], solution: Solution, recipe: Recipe)
             archive.writestr(zipfile.ZipInfo(key), array.ravel().view(np.uint8).data, packing, 1)
 
 
+def _is_plain(model: Model) -> bool:
+    rules = any(b.overtime is not None or b.within for b in model.budgets)
+    rules |= any(target.weights for target in model.targets) or bool(len(model.flat.bound_states))
+    return not (rules or model.evidence or model.varies or model.flat.labels.extras())
+
+
+def _stages_in_version_2(arrays: dict[str, Any]) -> dict[str, int]:
+    """It did not say, but its arrays show."""
+    return {"stages": len(arrays["prices"]), "memory": 0}
+
+
 def _stored(flat: FlatModel, prefix: str) -> tuple[dict[str, Any], dict[str, Any]]:
     """What the header holds of `flat`, and its arrays."""
     labels, arrays = flat.labels, flat.stored()
     types, groups = list(map(str, labels.types)), list(map(str, labels.groups))
-    text: dict[str, Any] = {"types": types, "budgets": labels.budgets}
+    text: dict[str, Any] = {"types": types, "budgets": labels.budgets, **labels.extras()}
     if groups != types:
         text["groups"] = groups
     for kind in _LISTED:
@@ -205,10 +219,15 @@ def _lists(listed: list[list[str]], of_type: Ints | None) -> list[tuple[str, ...
 def _flat(text: dict[str, Any], arrays: dict[str, Any]) -> FlatModel:
     states, actions = (_lists(text[kind], arrays.pop(f"list_of_{kind}", None)) for kind in _LISTED)
     groups = text.get("groups", text["types"])
-    labels = Labels(text["types"], states, actions, tuple(text["budgets"]), groups)
+    signals = tuple(map(str, text.get("signals", ())))
+    traits = {
+        k: dict(zip(own, map(str, own.values()), strict=True))
+        for k, own in text.get("traits", {}).items()
+    }
+    labels = Labels(text["types"], states, actions, tuple(text["budgets"]), groups, signals, traits)
     flat = FlatModel(**arrays, labels=labels)
     check_structure(flat)
-    return check_and_normalise(flat)
+    return check_and_normalise(flat, overtime=True)
 
 
 def _weighting(flat: FlatModel, header: dict[str, Any], arrays: dict[str, Any]) -> Weighting:
@@ -230,20 +249,23 @@ def _solution(header: dict[str, Any], arrays: dict[str, Any]) -> Solution:
         if texts := header.get("evidence"):
             labels: dict[str, Any] = {key: tuple(map(str, own)) for key, own in texts.items()}
             evidence = Evidence(**labels, **_under("evidence/", arrays))
-        model = Model._from_text(flat, header | {"evidence": evidence})
+        graph = header.get("graph") or _stages_in_version_2(arrays)
+        stages, memory = (whole_number(graph[k], k, 0, ModelError) for k in ("stages", "memory"))
+        fixed = Fixed(stages, memory)
+        model = Model._from_text(flat, header | {"evidence": evidence}, fixed)
     except ModelError as error:
         raise ValueError(error) from None
 
     def by_stage(key: str, width: int) -> Floats:
-        array, shape = arrays[key], (model.criterion.n_stages, width)
+        array, shape = arrays[key], (model.graph.size, width)
         if array.shape != shape or array.dtype != float or not np.isfinite(array).all():
             raise ValueError("its solution does not fit its model")
         return frozen(array)
 
     certified = Certified(
         by_stage("frequencies", len(flat.rewards)),
-        by_stage("prices", len(model.budgets) + len(model._columns)),
-        by_stage("usage", len(model.budgets) + len(model._columns)),
+        by_stage("prices", len(model.constraints)),
+        by_stage("usage", len(model.constraints)),
         float(header["bound"]),
         float(header["duality_gap"]),
     )

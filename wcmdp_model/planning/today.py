@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..compiled.flat import FlatModel
+from ..compiled.labels import GROUP
 from ..compiled.weights import weighting_of
 from ..declare.built_labels import unknown_label
 from ..errors import SettingError, WcmdpWarning
@@ -72,6 +73,7 @@ def read_today(
     )
     states = _states(table, state, labels, plain, bases, given)
     commits = read_commits(table, plain, bases, states, given) if committing else None
+    groups = _groups(table, model, new)
     table.problems.raise_any()
 
     altered = ~new & ((bases != usual_bases) | (weights != usual_weights).any(axis=1))
@@ -80,7 +82,34 @@ def read_today(
     listed[new[order]] = [given.at(row) for row in np.flatnonzero(new).tolist()]
     columns = (frozen(own.take(order, axis=0)) for own in (arms, bases, weights, states, altered))
     promised = None if commits is None else frozen(commits[order])
-    return Roster._make([frozen(listed), *columns, absent, promised, readings[order]])
+    return Roster._make(
+        [
+            frozen(listed),
+            *columns,
+            absent,
+            promised,
+            readings[order],
+            groups if groups is None else groups[order],
+        ]
+    )
+
+
+def _groups(table: Table, model: Model, new: Bools) -> Texts | None:
+    """Each row's group. A new arm needs one, if caps or targets go by them."""
+    known = set(model.flat.labels.traits.get(GROUP, {}).values())
+    scopes = [budget.arms for budget in model.budgets] + [target.arms for target in model.targets]
+    named = (str(name) for arms in scopes for name in arms or ())
+    if known.isdisjoint(named):
+        return None
+    given = table.labels(GROUP, required=False)
+    table.flag(
+        new & (given.among(known) < 0),
+        GROUP,
+        lambda _: (
+            f"the plan's limits go by group, so give a new arm one of {listing(sorted(known))}."
+        ),
+    )
+    return np.fromiter(map(str, given.labels), object)[given.codes]
 
 
 def _arm_numbers(given: Column, names: Texts) -> Ints:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..acting.referee import checked_rows
+from ..compiled.conditions import Conditions
 from ..fitting.records.history import READING
 from ..solving.solution import Solution
 from ..support.arrays import Bools, Ints
@@ -15,7 +16,7 @@ from .texts import texts_at
 
 
 def work_list(
-    solution: Solution, roster: Roster, actions: Ints, trials: Bools | None
+    solution: Solution, conditions: Conditions, roster: Roster, actions: Ints, trials: Bools | None
 ) -> pd.DataFrame:
     """`attrs["tied"]` counts the arms that tied with one that got another action."""
     flat, labels, n = solution.model.flat, solution.model.flat.labels, len(actions)
@@ -31,7 +32,7 @@ def work_list(
         "arm": roster.names,
         "state": texts_at(labels.states, flat.arm_types, roster.states),
         "action": texts_at(labels.actions, flat.arm_types, flat.actions[rows]),
-        **dict(zip(map(cost_header, labels.budgets), flat.costs[rows].T, strict=True)),
+        **dict(zip(map(cost_header, labels.budgets), conditions.flat.costs[rows].T, strict=True)),
         "advantage": advantages,
     }
     order = (

@@ -1,52 +1,147 @@
-"""The `budgets` table: a row for each budget, or for each of its steps."""
+"""The `budgets` table: a row for each budget, or for each of its steps and values of the signal."""
 
 import difflib
 import warnings
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..declare.dsl import Budget
-from ..errors import WcmdpWarning
+from ..compiled.labels import GROUP
+from ..declare.budgets import Budget
+from ..declare.signal import Signal
+from ..declare.varying import by_signal
+from ..errors import ModelError, WcmdpWarning
 from ..files.numbers import numbers, reads_as_number
 from ..files.table import Table, header_key
-from ..support.arrays import Floats, Ints
-from ..support.presentation.text import quoted
+from ..support.arrays import Bools, Floats, Ints
+from ..support.codes import first_rows
+from ..support.presentation.text import listing, quoted, unknown
+from .timing import ANY, signal_values
 
 _AMOUNTS = "limit", "per_arm"
 _YES, _NO = ("yes", "y", "true", "1"), ("no", "n", "false", "0")
 _OTHER_MEANING = "If the column means something else, rename it."
 
 
-def read_budgets(table: Table, horizon: int | None) -> list[Budget]:
-    """The budgets, if the table has no problems."""
+def read_budgets(
+    table: Table, horizon: int | None, signal: Signal | None
+) -> tuple[list[Budget], list[str]]:
+    """The budgets, if the table has no problems; and the names of those that are not caps."""
     table.warn_of_near_misses("step")
-    names, steps = table.labels("budget"), _steps(table)
+    names, steps, values = table.labels("budget"), _steps(table), signal_values(table, signal)
     amounts = {column: numbers(table, column, blank=np.nan) for column in _AMOUNTS}
+    within, groups = table.labels("within", required=False), table.labels(GROUP, required=False)
+    capped = np.isin(names.codes, names.codes[~within.blank()])
     given = sum(~table.labels(column, required=False).blank() for column in _AMOUNTS)
-    table.flag(np.not_equal(given, 1), "limit", lambda _: "give exactly one of limit and per_arm.")
-    for column, values in amounts.items():
-        table.flag(values < 0, column, lambda _: "a budget cannot be negative.")
+    naming = np.equal(given, 0) & capped & ~groups.blank() & pd.Index(names.codes).duplicated()
+    table.flag(
+        np.not_equal(given, 1) & ~naming,
+        "limit",
+        lambda _: "give exactly one of limit and per_arm.",
+    )
+    table.flag(
+        ~groups.blank() & ~capped & (table.find("within") is not None),
+        GROUP,
+        lambda _: "a group goes with `within`, which names the budget whose use it caps.",
+    )
+    overtime = numbers(table, "overtime", blank=np.nan)
+    for column, figures in (amounts | {"overtime": overtime}).items():
+        table.flag(figures < 0, column, lambda _: "a budget cannot be negative.")
     carries = _carries(table, horizon)
+    columns = [
+        names.at(row) for row in first_rows(names.codes) if names.at(row) and not capped[row]
+    ]
+    table.flag(
+        (within.among(columns) < 0) & ~within.blank(),
+        "within",
+        lambda row: unknown("budget", within.at(row), columns),
+    )
     if steps is None:
-        return []
+        return [], columns
     budgets = []
     for code in np.unique(names.codes[~names.blank()]).tolist():
-        name, rows = names.labels[code], np.flatnonzero(names.codes == code)
-        rows = rows[np.argsort(steps[rows], kind="stable")]
-        if slip := _out_of_step(table, name, rows, steps[rows]):
-            table.problems.add(slip + _misspelling(name, names.labels))
-        carry_over = _agreed(table, name, rows, carries)
-        filled = {column: values[rows] for column, values in amounts.items()}
-        for column, values in filled.items():
-            if (np.isfinite(values) & (values >= 0)).all():
-                listed = values[0].item() if np.isnan(steps[rows[0]]) else values.tolist()
-                budgets.append(Budget(name, **{column: listed}, carry_over=carry_over))
+        name, every = names.labels[code], np.flatnonzero(names.codes == code)
+        rows = every[~naming[every]]
+        by_value = {}
+        for value in np.unique(values[rows]).tolist():
+            own = rows[values[rows] == value]
+            by_value[value] = own = own[np.argsort(steps[own], kind="stable")]
+            if slip := _out_of_step(table, name, own, steps[own]):
+                table.problems.add(slip + _misspelling(name, names.labels))
+        rules: dict[str, Any] = {"carry_over": _agreed(table, name, rows, carries)}
+        if (row := _stating(table, "overtime", every, ~np.isnan(overtime), overtime)) is not None:
+            rules["overtime"] = abs(overtime[row].item())
+        if (row := _stating(table, "within", every, ~within.blank(), within.codes)) is not None:
+            rules |= {
+                "within": within.at(row),
+                "arms": [groups.at(r) for r in every if groups.at(r)] or None,
+            }
+        filled = {column: figures[rows] for column, figures in amounts.items()}
+        for column, figures in filled.items():
+            if (np.isfinite(figures) & (figures >= 0)).all():
+                lists = {
+                    v: _listed(amounts[column][own], steps[own]) for v, own in by_value.items()
+                }
+                try:
+                    budgets.append(Budget(name, **{column: _by_value(lists, signal)}, **rules))
+                except ModelError as error:
+                    table.problems.add(f"{table.place(rows[0])}: {error}")
         if all(np.isnan(v).any() and not np.isnan(v).all() for v in filled.values()):
             table.problems.add(
                 f"{table.place(rows[0])}: {quoted(name)} has a limit at some steps and per_arm at "
                 "others. Use one of the two columns for all its steps."
             )
-    return budgets
+    return budgets, columns
+
+
+def _listed(amounts: Floats, steps: Floats) -> Any:
+    return amounts[0].item() if np.isnan(steps[0]) else amounts.tolist()
+
+
+def _by_value(lists: dict[int, Any], signal: Signal | None) -> Any:
+    """Rows with no signal stand for the values that have none of their own."""
+    if signal is None or set(lists) == {ANY}:
+        return lists[ANY]
+    by_value = {value: lists.get(at, lists.get(ANY)) for at, value in enumerate(signal.values)}
+    if lacking := [value for value, own in by_value.items() if own is None]:
+        raise ModelError(f"it has no limit for {listing(lacking)}. Add a row with a blank signal.")
+    return by_signal(by_value)
+
+
+def _stating(table: Table, column: str, rows: Ints, filled: Bools, cells: Any) -> int | None:
+    """The first of a budget's `rows` that fills the column. The others must agree."""
+    if not len(rows := rows[filled[rows]]):
+        return None
+    table.problems.add_each(
+        rows[cells[rows] != cells[rows[0]]],
+        lambda row: f"{table.place(row, column)}: it differs from row {table.rows[rows[0]]}.",
+    )
+    return int(rows[0])
+
+
+def budget_table(budgets: Iterable[Budget]) -> pd.DataFrame:
+    """Of storable budgets. A further group of a cap has a row of its own."""
+    rows = []
+    for budget in budgets:
+        name, limit, per_arm, carry_over, *rare = budget._as_text()
+        overtime, within, arms = rare or [None] * 3
+        column, given = ("per_arm", per_arm) if limit is None else ("limit", limit)
+        shared = {"budget": name, "carry_over": "yes" if carry_over else "no", "overtime": overtime}
+        shared |= {"within": within, GROUP: arms[0] if arms else None}
+        for value, own in given.items() if isinstance(given, dict) else [(None, given)]:
+            listed = isinstance(own, list) and (value is None or len(own) > 1)
+            amounts = enumerate(own) if listed else [(None, np.ravel(own)[0])]
+            rows += [shared | {"signal": value, "step": t, column: amount} for t, amount in amounts]
+        rows += [{"budget": name, GROUP: group} for group in (arms or [])[1:]]
+    rare_columns = ["signal", "step", "carry_over", "overtime", "within", GROUP]
+    order = ["budget", *rare_columns[:2], *_AMOUNTS, *rare_columns[2:]]
+    table = pd.DataFrame(rows, columns=order, dtype=object)
+    table = table.astype({"step": "Int64", "limit": float, "per_arm": float, "overtime": float})
+    used = table.notna().any() | ~table.columns.isin(rare_columns)
+    used["carry_over"] = bool(table["carry_over"].eq("yes").any())
+    return table.loc[:, used]
 
 
 def _carries(table: Table, horizon: int | None) -> Ints:

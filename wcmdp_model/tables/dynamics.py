@@ -11,6 +11,7 @@ from ..files.table import Column, Table
 from ..support.arrays import Floats, Ints
 from ..support.codes import first_rows, joint_codes
 from ..support.presentation.text import quoted, unknown
+from .timing import Timing
 
 
 class Dynamics(NamedTuple):
@@ -38,7 +39,7 @@ class Dynamics(NamedTuple):
         return list(map(self.states.at, np.flatnonzero(self.state_types == index).tolist()))
 
 
-def read_dynamics(table: Table) -> Dynamics:
+def read_dynamics(table: Table, timing: Timing) -> Dynamics:
     types, states, actions, nexts = map(table.labels, ("type", "state", "action", "next_state"))
     chances = numbers(table, "probability")
     table.flag(chances < -NEGLIGIBLE, "probability", lambda line: f"{chances[line]:g} is negative.")
@@ -67,16 +68,17 @@ def read_dynamics(table: Table) -> Dynamics:
         return ", ".join(f"{kind} {quoted(column.at(line))}" for kind, column in named)
 
     table.flag((next_states < 0) & ~nexts.blank(), "next_state", no_way_on)
+    timed = timing.apart(rows)
     table.flag_repeats(
-        rows * len(nexts.labels) + nexts.codes,
+        timed * len(nexts.labels) + nexts.codes,
         "next_state",
         lambda line: f"{move(line)}: the move to {quoted(nexts.at(line))}",
     )
-    sums, wrong = np.bincount(rows, chances), np.zeros(len(table), bool)
-    wrong[row_lines] = beyond_rounding(sums.astype(float))
+    sums, wrong = np.bincount(timed, chances), np.zeros(len(table), bool)
+    wrong[row_lines if timed is rows else first_rows(timed)] = beyond_rounding(sums.astype(float))
     table.flag(
         wrong,
         "probability",
-        lambda line: f"{move(line)}: probabilities sum to {sums[rows[line]]:g}, not 1.",
+        lambda line: f"{move(line)}: probabilities sum to {sums[timed[line]]:g}, not 1.",
     )
     return found._replace(next_states=next_states)

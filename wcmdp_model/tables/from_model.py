@@ -1,29 +1,37 @@
 """Any model as its tables. What it does not use, it does not write."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Hashable, Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..compiled.criterion import Criterion
 from ..compiled.flat import FlatModel
+from ..compiled.groups import picked
+from ..compiled.variants import Varied
 from ..compiled.weights import weighting_of
-from ..declare.dsl import Budget
-from ..declare.targets import Target
+from ..errors import ModelError
 from ..files.table import Reading
 from ..files.writer import csv_paths, write_csv_files, write_workbook
-from ..support.arrays import Ints, offsets, owners
+from ..support.arrays import Bools, Ints, offsets, owners, spread
 from ..support.atomic import refuse_to_overwrite
+from ..support.presentation.text import quoted
+from .budgets import budget_table
 from .schema import OPTIONAL, WEIGHTS, cost_header
 from .settings import DEFAULTS
+from .signal import signal_table
 from .sources import unrelated
-from .targets import target_table
+from .targets import target_table, weight_header
+
+if TYPE_CHECKING:
+    from ..model import Model
 
 
-def tables_of(
-    arms: FlatModel, budgets: Iterable[Budget], criterion: Criterion, targets: Collection[Target]
-) -> dict[str, pd.DataFrame]:
+def tables_of(model: Model) -> dict[str, pd.DataFrame]:
+    arms, criterion = model.flat, model.criterion
     flat, bases, weights = weighting_of(arms)
     groups = _declared_groups(arms)
     group_types, group_weights = (
@@ -39,23 +47,34 @@ def tables_of(
     row_types = owners(flat.first_state)[row_states]
     row_actions = first_action[row_types] + flat.actions
 
-    def keys(of: Ints | slice) -> dict[str, pd.Categorical]:
+    def keys(of: Ints) -> dict[str, pd.Categorical]:
         return {
             "type": types.take(row_types[of]),
             "state": states.take(row_states[of]),
             "action": actions.take(row_actions[of]),
         }
 
-    nexts = states.take(flat.first_state[row_types[rows]] + flat.next_states)
-    costs = dict(zip(map(cost_header, labels.budgets), flat.costs.T, strict=True))
-    payoffs = pd.DataFrame(keys(slice(None)) | {"reward": flat.rewards} | costs, row_actions)
+    data = Varied.of(flat)
+    differing = np.logical_or.reduceat(
+        np.ptp(data.probabilities, axis=0) > 0, flat.first_entry[:-1]
+    )
+    variants, entries, when = _lines(flat, differing[rows])
+    chances = data.probabilities[variants % len(data.probabilities), entries]
+    nexts = states.take(flat.first_state[row_types[rows]] + flat.next_states).take(entries)
+    moves = pd.DataFrame(keys(rows[entries]) | when | {"next_state": nexts, "probability": chances})
+    differing = (data.rewards != data.rewards[0]).any(axis=0) | np.ptp(data.costs, axis=0).any(
+        axis=1
+    )
+    variants, own, when = _lines(flat, differing)
+    headers = [f"cost:{name}" if name in when else cost_header(name) for name in labels.budgets]
+    costs = dict(zip(headers, data.costs[variants % len(data.costs), own].T, strict=True))
+    rewards = {"reward": data.rewards[variants % len(data.rewards), own]}
+    payoffs = pd.DataFrame(keys(own) | when | rewards | costs).set_index(row_actions[own])
     if len(never := np.setdiff1d(np.arange(len(actions)), row_actions)):
         declared = {"type": types.take(owners(first_action)[never]), "action": actions.take(never)}
         payoffs = pd.concat([payoffs, pd.DataFrame(declared, never)])
     tables = {
-        "transitions": pd.DataFrame(
-            keys(rows) | {"next_state": nexts, "probability": flat.probabilities}
-        ),
+        "transitions": moves if chances.all() else moves[chances > 0].reset_index(drop=True),
         "actions": payoffs.sort_index(kind="stable", ignore_index=True),
         "arms": pd.DataFrame(
             {
@@ -64,9 +83,10 @@ def tables_of(
                 "count": np.add.reduceat(arms.group_counts, groups),
                 "state": states.take(flat.first_state[group_types] + arms.group_starts[groups]),
                 **{n: own for n, own in zip(WEIGHTS, group_weights, strict=True) if any(own != 1)},
+                **_other_columns(model, groups),
             }
         ),
-        "budgets": _budget_table(budgets),
+        "budgets": budget_table(model._storable()["budgets"]),
     }
     if not criterion.long_run:
         values = np.array([getattr(criterion, name) for name in DEFAULTS], float)
@@ -75,8 +95,10 @@ def tables_of(
         tables["terminal"] = pd.DataFrame(
             {"type": types.take(owners(flat.first_state)), "state": states, "value": flat.terminal}
         )
-    if targets:
-        tables["targets"] = target_table(targets)
+    if model.targets:
+        tables["targets"] = target_table(model.targets)
+    if model.signal:
+        tables["signal"] = signal_table(model.signal)
     return {
         name: table.astype(dict.fromkeys(table.select_dtypes("category"), object))
         for name, table in tables.items()
@@ -92,18 +114,38 @@ def _declared_groups(arms: FlatModel) -> Ints:
     return np.flatnonzero(np.append(True, differs))
 
 
-def _budget_table(budgets: Iterable[Budget]) -> pd.DataFrame:
-    rows = []
-    for budget in budgets:
-        column = "per_arm" if budget.limit is None else "limit"
-        given = getattr(budget, column)
-        amounts = enumerate(given) if isinstance(given, tuple) else [(None, given)]
-        shared = {"budget": budget.name, "carry_over": "yes" if budget.carry_over else "no"}
-        rows += [shared | {"step": step, column: amount} for step, amount in amounts]
-    table = pd.DataFrame(rows, columns=["budget", "step", "limit", "per_arm", "carry_over"])
-    table = table.astype({"step": "Int64", "limit": float, "per_arm": float})
-    used = {"step": table["step"].notna().any(), "carry_over": table["carry_over"].eq("yes").any()}
-    return table.drop(columns=[column for column in used if not used[column]])
+def _lines(flat: FlatModel, differing: Bools) -> tuple[Ints, Ints, dict[str, Any]]:
+    """A line for each item, or for each of its variants if it is `differing`; and their columns."""
+    first = offsets(np.where(differing, flat.n_variants, 1))
+    items = owners(first)
+    variants, columns = np.arange(len(items)) - first[items], dict[str, Any]()
+    signals, blank = np.array(flat.labels.signals, object), ~differing[items]
+    steps, values = np.divmod(variants, len(signals) or 1)
+    if steps.any():
+        columns["step"] = pd.arrays.IntegerArray(steps, blank)
+    if values.any():
+        columns["signal"] = np.where(blank, None, signals[values])  # type: ignore[call-overload]
+    return variants, items, columns
+
+
+def _other_columns(model: Model, groups: Ints) -> dict[str, Any]:
+    """Of the table of arms: their traits, and their weights in targets."""
+    labels, starts = model.flat.labels, offsets(model.flat.group_counts)[groups]
+    names = picked(labels.groups, groups)
+    columns: dict[str, Any] = {
+        column: np.array([text or None for text in labels.trait(column, names)], object)
+        for column in labels.traits
+    }
+    for target in model.targets:
+        if target.weights:
+            own = model._scopes.figures(target.weights, "")
+            if not np.array_equal(own, spread(own[starts], np.append(starts, len(own))), True):
+                raise ModelError(
+                    f"Target {quoted(target.name)}: arms that share a name have different weights, "
+                    "which a table cannot hold. Give each an Arm of its own."
+                )
+            columns[weight_header(target)] = own[starts]
+    return columns
 
 
 def files_of(path: Path, names: Collection[str]) -> list[Path]:

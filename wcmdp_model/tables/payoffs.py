@@ -10,13 +10,15 @@ import numpy as np
 
 from ..files.numbers import numbers, reads_as_number
 from ..files.table import Table, header_key
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 from ..support.codes import joint_codes
 from ..support.presentation.text import quoted, unknown
 from .dynamics import Dynamics
 from .schema import NOTES, cost_header
+from .timing import Timing
 
 _ALL = -2
+_OWN_COLUMNS = "type", "state", "action", "reward", "step", "signal", "lasts", "rest"
 
 
 class Payoffs(NamedTuple):
@@ -24,7 +26,19 @@ class Payoffs(NamedTuple):
     actions: list[tuple[str, ...]]  # [type], in the order in which the table first names them
 
 
-def read_payoffs(table: Table, found: Dynamics, budgets: list[str], transitions: Table) -> Payoffs:
+class Moment(NamedTuple):
+    """One step and value of the signal."""
+
+    timing: Timing  # of the table's lines
+    step: int
+    value: int
+    possible: Bools  # [row]: whether the transitions have it then
+    varies: bool  # whether there are other moments
+
+
+def read_payoffs(
+    table: Table, found: Dynamics, budgets: list[str], transitions: Table, moment: Moment
+) -> Payoffs:
     table.warn_of_near_misses("type", "state")
     types, states = table.labels("type", required=False), table.labels("state", required=False)
     actions, values = table.labels("action"), _values(table, budgets)
@@ -40,8 +54,9 @@ def read_payoffs(table: Table, found: Dynamics, budgets: list[str], transitions:
         ("action", actions, np.where(stated, keys[2], 0), found.actions.labels),
     ):
         table.flag(key == -1, name, lambda r, n=name, c=column, k=known: unknown(n, c.at(r), k))  # type: ignore[misc]
+    subjects, timing = joint_codes(types.codes, states.codes, actions.codes), moment.timing
     table.flag_repeats(
-        joint_codes(types.codes, states.codes, actions.codes),
+        timing.apart(subjects),
         "action",
         lambda row: f"{quoted(actions.at(row))}, for this type and state,",
     )
@@ -53,11 +68,11 @@ def read_payoffs(table: Table, found: Dynamics, budgets: list[str], transitions:
     )
     everything = np.full(len(row_types), _ALL)
 
-    def match(of_type: Ints, of_state: Ints) -> Ints:
+    def match(of_type: Ints, of_state: Ints, among: Bools) -> Ints:
         pairs = zip(keys, (of_type, of_state, found.actions.codes), strict=True)
         codes = joint_codes(*(np.append(own, wanted) - _ALL for own, wanted in pairs))
         lines = np.full(len(codes), -1)
-        lines[codes[: len(table)][stated]] = np.flatnonzero(stated)
+        lines[codes[: len(table)][among]] = np.flatnonzero(among)
         return lines[codes[len(table) :]]
 
     def row_name(row: int) -> str:
@@ -66,51 +81,71 @@ def read_payoffs(table: Table, found: Dynamics, budgets: list[str], transitions:
             f"state {quoted(found.states.at(found.row_states[row]))}"
         )
 
-    exact, by_type = match(row_types, row_states), match(row_types, everything)
-    by_state, general = match(everything, row_states), match(everything, everything)
-    clash = (
-        (exact < 0)
-        & (by_type >= 0)
-        & (by_state >= 0)
-        & (values[by_type] != values[by_state]).any(axis=1)
-    )
+    def best_lines(among: Bools) -> Ints:
+        exact, by_type = match(row_types, row_states, among), match(row_types, everything, among)
+        by_state, general = (
+            match(everything, row_states, among),
+            match(everything, everything, among),
+        )
+        clash = (exact < 0) & (by_type >= 0) & (by_state >= 0)
+        table.problems.add_each(
+            np.flatnonzero(clash & (values[by_type] != values[by_state]).any(axis=1)),
+            lambda row: (
+                f"{table.place(by_type[row])} and row {table.rows[by_state[row]]} disagree "
+                f"on {row_name(row)}. Add a row that names both the type and the state."
+            ),
+        )
+        choices = [exact, by_type, by_state, general]
+        return np.select([choice >= 0 for choice in choices], choices, -1)
+
+    lines = best_lines(stated & ~timing.stated)
+    if timing.stated.any():
+        timed = best_lines(
+            stated & timing.stated & timing.applying(subjects, moment.step, moment.value)
+        )
+        lines = np.where(timed >= 0, timed, lines)
     table.problems.add_each(
-        np.flatnonzero(clash),
-        lambda row: (
-            f"{table.place(by_type[row])} and row {table.rows[by_state[row]]} disagree "
-            f"on {row_name(row)}. Add a row that names both the type and the state."
-        ),
-    )
-    choices = [exact, by_type, by_state, general]
-    lines = np.select([choice >= 0 for choice in choices], choices, -1)
-    table.problems.add_each(
-        np.flatnonzero(lines < 0),
+        np.flatnonzero((lines < 0) & moment.possible),
         lambda row: (
             f"{transitions.place(found.row_lines[row], 'action')}: {table.source} gives "
             f"no reward for {row_name(row)}."
         ),
     )
     unused = np.isfinite(values[:, 0]) & (keys[0] != _ALL) & (keys[1] != _ALL)
-    unused[exact[exact >= 0]] = False
+    exact = match(row_types, row_states, stated)
+    unused &= ~np.isin(subjects, subjects[exact[exact >= 0]])
     table.flag(
         unused, "action", lambda _: f"{transitions.source} has no rows for this action here."
     )
 
     # A row for all types names an action only for those that have it.
+    naming = lines
+    if moment.varies:  # The order is the same at every step.
+        firsts = np.full(len(found.actions.labels) + 1, len(table) - 1)
+        np.minimum.at(firsts, keys[2], np.arange(len(table)))
+        naming = firsts[found.actions.codes]
     covered = np.unique(
-        np.column_stack([np.append(row_types, keys[0]), np.append(lines, np.arange(len(table)))]),
+        np.column_stack([np.append(row_types, keys[0]), np.append(naming, np.arange(len(table)))]),
         axis=0,
     )
     ordered: list[dict[str, None]] = [{} for _ in found.types]
     for index, line in covered[(covered >= 0).all(axis=1)].tolist():
         ordered[index][actions.at(line)] = None
-    return Payoffs(values[lines], [tuple(names) for names in ordered])
+    by_row = values[lines]
+    by_row[~moment.possible, 0] = -np.inf
+    return Payoffs(by_row, [tuple(names) for names in ordered])
+
+
+def cost_columns(table: Table, budgets: list[str]) -> list[str]:
+    """Beside a column 'step' or 'signal', a budget of that name has the column 'cost:name'."""
+    marked = (name in _OWN_COLUMNS and f"cost:{name}" in table.headers for name in budgets)
+    return [f"cost:{b}" if own else cost_header(b) for b, own in zip(budgets, marked, strict=True)]
 
 
 def _values(table: Table, budgets: list[str]) -> Floats:
     """[line, 1 + budget]. An empty cost is 0, and an empty reward is NaN."""
-    headers = [cost_header(budget) for budget in budgets]
-    used = {table.find(name) for name in ("type", "state", "action", "reward", *headers)}
+    headers = cost_columns(table, budgets)
+    used = {table.find(name) for name in (*_OWN_COLUMNS, *headers)}
     for position, header in enumerate(table.headers):
         spare = position not in used and header_key(header) not in NOTES
         if spare and any(

@@ -13,8 +13,9 @@ OPTIONAL: dict[str, tuple[str, ...]] = {
     "terminal": ("state", "value"),
     "targets": ("target",),
     "evidence": ("part", "value"),
+    "signal": ("value",),
 }
-TARGET_COLUMNS = "target", "state", "action", "arm", "at_least", "at_most", "from_step"
+TARGET_COLUMNS = "target", "state", "action", "arm", "at_least", "at_most", "from_step", "weight"
 WEIGHTS = "cost_weight", "reward_weight"
 NOTES = {"note", "notes", "comment", "comments", "description", ""}
 _TAKEN = {"arm", "type", "state", "action", "reward", "advantage"} | NOTES

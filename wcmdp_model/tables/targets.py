@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ..compiled.flat import FlatModel
+from ..compiled.labels import GROUP
 from ..compiled.weights import weighting_of
 from ..declare.built_labels import last_seen, names_of, unknown_label
+from ..declare.scopes import Scopes
 from ..declare.targets import Target, compile_target, with_whole_types
 from ..errors import ModelError
 from ..files.numbers import numbers
 from ..files.table import Column, Table, header_key
 from ..support.arrays import Floats, Ints
-from ..support.presentation.text import quoted, unknown
+from ..support.presentation.text import listing, quoted, unknown
 from .schema import NOTES, TARGET_COLUMNS
 
 _KINDS = "state", "action", "arm"
@@ -27,7 +29,7 @@ def has_shares(table: Table) -> bool:
     return any(table.find(side) is not None for side in SIDES)
 
 
-def read_targets(table: Table, flat: FlatModel, horizon: int | None) -> list[Target]:
+def read_targets(table: Table, flat: FlatModel, horizon: int | None, roster: Table) -> list[Target]:
     """The targets on the arms of `flat`. It raises for any problems."""
     table = _with_singular_headers(table)
     names = table.labels("target")
@@ -36,7 +38,7 @@ def read_targets(table: Table, flat: FlatModel, horizon: int | None) -> list[Tar
         _flag_unknown(table, kind, column, flat)
     figures = {side: _shares(table, side) for side in SIDES} | {"from_step": _first_steps(table)}
     table.problems.raise_any()
-    targets = []
+    targets, weights = [], table.labels("weight", required=False)
     for code, name in enumerate(names.labels):
         rows = np.flatnonzero(names.codes == code)
         _flag_pairs(table, labels, rows)
@@ -46,32 +48,52 @@ def read_targets(table: Table, flat: FlatModel, horizon: int | None) -> list[Tar
         if horizon is not None:
             _flag_late(table, rows, figures["from_step"], horizon, actions is not None)
         try:
-            targets.append(
-                target := Target(name, states, actions, arms, least, most, int(step or 0))
-            )
-            compile_target(with_whole_types(flat, [target]), target)
+            weighing = _weights(roster, {weights.at(row) for row in rows if weights.at(row)})
+            target = Target(name, states, actions, arms, least, most, int(step or 0), weighing)
+            compile_target(Scopes(with_whole_types(flat, [target])), target)
+            targets.append(target)
         except ModelError as error:
             table.problems.add(f"{table.place(rows[0])}: {error}")
     table.problems.raise_any()
     return targets
 
 
+def _weights(roster: Table, columns: set[str]) -> dict[str, float] | None:
+    """By arm, from the column of the table of arms that a target names."""
+    if not columns:
+        return None
+    if len(columns) > 1 or roster.find(column := min(columns)) is None:
+        raise ModelError(
+            f"weight must name one column of {roster.source}: {listing(roster.headers, 12)}."
+        )
+    names, figures = roster.labels("arm"), numbers(roster, column, blank=np.nan)
+    return {
+        names.at(row): figures[row].item() for row in np.flatnonzero(~np.isnan(figures)).tolist()
+    }
+
+
+def weight_header(target: Target) -> str:
+    return f"weight in {target.name}"
+
+
 def target_table(targets: Iterable[Target]) -> pd.DataFrame:
     """A target's first row has its figures, and each further row adds one label."""
     rows = []
     for target in targets:
-        name, *lists, least, most, step = target._as_text()
+        name, *lists, least, most, step = target._as_text()[:7]
         rows.append([name, *(own and own[0] for own in lists), least, most, step])
+        rows[-1].append(weight_header(target) if target.weights else None)
         for kind, own in zip(_KINDS, lists, strict=True):
             for label in (own or [])[1:]:
-                rows.append([name, *(label if k == kind else None for k in _KINDS), *[None] * 3])
+                rows.append([name, *(label if k == kind else None for k in _KINDS), *[None] * 4])
     table = pd.DataFrame(rows, columns=list(TARGET_COLUMNS), dtype=object)
+    table = table if table["weight"].notna().any() else table.drop(columns="weight")
     return table.astype(dict.fromkeys(SIDES, float) | {"from_step": "Int64"})
 
 
 def _with_singular_headers(table: Table) -> Table:
     """Any other column is refused: passed over, a misspelt one would change the target."""
-    singular = {f"{kind}s": kind for kind in _KINDS}
+    singular = {f"{kind}s": kind for kind in (*_KINDS, "weight")} | {GROUP: "arm"}
     headers = [singular.get(header_key(header), header) for header in table.headers]
     for header in headers:
         if header_key(header) not in {*TARGET_COLUMNS, *NOTES}:
@@ -86,6 +108,7 @@ def _flag_unknown(table: Table, kind: str, column: Column, flat: FlatModel) -> N
     if kind == "arm":
         plain, _, _ = weighting_of(flat)
         known = set(map(str, (*plain.labels.types, *flat.labels.types, *flat.labels.groups)))
+        known.update(flat.labels.traits.get(GROUP, {}).values())
         if (column.among(known) < 0)[~column.blank()].any():  # such as 'pump#3'
             known.update(flat.arm_names())
     else:

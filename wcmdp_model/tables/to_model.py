@@ -5,31 +5,38 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 
 from ..compiled.checks import check_and_normalise
 from ..compiled.flat import FlatModel, narrow_dtype, require_room
 from ..compiled.labels import Labels
 from ..compiled.rare import without_negligible
+from ..compiled.variants import merged
 from ..compiled.weights import weighted
+from ..declare.budgets import Budget, has_overtime
 from ..declare.built_labels import unknown_label
-from ..declare.dsl import Budget
+from ..declare.varying import Calendar, Varying, at_the_time
 from ..errors import ModelError, WcmdpWarning
 from ..files.numbers import numbers
 from ..files.reader import Source, read_table
-from ..files.table import BLANK, Column, Problems, Reading, Table
+from ..files.table import Column, Problems, Reading, Table
 from ..support.arrays import Bools, Floats, Ints, offsets
 from ..support.codes import first_rows, joint_codes
 from ..support.presentation.text import listing, quoted, unknown
 from .budgets import read_budgets
+from .durations import with_durations
 from .dynamics import Dynamics, read_dynamics
 from .evidence import read_evidence
-from .payoffs import Payoffs, read_payoffs
+from .payoffs import Moment, Payoffs, cost_columns, read_payoffs
 from .schema import OPTIONAL, REQUIRED
 from .settings import read_settings
+from .signal import read_signal
 from .square import read_transitions
 from .targets import read_targets
 from .terminal import read_terminal
+from .timing import read_timing, times_of
+from .traits import read_traits
 from .weights import read_weights
 
 _Groups = tuple[list[str], Ints, Ints, Ints]  # names, types, counts, and start states or -1
@@ -55,26 +62,56 @@ def compile_tables(
     problems.raise_any()  # other tables are judged by the horizon
     settings |= time or {}
     horizon = settings.get("horizon")
-    found, budgets = read_dynamics(tables["transitions"]), read_budgets(tables["budgets"], horizon)
-    groups = _groups(tables["arms"], found)
-    names = [name for name in tables["budgets"].labels("budget", False).labels if name is not BLANK]
-    weights = read_weights(tables["arms"])
+    signal = read_signal(tables["signal"]) if "signal" in tables else None
+    moves = read_timing(tables["transitions"], signal)
+    found = read_dynamics(tables["transitions"], moves)
+    budgets, names = read_budgets(tables["budgets"], horizon, signal)
+    groups, weights = _groups(tables["arms"], found), read_weights(tables["arms"])
     terminal = np.zeros(len(found.state_types))
     if "terminal" in tables:
         terminal = read_terminal(tables["terminal"], found)
-    payoffs = read_payoffs(tables["actions"], found, names, tables["transitions"])
-    problems.raise_any()
-    try:
-        flat = check_and_normalise(_flatten(found, payoffs, groups, terminal, tuple(names)))
-    except ModelError as error:
-        raise ModelError(f"{tables['actions'].source}: {error}") from None
+    payments = read_timing(tables["actions"], signal, cost_columns(tables["actions"], names))
+    times, flats = list(times_of([moves, payments], signal)), []
+    for when, value in times:
+        lines = moves.applying(found.rows, when.step, value)
+        moment = Moment(
+            payments, when.step, value, np.bincount(found.rows, lines) > 0, len(times) > 1
+        )
+        try:
+            payoffs = read_payoffs(tables["actions"], found, names, tables["transitions"], moment)
+            problems.raise_any()
+            now = found._replace(probabilities=found.probabilities * lines)
+            flat = _flatten(now, payoffs, groups, terminal, tuple(names))
+            flats.append(_checked(flat, has_overtime(budgets), tables["actions"]))
+        except ModelError as error:
+            varying = Varying(str, when.signal is not None, times[-1][0].step + 1)
+            raise at_the_time(error, varying, when) from None
+    calendar = Calendar(horizon, signal.values if signal else ())
+    by_signal = () if when.signal is None else tuple(map(str, calendar.values))
+    flat = flats[0] if len(flats) == 1 else merged(flats, by_signal)
+    used = tables["targets"].labels("weight", False).labels if "targets" in tables else []
+    flat = attrs.evolve(
+        flat, labels=attrs.evolve(flat.labels, traits=read_traits(tables["arms"], used))
+    )
+    flat = with_durations(flat, tables["actions"], calendar)
     if unused := sorted(set(found.types) - set(flat.labels.types)):
         message = f"{tables['arms'].source}: no arm has the type {listing(unused)}; it is left out."
         warnings.warn(message, WcmdpWarning, stacklevel=3)
-    flat = _with_weights(without_negligible(flat), weights, tables["arms"])
-    targets = read_targets(tables["targets"], flat, horizon) if "targets" in tables else []
+    flat = _with_weights(flat, weights, tables["arms"])
+    targets = (
+        read_targets(tables["targets"], flat, horizon, tables["arms"])
+        if "targets" in tables
+        else []
+    )
     evidence = read_evidence(tables["evidence"]) if "evidence" in tables else None
-    return flat, budgets, settings | {"targets": targets, "evidence": evidence}
+    return flat, budgets, settings | {"targets": targets, "evidence": evidence, "signal": signal}
+
+
+def _checked(flat: FlatModel, overtime: bool, actions: Table) -> FlatModel:
+    try:
+        return without_negligible(check_and_normalise(flat, overtime=overtime))
+    except ModelError as error:
+        raise ModelError(f"{actions.source}: {error}") from None
 
 
 def _with_weights(plain: FlatModel, weights: Floats, arms: Table) -> FlatModel:
@@ -83,7 +120,7 @@ def _with_weights(plain: FlatModel, weights: Floats, arms: Table) -> FlatModel:
     groups = plain.labels.groups, plain.group_types, plain.group_counts, plain.group_starts
     try:
         with np.errstate(over="ignore"):
-            return check_and_normalise(weighted(plain, *groups, weights))
+            return check_and_normalise(weighted(plain, *groups, weights), overtime=True)
     except ModelError as error:
         raise ModelError(f"{arms.source}, with its weights: {error}") from None
 
