@@ -22,7 +22,8 @@ def fit(
     force: opt.Force = False,
 ) -> None:
     """Estimate transitions from a history log."""
-    outputs = *fitting.files_of_fit(out).values(), out / CHECKSUMS
+    signal = bool(history.signal or history.seasons)
+    outputs = *fitting.files_of_fit(out, signal).values(), out / CHECKSUMS
     claim(FIT, *outputs, inputs=history.inputs, force=force)
     found = fitting.fit(history.paths, **history.options())
     written = [path.name for path in found.save(out, overwrite=True)]

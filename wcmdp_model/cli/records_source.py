@@ -60,6 +60,12 @@ class RecordsSource(NamedTuple):
         list[str] | None,
         Option(metavar="READING=STATES", help="It stands for one of several: alive=well,ill."),
     ] = None
+    signal: Annotated[
+        str | None, Option(metavar="COLUMN", help="What all arms share, such as the weather.")
+    ] = None
+    seasons: Annotated[
+        bool, Option("--seasons", help="Fit each month, quarter or weekday of the dates.")
+    ] = False
     missing: Annotated[
         list[str] | None, Option(metavar="VALUE", help="A code for no reading. Repeat it for more.")
     ] = None

@@ -8,11 +8,14 @@ from typing import Any
 import attrs
 import pandas as pd
 
+from ..compiled.evidence import Evidence
 from ..errors import WcmdpWarning
 from ..files.encoding import GuessedEncoding
 from ..support.presentation.text import counted
 from ..tables.evidence import evidence_table
+from ..tables.signal import signal_table
 from .backtesting.quick import contradictions
+from .estimators.by_signal import by_signal, fitted_signal
 from .estimators.counting import MOVE
 from .estimators.efficacy import about_actions
 from .estimators.estimate import Estimated, estimate
@@ -22,8 +25,14 @@ from .estimators.uncertainty import evidence_of
 from .estimators.variation import Variation, variation_of
 from .options import Options
 from .records.joining import Sources
+from .records.signals import column_of, seasons_of
 from .records.weights import weighted
 from .summary import caveats, starters, thin_rows
+
+_LUCK_ALONE = (
+    "These chances were fitted for each value of a signal. Forecast bands show the luck of the "
+    "moves and of the signal, and leave out sampling error in the chances."
+)
 
 
 def assemble(history: Sources, options: Options) -> dict[str, Any]:
@@ -55,17 +64,37 @@ def assemble(history: Sources, options: Options) -> dict[str, Any]:
         "thin": thin,
         "evidence": evidence_table(attrs.evolve(evidence, warnings=(*kept, *found.assumptions))),
     }
+    signal = None
+    if options.layout.signal or options.layout.seasons:
+        name = options.layout.signal
+        observed = column_of(log, name) if name else seasons_of(log)
+        tables["transitions"], signal_notes = by_signal(found, observed, options.method.prior)
+        signal, notes = signal_table(fitted_signal(observed)), [*notes, *signal_notes]
+        tables["evidence"] = evidence_table(_without_doubt(evidence, (*kept, *found.assumptions)))
     regular = found.counts["count"].dtype != float and not log.watched
     noun = "spell" if log.layout.spells else "transition" if regular else "pair"
     basis = counted(len(pairs.gap), noun) + " of readings" * (noun == "pair")
     notes += [*log.notes, *found.notes, *found.assumptions, *weight_notes, *caveats(log, thin)]
     plain = {name: _plain(table) for name, table in tables.items()}
-    return plain | {"warnings": tuple(kept), "basis": basis, "notes": tuple(notes)}
+    return plain | {
+        "signal": signal,
+        "warnings": tuple(kept),
+        "basis": basis,
+        "notes": tuple(notes),
+    }
+
+
+def _without_doubt(evidence: Evidence, warnings: tuple[str, ...]) -> Evidence:
+    """What still holds of the evidence, once the chances go by a signal."""
+    return Evidence(cuts=evidence.cuts, missing=evidence.missing, warnings=(*warnings, _LUCK_ALONE))
 
 
 def _concerns(
     sample: Sample, found: Estimated, variation: Variation | None, options: Options
 ) -> Iterator[str]:
+    if (options.layout.signal or options.layout.seasons) and found.pool:
+        yield from about_actions(sample, found.pool)
+        return  # The other tests would take the signal's effect for a fault.
     if found.pool:
         yield from contradictions(sample.log, options)
         yield from about_actions(sample, found.pool)

@@ -32,7 +32,7 @@ class Fit(Viewable):
     what is expected to have happened in the time at risk, where readings are not one step apart.
     `thin` lists each (type, state, action) that was never or seldom seen, and its estimate.
     `evidence` is for `Model`: it holds the `warnings`, and what a forecast needs to allow for
-    sampling error.
+    sampling error. `signal` is that table, if the fit has one.
     """
 
     transitions: pd.DataFrame
@@ -45,6 +45,7 @@ class Fit(Viewable):
     warnings: tuple[str, ...]
     _basis: str
     _notes: tuple[str, ...]
+    signal: pd.DataFrame | None = None
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> list[Path]:
         """Write one CSV file for each table, all or none, and return the files written.
@@ -54,7 +55,7 @@ class Fit(Viewable):
         """
         from ..files.writer import csv_bytes
 
-        paths = files_of_fit(Path(folder))
+        paths = files_of_fit(Path(folder), self.signal is not None)
         if not overwrite:
             refuse_to_overwrite(*paths.values())
         contents = {path: csv_bytes(getattr(self, name)) for name, path in paths.items()}
@@ -87,11 +88,12 @@ def _backups(folder: Path, paths: Mapping[str, Path]) -> dict[Path, bytes]:
     }
 
 
-def files_of_fit(folder: Path) -> dict[str, Path]:
+def files_of_fit(folder: Path, signal: bool = False) -> dict[str, Path]:
     """What `Fit.save` writes, by table."""
     from ..files.writer import csv_paths
 
-    paths = csv_paths(folder, ("transitions", "arms", "counts", "thin", "evidence", *_STARTERS))
+    names = "transitions", "arms", "counts", "thin", "evidence", *["signal"] * signal, *_STARTERS
+    paths = csv_paths(folder, names)
     return {n: path for n, path in paths.items() if not (n in _STARTERS and has_content(path))}
 
 
@@ -123,6 +125,8 @@ def fit(
     until: object = None,
     either: Mapping[str, Sequence[str] | str] | Sequence[str] | str | None = None,
     ageing: bool = False,
+    signal: str | None = None,
+    seasons: bool = False,
 ) -> Fit:
     """Estimate transitions from a log with `arm, period, state, action` and optionally `type`.
 
@@ -148,6 +152,9 @@ def fit(
     its state began, and each arm's last state holds `until` a date. `either` maps a reading to the
     states that it may stand for. If `columns` names an `exit`, a `failed` and perhaps an `entry`,
     each row is a spell; with `ageing`, its times are ages.
+
+    `signal` names a column that all the arms share, such as the weather. Chances are then fitted
+    for each of its values, with its own chain. `seasons` does so for each month or weekday.
     """
     given = locals()
     from .assembly import assemble

@@ -127,6 +127,8 @@ def backtest(
     for name in options.keys() - defaults.keys():
         raise SettingError(sentence(unknown("option", name, defaults)))
     settings = Options.of(defaults | options)
+    if settings.layout.signal or settings.layout.seasons:
+        raise SettingError("A backtest takes neither --signal nor --seasons. Leave it out.")
     log, (features, _, _) = settings.read(history)
     _require_states_in_time(log)
     tables, chosen = [], _origins(log, origins, settings)

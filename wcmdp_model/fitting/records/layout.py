@@ -83,6 +83,8 @@ class Layout:
     until: object = None
     either: dict[str, tuple[str, ...]] = attrs.field(default=None, converter=_eithers)
     ageing: bool = False
+    signal: str | None = None
+    seasons: bool = False
 
     def __attrs_post_init__(self) -> None:
         if self.until is not None and not self.changes:
@@ -100,6 +102,13 @@ class Layout:
         given += [role for role in ("period", "state") if role in self.columns]
         if self.spells and given:
             raise SettingError(f"--{given[0]} is for readings, not for spells. Leave it out.")
+        if self.signal and self.seasons:
+            raise SettingError("A model has one signal, so give --signal or --seasons, not both.")
+        if (self.signal or self.seasons) and (self.spells or self.changes or self.either):
+            raise SettingError(
+                "--signal and --seasons need a reading of one state in each period, so they go "
+                "with neither spells, --changes nor --either."
+            )
         if self.either and (self.cuts or self.changes):
             raise SettingError("--either goes with neither --cuts nor --changes. Leave one out.")
 

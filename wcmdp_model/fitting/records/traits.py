@@ -56,7 +56,8 @@ class Wanted:
                     f"{quoted(name)} cannot be a feature: it is the {what}, which the chances "
                     "depend on already. Leave it out."
                 )
-        return list(dict.fromkeys([*self.features, *self.cost_weight, *self.reward_weight]))
+        named = *self.features, *self.cost_weight, *self.reward_weight, layout.signal
+        return list(dict.fromkeys(filter(None, named)))
 
     def read(self, log: History, reading: Reading) -> list[list[Trait]]:
         """The traits of the features, of the cost weight and of the reward weight."""
