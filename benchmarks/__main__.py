@@ -14,6 +14,7 @@ from . import (
     tables,
     totals,
     trust,
+    variation,
 )
 
 BENCHMARKS = {
@@ -35,6 +36,8 @@ BENCHMARKS = {
     "stalls": crews.stalled,
     "tuned-gallery": crews.against_the_rest,
     "training": crews.training,
+    "districts": variation.districts,
+    "seasons": variation.twelve_seasons,
     "daily": daily.against_pandas,
     "tables": tables.reading,
     "records": records.fitting,

@@ -10,7 +10,16 @@ import pytest
 import panels
 import wcmdp_model as wm
 from helpers import ROOT, chances, need_solver, shared, solve
-from wcmdp_examples import adherence, bridges, buses, diabetes, machines, outreach
+from wcmdp_examples import (
+    adherence,
+    bridges,
+    buses,
+    diabetes,
+    machines,
+    outreach,
+    road_works,
+    storms,
+)
 
 
 def output(name, capsys):
@@ -133,3 +142,20 @@ def test_bridges_quotes_its_fit_and_its_backtest():
     verdict = wm.backtest(panels.ontario(), range(2006, 2010), **panels.ONTARIO).verdict
     assert verdict == wm.Backtest(bridges.saved("bridges-backtest.csv")).verdict
     assert "held 86 of 88" in verdict
+
+
+def test_road_works():
+    solution = road_works.model.solve()
+    result = wm.simulate(solution, "lagrangian", replications=20)
+    assert f"bound of {-solution.bound:.0f} a road" in road_works.__doc__
+    assert not result.missed
+    assert result.regret < 0.01 * -solution.bound
+    spent = wm.forecast(solution, replications=2)["spent: money"]
+    assert set(spent.index[spent > 0] % 12) == {5, 6, 7}
+
+
+def test_storms():
+    for model, stated in (storms.without_overtime, 0.844), (storms.model, 0.924):
+        result = wm.simulate(model.solve(), "lagrangian", steps=8000, replications=1)
+        assert result.solution.bound - result.regret == pytest.approx(stated, abs=0.005)
+    assert result.excess["crews"] == pytest.approx(3, abs=0.6)
