@@ -54,7 +54,10 @@ def test_each_policys_step_is_the_same(arrays):
     def actions():
         solution = model.solve()
         able = [policy for policy in policies if not policy.refusal(solution)]
-        return [policy(solution, seed=1).act(random_states(model)).tolist() for policy in able]
+        return [
+            policy(solution, seed=1, **plain.get(policy, {})).act(random_states(model)).tolist()
+            for policy in able
+        ]
 
     model = wm.Model.from_arrays(**arrays | {"counts": 9 * arrays["counts"]})
     names = [
@@ -69,6 +72,7 @@ def test_each_policys_step_is_the_same(arrays):
         "whittle",
     ]
     policies = [wm.policy_class(name) for name in names]
+    plain = {policies[3]: {"busy_days": False}, policies[4]: {"horizon": 5}}  # with no trials
     compiled = actions()
     with every_kernel_interpreted():
         assert actions() == compiled

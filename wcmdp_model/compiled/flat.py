@@ -200,7 +200,7 @@ class FlatModel:
     def costly(self) -> Bools:
         """Whether each row takes anything from any budget."""
         if self._defaults is not None:
-            return frozen((self.costs > self.costs[self.row_idles]).any(axis=1))
+            return frozen(np.asarray((self.costs > self.costs[self.row_idles]).any(axis=1)))
         return frozen(np.einsum("rk->r", self.costs) > 0)
 
     @cached_property

@@ -98,15 +98,17 @@ def set_apart(flat: FlatModel, marks: Sequence[tuple[str, Floats]]) -> FlatModel
             columns.append(by_arm * cut[flat.arm_types])
     if not names:
         return flat
-    patterns, by_arm = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
-    parts, apart = cut_groups(flat, by_arm)
+    patterns, places = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
+    parts, apart = cut_groups(flat, places)
     (plain, bases, weights), types = weighting_of(flat), parts.group_types
     groups, counts, starts = parts.labels.groups, parts.group_counts, parts.group_starts
     split = weighted(plain, groups, bases[types], counts, starts, weights[types], apart)
     labels = list(split.labels.types)
     for index, group in enumerate(np.unique(split.group_types, return_index=True)[1].tolist()):
         pairs = zip(names, patterns[apart[group]].tolist(), strict=True)
-        within = ", ".join(name + f" ×{mark!r}" * (mark != 1) for name, mark in pairs if mark)
+        within = ", ".join(
+            name + f" ×{mark!r}".removesuffix(".0") * (mark != 1) for name, mark in pairs if mark
+        )
         labels[index] = f"{labels[index]} (in {within})" if within else labels[index]
     return attrs.evolve(split, labels=attrs.evolve(split.labels, types=labels))
 

@@ -67,5 +67,5 @@ def _overspend(model: Model, reward: float, usage: Floats, prices: Floats) -> fl
     if not beyond[~elastic].any():
         return penalised + float(prices @ over)
     worst = np.minimum.reduceat(flat.rewards[flat.idle_rows], flat.first_state[:-1]) @ flat.counts
-    worst = worst - model.fines[elastic] @ flat.largest_costs[elastic] * flat.n_arms
-    return penalised + float((over[over > 0] / usage[over > 0]).max() * (reward - worst))
+    fined = model.fines[elastic] @ flat.largest_costs[elastic] * flat.n_arms
+    return penalised + float((over[over > 0] / usage[over > 0]).max() * (reward - worst + fined))
