@@ -1,7 +1,7 @@
 """Which roads should each district mend, when it can only pave in summer? Synthetic data.
 
 Frost does most of the damage, from December to March. Money comes each month, and what is left is
-saved for the summer. Each district has a cap on its crews, and at most 15% of the road area may be
+saved for the summer. Each district has a cap on its crews, and at most 16% of the road area may be
 poor after the second summer.
 
 Result: all work falls in June, July and August. `lagrangian` meets the target, and costs under 1%
@@ -49,7 +49,7 @@ model = wm.Model(
         wm.Budget("south", 25, within="crews", arms="south"),
     ],
     horizon=36,
-    targets=[wm.Target("poor area", "poor", at_most=0.15, from_step=20, weights=areas)],
+    targets=[wm.Target("poor area", "poor", at_most=0.16, from_step=20, weights=areas)],
     signal=wm.Signal("month", MONTHS),
 )
 
