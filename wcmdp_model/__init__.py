@@ -11,6 +11,7 @@ from .compiled.criterion import Criterion
 from .compiled.flat import FlatModel
 from .compiled.graph import Graph
 from .declare.budgets import Budget
+from .declare.commitments import Commitment
 from .declare.dsl import Action, Arm, arms_from
 from .declare.hidden import hidden
 from .declare.lasting import lasting
@@ -21,6 +22,7 @@ from .declare.targets import Target
 from .declare.varying import by_signal, by_step
 from .drawing.forecast import plot_forecast
 from .errors import ModelError, PolicyError, SettingError, SolverError, WcmdpError, WcmdpWarning
+from .files.saving import write_table
 from .fitting.backtesting.backtest import Backtest, backtest
 from .fitting.fit import Fit, fit
 from .loading import load
@@ -37,9 +39,11 @@ from .studies.compare import compare
 from .studies.comparison import Comparison
 from .studies.forecast import forecast
 from .studies.least import least_budget_range
+from .studies.programme import programme, programme_totals, write_programme
 from .studies.simulate import iterate, simulate
 from .studies.what_if import WhatIf, what_if
 from .support.presentation.progress import Progress
+from .support.presentation.words import Words
 
 __all__ = [
     "Action",
@@ -47,6 +51,7 @@ __all__ = [
     "Arm",
     "Backtest",
     "Budget",
+    "Commitment",
     "Comparison",
     "Criterion",
     "Diagnosis",
@@ -74,6 +79,7 @@ __all__ = [
     "WcmdpError",
     "WcmdpWarning",
     "WhatIf",
+    "Words",
     "arms_from",
     "backtest",
     "by_signal",
@@ -94,9 +100,13 @@ __all__ = [
     "plan",
     "plot_forecast",
     "policy_class",
+    "programme",
+    "programme_totals",
     "rates",
     "resting",
     "simulate",
     "what_if",
+    "write_programme",
     "write_report",
+    "write_table",
 ]

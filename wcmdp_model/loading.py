@@ -37,7 +37,7 @@ def load(
 def load_under(
     time: Mapping[str, Any], path: Path, encoding: str | None, decimal: str | None
 ) -> Model:
-    """As `load`, with any horizon or discount in `time` in place of the model's own.
+    """As `load`, with any horizon, discount or terminal in `time` in place of the model's own.
 
     Tables may be a model only with those: a budget that carries over needs a horizon.
     """
@@ -58,8 +58,7 @@ def load_under(
             f"{printable(path)}: expected a folder of CSV tables, an .xlsx workbook or a .py file."
         )
     model = _run_script(path)
-    own: dict[str, Any] = {"horizon": model.horizon, "discount": model.discount}
-    return model.with_time(**{**own, **time}) if time else model
+    return model._with(**time) if time else model
 
 
 def _run_script(path: Path) -> Model:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import functools
 import os
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import attrs
 import numpy as np
@@ -22,8 +23,17 @@ from .compiled.limits import budget_position
 from .compiled.shares import Share
 from .compiled.signal_chain import NO_SIGNAL
 from .compiled.variants import variant_table
+from .compiled.weights import weighting_of
 from .declare.budgets import Amounts, Budget, as_budgets, columns_of, has_overtime
 from .declare.built_labels import unknown_label
+from .declare.commitments import (
+    Commitment,
+    as_commitments,
+    marks_of,
+    promised_actions,
+    reserves_for,
+    with_promises,
+)
 from .declare.dsl import Arm
 from .declare.from_arms import CompiledArms, as_arms, compile_arms, follows_a_function
 from .declare.from_arrays import compile_arrays
@@ -41,10 +51,12 @@ from .declare.targets import (
 )
 from .declare.varying import Calendar
 from .errors import ModelError
+from .solving.terminal import LONG_RUN, Terminal, long_run_terminal
 from .support.arrays import Bools, Floats, Ints, frozen
 from .support.memory import require_memory
 from .support.presentation.display import MOST_ROWS, View, Viewable, number
-from .support.presentation.text import counted, listing, quoted
+from .support.presentation.text import counted, listing, quoted, sentence, unknown
+from .support.presentation.words import Words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,6 +65,11 @@ if TYPE_CHECKING:
     from .solving.lifting import Lifted
     from .solving.solution import Solution
     from .solving.solver import Solver
+
+
+_T = TypeVar("_T")
+_ALWAYS_STATED = "budgets", "horizon", "discount", "targets"
+_OBJECTS: dict[str, Any] = {"signal": Signal, "words": Words}
 
 
 def _as_evidence(given: Evidence | Source | None) -> Evidence | None:
@@ -64,9 +81,27 @@ def _as_evidence(given: Evidence | Source | None) -> Evidence | None:
 
 
 def _as_signal(given: Signal | None) -> Signal | None:
-    if not isinstance(given, Signal | None):
-        raise ModelError(f"signal must be a Signal, not {quoted(given)[:100]}.")
+    return _instance(given, Signal)
+
+
+def _as_words(given: Words | None) -> Words | None:
+    return _instance(given, Words)
+
+
+def _instance(given: _T, kind: type) -> _T:
+    if not (given is None or isinstance(given, kind)):
+        name = kind.__name__
+        raise ModelError(f"{name.lower()} must be a wm.{name}, not {quoted(given)[:100]}.")
     return given
+
+
+def _as_terminal(given: object) -> str | None:
+    if given is not None and re.sub(r"[\s_-]+", " ", str(given).strip().lower()) != LONG_RUN:
+        raise ModelError(
+            f"terminal must be {LONG_RUN!r} or left out, not {quoted(given)[:100]}. For values of "
+            "your own, give each Arm its terminal, or add a table of that name."
+        )
+    return given and LONG_RUN  # type: ignore[return-value]
 
 
 class Fixed(NamedTuple):
@@ -77,6 +112,7 @@ class Fixed(NamedTuple):
     limits: Floats | None = None  # [node, budget], in the standard form
     n_targets: int = 0  # there, the last budgets that stand for targets
     conditions: Conditions | None = None  # in a policy's view
+    terminal: Terminal | None = None
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -89,7 +125,9 @@ class Model(Viewable):
     `evidence` is the table of that name from a fit, as a DataFrame or a path. Forecasts then allow
     for the doubt about each row whose labels and chances are those of the fit.
 
-    A `signal`, such as the month or the weather, is shared by all the arms.
+    A `signal`, such as the month or the weather, is shared by all the arms. `commitments` are work
+    that is promised for later steps. `words` name the arms, the steps and the units in reports.
+    With `terminal="long run"`, the values at the horizon are worked out from the long run.
     """
 
     arms: Sequence[Arm] = attrs.field(converter=as_arms)
@@ -103,8 +141,15 @@ class Model(Viewable):
     )
     evidence: Evidence | None = attrs.field(default=None, converter=_as_evidence)
     signal: Signal | None = attrs.field(default=None, converter=_as_signal)
+    commitments: tuple[Commitment, ...] = attrs.field(
+        default=(), converter=as_commitments, metadata={"each": Commitment}
+    )
+    words: Words | None = attrs.field(default=None, converter=_as_words)
+    terminal: str | None = attrs.field(default=None, converter=_as_terminal)
     _warm_start: Floats | None = attrs.field(default=None, kw_only=True, alias="_warm_start")
     _fixed: Fixed = attrs.field(default=Fixed(), kw_only=True, alias="_fixed")
+    _declared: FlatModel = attrs.field(init=False)  # without commitments or worked-out values
+    _promised: Ints | None = attrs.field(init=False)  # [step, type]: an action, or -1
     flat: FlatModel = attrs.field(init=False)
     _scopes: Scopes = attrs.field(init=False)
     _totals: Floats = attrs.field(init=False)  # [step, value of the signal, budget]
@@ -117,7 +162,7 @@ class Model(Viewable):
     _last_prices: list[Floats] = attrs.field(init=False, factory=list)  # a cache for `with_limits`
     _by_variant: dict[int, Model] = attrs.field(init=False, factory=dict)
 
-    @flat.default
+    @_declared.default
     def _compiled(self) -> FlatModel:
         names, arms = columns_of(self.budgets), self.arms
         if isinstance(arms, CompiledArms) and arms.flat.labels.budgets == names:
@@ -129,7 +174,37 @@ class Model(Viewable):
                 f"The arms vary with a signal whose values are {listing(flat.labels.signals)}. "
                 "Give the model that signal."
             )
-        return with_whole_types(flat, self.targets, self.budgets)
+        promises = [("commitments", marks_of(flat, self.commitments))] if self.commitments else []
+        return with_whole_types(flat, self.targets, self.budgets, promises)
+
+    @_promised.default
+    def _promised_actions(self) -> Ints | None:
+        horizon = self._calendar.horizon
+        return (
+            promised_actions(self._declared, self.commitments, horizon)
+            if self.commitments
+            else None
+        )
+
+    @flat.default
+    def _completed(self) -> FlatModel:
+        flat = self._declared
+        if self.terminal and (horizon := self._calendar.horizon):
+            found = self._fixed.terminal or long_run_terminal(
+                self._endless(), horizon, float(self.discount)
+            )
+            flat = attrs.evolve(flat, terminal=found.of(flat), weighting=weighting_of(flat))
+        return flat if self._promised is None else with_promises(flat, self._promised)
+
+    def _endless(self) -> Model:
+        """The long run that follows the horizon."""
+        criterion_for(self.horizon, self.discount, 1, 1)
+        budgets = [
+            attrs.evolve(b._storable(self._calendar), carry_over=False) for b in self.budgets
+        ]
+        return Model(
+            CompiledArms(self._declared), budgets, targets=self.targets, signal=self.signal
+        )
 
     @_scopes.default
     def _names_of_arms(self) -> Scopes:
@@ -194,6 +269,9 @@ class Model(Viewable):
         return *budgets, *sides_of(self.flat, self.graph, self.shares, self.horizon is not None)
 
     def __attrs_post_init__(self) -> None:
+        for name in self._words.units:
+            budget_position(self._names, name)
+        self._reserves  # noqa: B018 (it refuses commitments beyond a limit)
         standard = self._fixed.limits is not None
         if not standard and (has_overtime(self.budgets) or len(self.flat.bound_states)):
             for variant in range(self.flat.n_variants):
@@ -204,15 +282,18 @@ class Model(Viewable):
         return (
             isinstance(other, Model)
             and self._as_text() == other._as_text()
-            and self.flat.same_as(other.flat)
+            and self._declared.same_as(other._declared)
         )
 
     def __hash__(self) -> int:
         return hash((self._names, self.n_arms, len(self.flat.rewards)))
 
     def __reduce__(self) -> tuple[Any, tuple[object, ...]]:
-        arms = CompiledArms(self.flat)  # the declared ones may hold lambdas
-        return functools.partial(Model, _fixed=self._fixed), (arms, *self._storable().values())
+        arms = CompiledArms(self._declared)  # the user's own may hold lambdas
+        return functools.partial(Model, _fixed=self._fixed._replace(terminal=self._worked_out)), (
+            arms,
+            *self._storable().values(),
+        )
 
     def _declaration(self) -> dict[str, Any]:
         """All that was declared but the arms. Every copy and every format starts from this."""
@@ -228,8 +309,14 @@ class Model(Viewable):
         declared = self.arms.declared if isinstance(self.arms, CompiledArms) else self.arms
         declared = declared if flat is None and follows_a_function(declared) else ()
         anew = declared and changes.get("horizon", self.horizon) != self.horizon
-        arms = declared if anew else CompiledArms(flat or self.flat, declared)
+        arms = declared if anew else CompiledArms(flat or self._declared, declared)
+        if flat is None and not changes.keys() & {"horizon", "discount", "signal"}:
+            changes["_fixed"] = changes.get("_fixed", Fixed())._replace(terminal=self._worked_out)
         return Model(arms, **self._declaration() | changes)
+
+    def _derived(self, flat: FlatModel, fixed: Any = (), **changes: Any) -> Model:
+        """`_alike`, for a `flat` that was made from this one's, and so has all that was added."""
+        return self._alike(flat, fixed, commitments=(), terminal=None, words=None, **changes)
 
     def _alike(self, flat: FlatModel | None = None, fixed: Any = (), **changes: Any) -> Model:
         """`_with`, on the same graph. `fixed` has other fields of `Fixed`."""
@@ -239,12 +326,12 @@ class Model(Viewable):
     def _as_text(self) -> dict[str, Any]:
         """The declaration as JSON holds it, without the evidence, which changes no solution."""
         plain = {"horizon": self.criterion.horizon, "discount": self.criterion.discount}
-        text = {
+        text: dict[str, Any] = {
             name: [each._as_text() for each in value] if isinstance(value, tuple) else value
             for name, value in (self._storable() | plain).items()
-            if name not in ("evidence", "signal")
+            if name != "evidence" and (value or name in _ALWAYS_STATED)
         }
-        return text | ({"signal": self.signal._as_text()} if self.signal else {})
+        return text | {name: text[name]._as_text() for name in _OBJECTS if name in text}
 
     @classmethod
     def _from_text(cls, flat: FlatModel, text: Mapping[str, Any], fixed: Fixed) -> Model:
@@ -256,8 +343,7 @@ class Model(Viewable):
                 declaration[field.name] = (
                     [kind._from_text(*own) for own in value] if kind else value
                 )
-        if "signal" in declaration:
-            declaration["signal"] = Signal(*declaration["signal"])
+        declaration |= {name: own(*text[name]) for name, own in _OBJECTS.items() if name in text}
         return cls(CompiledArms(flat), **declaration, _fixed=fixed)
 
     @classmethod
@@ -300,6 +386,7 @@ class Model(Viewable):
         targets: Source | None = None,
         evidence: Source | None = None,
         signal: Source | None = None,
+        commitments: Source | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
     ) -> Model:
@@ -314,6 +401,7 @@ class Model(Viewable):
             "targets": targets,
             "evidence": evidence,
             "signal": signal,
+            "commitments": commitments,
         }
         sources |= {name: source for name, source in optional.items() if source is not None}
         flat, declared, keywords = compile_tables(sources, Reading(encoding, decimal))
@@ -419,6 +507,29 @@ class Model(Viewable):
         return standard_form(self)
 
     @property
+    def _words(self) -> Words:
+        return self.words or Words()
+
+    @property
+    def _unit(self) -> str:
+        """Of the bound, in the user's words."""
+        return self._words._said(self.criterion.unit)
+
+    @property
+    def _worked_out(self) -> Terminal | None:
+        wanted = self.terminal and self.horizon
+        return Terminal(self.flat.end_values, self.flat.arm_offsets) if wanted else None
+
+    @functools.cached_property
+    def _reserves(self) -> Floats | None:
+        return None if self._promised is None else reserves_for(self, self._promised)
+
+    @functools.cached_property
+    def _uncommitted(self) -> Model:
+        """For a policy that takes no data that vary. Committed arms override its choices."""
+        return self._alike(commitments=())
+
+    @property
     def _steady(self) -> bool:
         """Whether all steps are alike to the LP, so that an answer has no axis of nodes."""
         return self.criterion.long_run and not self.varies
@@ -461,7 +572,13 @@ class Model(Viewable):
 
     def _conditions(self, variant: int) -> Conditions:
         if variant not in (known := self._known_conditions):
-            known.setdefault(variant, conditions_of(self._charged, variant, self.fines))
+            step = variant // (len(self.flat.labels.signals) or 1)
+            promised = reserve = None
+            if self._promised is not None and self._reserves is not None:
+                step = min(step, len(self._promised) - 1)
+                promised, reserve = self._promised[step], self._reserves[step]
+            found = conditions_of(self._charged, variant, self.fines, promised, reserve)
+            known.setdefault(variant, found)
         return known[variant]
 
     def _seen(self, variant: int) -> Model:
@@ -473,15 +590,21 @@ class Model(Viewable):
                 own._with_totals(totals)._uncapped()
                 for own, totals in zip(self.budgets, self._totals.T[:, :1].mT, strict=True)
             ]
-            fixed = Fixed(self.criterion.n_stages, conditions=conditions)
             net = attrs.evolve(conditions.net, weighting=self.flat._weighting)
-            seen = self._with(net, budgets=budgets, signal=None, evidence=None, _fixed=fixed)
+            fixed = {"conditions": conditions}
+            seen = self._derived(net, fixed, budgets=budgets, signal=None, evidence=None)
             self._by_variant.setdefault(variant, seen)
         return self._by_variant[variant]
 
     def with_time(self, horizon: int | None = None, discount: float = 1.0) -> Model:
         """The same arms and budgets under another criterion, without compiling them again."""
         return self._with(horizon=horizon, discount=discount)
+
+    def with_changes(self, **changes: Any) -> Model:
+        """The same arms, with other arguments of `Model`, such as `targets` or `commitments`."""
+        for name in changes.keys() - self._declaration().keys():
+            raise ModelError(sentence(unknown("argument", name, self._declaration())))
+        return self._with(**changes)
 
     def with_limits(self, limits: Mapping[str, Amounts]) -> Model:
         """The same arms under other budget totals, without compiling them again."""
@@ -555,9 +678,10 @@ class Model(Viewable):
         notes += map(_described, self.budgets, self._totals.T)
         notes += [f"Target {quoted(share.name)}: {share.aim}" for share in self.shares]
         if not self.criterion.long_run:
-            notes.append(f"The aim is the reward {self.criterion.unit}.")
+            notes.append(f"The aim is the reward {self._unit}.")
+        notes += [f"Commitments: {len(self.commitments):,}"] * bool(self.commitments)
         notes += self._fit_warnings
-        title = f"Model: {counted(self.n_arms, 'arm')} of {counted(flat.n_types, 'type')}"
+        title = f"Model: {self._words._counted(self.n_arms)} of {counted(flat.n_types, 'type')}"
         return View(title, ("type", "arms", "states", "actions"), rows, notes)
 
 

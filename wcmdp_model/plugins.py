@@ -14,10 +14,11 @@ from .support.presentation.text import sentence, unknown
 RECOMMENDED = "lagrangian"  # the policy for a user who names none
 TUNED = "tuned"  # takes its place where training finds something better
 EXACT = "exact"  # knows the true optimum
+PRACTICE = "worst-first"  # what is done today
 IDLE = "idle"  # the policy from which gains are measured
 PREFERRED = (RECOMMENDED, TUNED, EXACT, "lp-update", "priority", "whittle", "id", "erc", "ftva")
-ADDED_LATER = (TUNED,)  # to the default comparison, after checkpoints of it were first saved
-BASELINES = ("myopic", "random", IDLE)  # among tied policies, PREFERRED come first and these last
+ADDED_LATER = TUNED, PRACTICE  # to the default comparison, after checkpoints of it were first saved
+BASELINES = (PRACTICE, "myopic", "random", IDLE)  # Of tied policies, these come last.
 POLISHER = "decomposition"  # the solver that refines another solver's rough answer
 
 _Plugin = TypeVar("_Plugin")

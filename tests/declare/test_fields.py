@@ -24,6 +24,9 @@ FIELDS = {
     "discount": 0.9,
     "targets": (wm.Target("few", "failed", arms="pump", at_most=0.5, from_step=2),),
     "signal": wm.Signal("sky", ["dry", "wet"], [[0.5, 0.5], [1, 0]], memory=1),
+    "commitments": (wm.Commitment("pump", 3, "run"),),
+    "words": wm.Words("pump", "week", "2027-01-04", "litres", {"crew": "days"}),
+    "terminal": "long run",
 }
 OTHERS = {
     "budgets": (wm.Budget("crew", [2, 3]),),
@@ -31,6 +34,9 @@ OTHERS = {
     "discount": 0.8,
     "targets": (wm.Target("few", "failed", arms="pump", at_most=0.5, from_step=1),),
     "signal": wm.Signal("sky", ["dry", "wet"], [[0.6, 0.4], [1, 0]], memory=1),
+    "commitments": (wm.Commitment("pump", 2, "run"),),
+    "words": wm.Words("pump", "day"),
+    "terminal": None,
 }
 
 

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -41,7 +42,7 @@ class Policy(ABC):
 
     def __init__(self, solution: Solution, seed: int | None = 0) -> None:
         require_support(type(self), solution)
-        self.solution = solution._seen
+        self.solution = shown_to(type(self), solution)
         self.model = self.solution.model
         self.rng = np.random.default_rng(None if seed is None else whole_number(seed, "seed", 0))
         self._keys: list[int] = []
@@ -65,7 +66,7 @@ class Policy(ABC):
     def _go_to(self, step: int, place: Place) -> None:
         """Where the data vary, `self.model` becomes that of the step."""
         self.current_step, whole = step, self.solution.whole.model
-        if whole.varies:
+        if self.solution.model.varies:
             self._place, self.model = place, whole._seen(place.variant)
             self.current_signal = whole.signal and whole.signal.values[place.value]
 
@@ -126,9 +127,9 @@ class Policy(ABC):
 
         `signal` is today's value, or a list of recent values that ends with it.
         """
-        from .referee import checked_rows
+        from .referee import as_actions, checked_rows
 
-        model = self.solution.whole.model
+        model = (self.solution.whole._committed or self.solution.whole).model
         states, place = checked_states(model.flat, states), locate(model, step, signal)
         limits = resolve_limits(model._names, model._limits_for(step, place.value), limits)
         conditions = model._conditions(place.variant)
@@ -136,6 +137,7 @@ class Policy(ABC):
         self._go_to(int(step), place)
         chosen = self.choose(states, offered)
         try:
+            chosen = conditions.keeping_promises(states, as_actions(chosen, len(states)))
             rows = checked_rows(conditions.flat, states, chosen, allowed)
         except PolicyError as error:
             raise PolicyError(f"Policy {POLICIES.name_of(type(self))!r} {error}") from None
@@ -165,14 +167,26 @@ def policy_class(name: str) -> type[Policy]:
     return POLICIES.load(name)
 
 
+def shown_to(policy: type[Policy], solution: Solution) -> Solution:
+    """A policy that cannot take data that vary is not shown the commitments. They still hold."""
+    if solution.whole.model.commitments and not policy.takes_variation:
+        solution = solution.whole.derived(_without_commitments)
+    return solution._seen
+
+
+def _without_commitments(solution: Solution) -> Solution:
+    return attrs.evolve(solution, model=solution.model._uncommitted, committed=solution)
+
+
 def refusal_of(policy: type[Policy], solution: Solution) -> str | None:
     """Why the policy cannot take the model: by what it declares, or in its own words."""
+    solution = shown_to(policy, solution)
     if solution.whole.model.varies and not policy.takes_variation:
         return (
             "it has not declared that it takes a signal, or data that vary by step (its "
             "`takes_variation` is False)."
         )
-    return policy.refusal(solution._seen)
+    return policy.refusal(solution)
 
 
 def require_support(policy: type[Policy], solution: Solution) -> None:

@@ -14,7 +14,7 @@ import attrs
 
 from ..errors import PolicyError
 from ..support.presentation.text import quoted, typed_value
-from .policy import POLICIES, Policy
+from .policy import POLICIES, Policy, shown_to
 
 if TYPE_CHECKING:
     from ..solving.solution import Solution
@@ -70,7 +70,7 @@ class Recipe:
         return attrs.evolve(cls.of(functools.partial(policy, **options)), name=name)
 
     def make(self, solution: Solution, seed: int | None) -> Policy:
-        return self.policy(solution._seen, seed=seed, **self.options)
+        return self.policy(shown_to(self.policy, solution), seed=seed, **self.options)
 
     def settled(self, solution: Solution, seed: int | None) -> Recipe:
         """With the options that make the same policy again, without a search or a draw."""

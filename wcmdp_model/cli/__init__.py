@@ -13,7 +13,7 @@ from ..errors import WcmdpError, WcmdpWarning
 from ..support.parallel.interrupts import interruptible
 from ..support.parallel.processes import collect_seldom
 from ..support.presentation.text import printable
-from . import catalogue, daily, fit, forecast, modelling, theory
+from . import catalogue, daily, fit, forecast, modelling, programme, theory
 from .bundles import spelt_out
 
 app = typer.Typer(
@@ -34,6 +34,8 @@ for command in (
     daily.plan,
     daily.decide,
     daily.report,
+    programme.programme,
+    programme.app,
 ):
     app.command()(spelt_out(command))
 app.command()(theory.paper)

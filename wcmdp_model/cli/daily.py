@@ -94,6 +94,7 @@ def decide(
     explore: Annotated[
         float, Option(help="The share of the budgets for random trials of seldom-seen actions.")
     ] = 0.0,
+    why: Annotated[bool, Option("--why", help="Give a reason for each arm.")] = False,
     signal: Annotated[
         list[str] | None,
         Option(metavar="VALUE", help="Today's signal. Repeat it for recent values, oldest first."),
@@ -123,14 +124,14 @@ def decide(
     ):
         signal = opt.split_names(signal)
     day = planning.Day(step, signal or None, changed)
-    work, limits = planning.days_work(opened, roster, day, seed, replan, explore)
+    work, limits = planning.days_work(opened, roster, day, seed, replan, explore, why)
     write_table(out, work, "work")
     rows = [
         (name, number(work[cost_header(name)].sum()), number(limit))
         for name, limit in zip(model._names, limits, strict=True)
     ]
     tally = ", ".join(f"{n:,} {name}" for name, n in work["action"].value_counts().head(8).items())
-    title = f"Wrote {counted(len(work), 'arm')} to {out}: {tally}."
+    title = f"Wrote {model._words._counted(len(work))} to {out}: {tally}."
     notes = [_which_step(model, step or 0, replan)] if planning.steps_differ(model) else []
     if "committed" in work:
         notes.append(f"Committed beforehand: {counted((work['committed'] == 'yes').sum(), 'arm')}.")
@@ -164,7 +165,8 @@ def _about_the_list(work: "pd.DataFrame", explore: float) -> list[str]:
 def _which_step(model: Model, step: int, replan: bool) -> str:
     span = "counted from 0" if model.horizon is None else f"of steps 0 to {model.horizon - 1:,}"
     how = ", replanned from today's states" * (replan and not model.criterion.long_run)
-    return f"This is step {step:,}, {span}{how}."
+    named = f", which is {model._words.when(step)}" * (model._words.start is not None)
+    return f"This is step {step:,}{named}, {span}{how}."
 
 
 def report(

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..compiled.criterion import Criterion
 from ..drawing.forecast import plot_forecast
 from ..drawing.style import rendered
-from ..studies.forecast import check_forecast
+from ..model import Model
+from ..studies.forecast import check_forecast, running_down
 from ..studies.forecast import forecast as forecast_table
 from ..support.atomic import write_files
 from ..support.presentation.display import View, with_range
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 def forecast(
     model: ModelSource,
     out: Annotated[Path, Option(help="A table (.csv, .xlsx) or a picture (.png, .svg).")],
-    policy: Annotated[str | None, Option(help="By default, lagrangian.")] = None,
+    policy: Annotated[str | None, Option(help="By default, tuned or lagrangian.")] = None,
     solver: opt.SolverName = None,
     steps: Annotated[
         int | None, Option(help="How far to look. By default, the horizon, or up to 100 steps.")
@@ -60,11 +60,11 @@ def forecast(
         write_files([(out, rendered(plot_forecast(table), form))])
     else:
         write_table(out, table.reset_index(), "forecast")
-    print(_summary(table, solution.model.criterion).text(), f"Wrote {printable(out)}.", sep="\n\n")
+    print(_summary(table, solution.model).text(), f"Wrote {printable(out)}.", sep="\n\n")
 
 
-def _summary(table: "pd.DataFrame", criterion: Criterion) -> View:
-    last, spans = table.iloc[-1], {}
+def _summary(table: "pd.DataFrame", model: Model) -> View:
+    last, spans, criterion, said = table.iloc[-1], {}, model.criterion, model._words._said
     for name in "total", "gain":
         spans[name] = with_range(*(last[part + name] for part in ("", "low ", "high ")))
     title = f"{'Total' if criterion.discount == 1 else 'Discounted total'} reward per arm"
@@ -78,6 +78,7 @@ def _summary(table: "pd.DataFrame", criterion: Criterion) -> View:
     notes += [table.attrs["bands"]] if "bands" in table.attrs else []
     notes += [f"From the fit: {warning}" for warning in table.attrs.get("warnings", ())]
     notes.append(f"{counted(table.attrs['replications'], 'run')}; seed {table.attrs['seed']}.")
+    notes += running_down(model, table)
     steps = len(table) - 1
     if steps != criterion.horizon:
         notes.append(
@@ -85,4 +86,4 @@ def _summary(table: "pd.DataFrame", criterion: Criterion) -> View:
             f"these steps. To plan for these alone, give --horizon {steps}."
         )
     columns = "policy", "mean", "90% of runs"
-    return View(f"{title} over {counted(steps, 'step')}", columns, rows, notes)
+    return View(said(f"{title} over {counted(steps, 'step')}"), columns, rows, notes)

@@ -28,6 +28,12 @@ class ModelSource(NamedTuple):
         float | None,
         Option(help="The factor for each step, or 1 for none. By default, the model's own."),
     ] = None
+    terminal: Annotated[
+        str | None,
+        Option(
+            metavar="long-run|none", help="Work out the values at the horizon from the long run."
+        ),
+    ] = None
     encoding: Encoding = None
     decimal: Decimal = None
 
@@ -35,6 +41,8 @@ class ModelSource(NamedTuple):
         asked: dict[str, Any] = {} if self.discount is None else {"discount": self.discount}
         if self.horizon is not None:
             asked["horizon"] = _steps(self.horizon)
+        if self.terminal is not None:
+            asked["terminal"] = None if self.terminal.casefold() == "none" else self.terminal
         return load_under(asked, self.path, self.encoding, self.decimal)
 
 

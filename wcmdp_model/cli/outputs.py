@@ -21,6 +21,7 @@ from ..support.atomic import check_writable, has_content, unfinished
 from ..support.presentation.text import printable
 
 _OF_SOME_FITS = "cost_weight", "reward_weight", "reading"
+_PERIODS = "period", "day", "week", "fortnight", "month", "quarter", "year"
 _HEAD_BYTES = 1 << 16
 _MOST_HEADER_CHARACTERS = 1 << 22  # a forecast has four columns for each state
 _MOST_WORKBOOK_BYTES = 50_000_000
@@ -129,8 +130,9 @@ def _is_plan(path: Path) -> bool:
 
 
 def _is_report(path: Path) -> bool:
-    marks = b"<!doctype html>", b"default-src 'none'; img-src data:", b'<strong id="bound">'
-    return all(map(_head(path).__contains__, marks))
+    head, marks = _head(path), (b"<!doctype html>", b"default-src 'none'; img-src data:")
+    signed = b'<meta name="generator" content="wcmdp">' in head or b'<strong id="bound">' in head
+    return signed and all(map(head.__contains__, marks))
 
 
 def _is_export(path: Path) -> bool:
@@ -205,6 +207,17 @@ def _is_from_paper(path: Path) -> bool:
     return beside_ratios and (path.name == "ratios.csv" or b"Matplotlib" in _head(path))
 
 
+def _is_programme(path: Path) -> bool:
+    """A column that someone has added would come last."""
+    headers = _sheet_headers(path) if zipfile.is_zipfile(path) else {"programme": _header(path)}
+    header = headers["programme"]
+    ours = header[:4] == ["arm", "step", "action", "chance"] and set(headers) <= {
+        "programme",
+        "totals",
+    }
+    return ours and header[-1].startswith("expected ")
+
+
 def _is_forecast_header(header: list[str]) -> bool:
     """Each figure comes four times and the limits last, so a column that someone added shows."""
     if "total" not in header:
@@ -213,6 +226,7 @@ def _is_forecast_header(header: list[str]) -> bool:
     figures = [part + name for part in ("", "idle ", "low ", "high ") for name in means]
     limits = [name.replace("spent", "limit", 1) for name in means if name.startswith("spent: ")]
     gains = [f"{part}gain" for part in ("", "low ", "high ")]  # which earlier releases lack
+    header = header[:-1] if header[-2:-1] == gains[-1:] and header[-1] in _PERIODS else header
     return header in (["step", *figures, *limits], ["step", *figures, *limits, *gains])
 
 
@@ -236,3 +250,4 @@ WORK_LIST = table_kind(
     "work",
     lambda header: header[:3] == ["arm", "state", "action"] and header[-1] == "advantage",
 )
+PROGRAMME = Kind("a programme", _is_programme)

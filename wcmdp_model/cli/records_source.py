@@ -117,6 +117,12 @@ class RecordsSource(NamedTuple):
     reward_weight: Annotated[
         str, Option(metavar="COLUMNS", help="Their product scales an arm's rewards.")
     ] = ""
+    keep: Annotated[
+        str, Option(metavar="COLUMNS", help="They go along to work lists: name,road.")
+    ] = ""
+    group: Annotated[
+        str | None, Option(metavar="COLUMN", help="Each arm's group, such as its region.")
+    ] = None
     dates: Annotated[
         str | None, Option(metavar="ORDER", help="day-first, month-first or year-first.")
     ] = None

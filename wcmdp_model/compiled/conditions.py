@@ -1,6 +1,6 @@
 """`Conditions`: the arms as they are at one step, for the simulator and for policies.
 
-Some states have no free action: a job that is running, or work that is compulsory. What their
+Some states have no free action: a job is running, or work is compulsory or committed. What their
 default action needs is *held*, that is set aside before a policy chooses. A policy sees costs and
 limits net of that, so to a policy every state has a free action.
 """
@@ -23,6 +23,8 @@ class Conditions(NamedTuple):
     held: Floats | None  # [state, budget], unless every state has a free action
     net: FlatModel  # what a policy sees
     overtime: Floats | None  # the price of passing each limit, or infinity, if any has one
+    promised: Ints | None = None  # [state]: the action that is committed there, or -1
+    reserve: Floats | None = None  # [budget]: what is kept for later commitments
 
     def limits(self, states: Ints, totals: Floats) -> tuple[Floats, Floats]:
         """What a policy is offered of the `totals`, and the most that may be spent in all.
@@ -33,26 +35,40 @@ class Conditions(NamedTuple):
         if self.held is not None:
             needed = self.held[self.flat.arm_offsets + states].sum(axis=0)
             offered, allowed = frozen(np.maximum(totals - needed, 0)), np.maximum(totals, needed)
+        if self.reserve is not None:
+            offered = frozen(np.maximum(offered - self.reserve, 0))
         if self.overtime is not None:
             allowed = np.where(np.isinf(self.overtime), allowed, np.inf)
         return offered, frozen(allowed)
 
+    def keeping_promises(self, states: Ints, actions: Ints) -> Ints:
+        if self.promised is None:
+            return actions
+        own = self.promised[self.flat.arm_offsets + states]
+        return np.where(own < 0, actions, own)
 
-def conditions_of(charged: FlatModel, variant: int, overtime: Floats) -> Conditions:
-    """`overtime` is the price of passing each budget's limit, or infinite."""
+
+def conditions_of(
+    charged: FlatModel, variant: int, overtime: Floats, actions: Ints | None, reserve: Floats | None
+) -> Conditions:
+    """`overtime` is the price of passing each limit, or infinite. `actions[type]` are committed."""
     flat, kept = allowed_part(variant_of(charged, variant))
     rows = slice(None) if kept is None else kept
     bought = overtime if np.isfinite(overtime).any() else None
+    promised = None
+    if actions is not None:
+        wanted = spread(actions, flat.first_state)
+        promised = np.where(flat.actions[flat.first_row[:-1]] == wanted, wanted, -1)
     if not len(bound := flat.bound_states):
-        return Conditions(flat, rows, None, flat, bought)
+        return Conditions(flat, rows, None, flat, bought, promised, reserve)
     held, hard = np.zeros((flat.n_states, len(overtime))), np.isinf(overtime)
     for state in bound.tolist():
         costs = flat.costs[members(flat.first_row, np.array([state]))]
         prices = np.where(costs[:, hard].any(axis=1), np.inf, costs[:, ~hard] @ overtime[~hard])
-        if np.isinf(prices.min()) and not is_running(flat, state):
+        committed = promised is not None and promised[state] >= 0
+        if np.isinf(prices.min()) and not committed and not is_running(flat, state):
             raise ModelError(f"{flat.state_place(state)}: {NO_FREE_ACTION}")
         held[state] = costs[prices.argmin()]
     costs = np.maximum(flat.costs - spread(held, flat.first_row), 0)
-    return Conditions(
-        flat, rows, frozen(held), attrs.evolve(flat, costs=costs, weighting=None), bought
-    )
+    net = attrs.evolve(flat, costs=costs, weighting=None)
+    return Conditions(flat, rows, frozen(held), net, bought, promised, reserve)

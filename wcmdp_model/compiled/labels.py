@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from ..support.arrays import Ints
 
@@ -75,3 +76,8 @@ class Labels:
         known = self.traits.get(column, {})
         texts = map(str, names)
         return [known.get(name) or known.get(name.rpartition("#")[0], "") for name in texts]
+
+
+def traits_of(labels: Labels, names: Iterable[Hashable]) -> dict[str, NDArray[np.object_]]:
+    """Each trait of the arms with these `names`."""
+    return {column: np.array(labels.trait(column, names), object) for column in labels.traits}

@@ -52,6 +52,11 @@ def last_seen(state: Hashable) -> str:
     return f"last seen {state!s}"
 
 
+def condition_of(label: Hashable) -> str:
+    """The state that a resting arm, or one that is being worked on, is in."""
+    return _without_rest(str(label))
+
+
 def names_of(label: Hashable) -> set[str]:
     """Each name by which a target may ask for the state `label`."""
     names = {str(label), bare := _without_rest(str(label))}

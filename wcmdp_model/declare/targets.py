@@ -153,14 +153,17 @@ def marks_of(scopes: Scopes, target: Target) -> Floats:
 
 
 def with_whole_types(
-    flat: FlatModel, targets: Sequence[Target], budgets: Sequence[Budget] = ()
+    flat: FlatModel,
+    targets: Sequence[Target],
+    budgets: Sequence[Budget] = (),
+    more: Sequence[tuple[str, Floats]] = (),
 ) -> FlatModel:
-    """`flat`, with any type split that a target or a cap does not cover evenly."""
+    """`flat`, with any type split that a target, a cap or `more` marks do not cover evenly."""
     scopes = Scopes(flat)
     uneven = (each for each in targets if each.arms is not None or each.weights is not None)
     marks = [(target.name, marks_of(scopes, target)) for target in uneven]
     marks += [(b.name, scopes.covered(b.arms, b._where).astype(float)) for b in budgets if b.arms]
-    return set_apart(flat, marks)
+    return set_apart(flat, [*marks, *more])
 
 
 def _where(target: Target) -> str:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import SettingError
+from ..support.presentation.words import Words
 from .style import BLUE, GREY, ORANGE, new_figure, new_grid, plain
 
 if TYPE_CHECKING:
@@ -34,27 +35,34 @@ def plot_forecast(table: pd.DataFrame) -> Figure:
 
     (_state_lines if few else _state_maps)(left, right, table, states)
     policy = plain(table.attrs.get("policy", "the policy"), 24)
-    _title(left, f"Share of arms by state: {policy}")
-    _title(right, "Share of arms by state: doing nothing")
+    words = Words(*table.attrs.get("words", ()))
+    arm, arms = plain(words.arm, 20), plain(words.arms, 20)
+    _title(left, f"Share of {arms} by state: {policy}")
+    _title(right, f"Share of {arms} by state: doing nothing")
     totals = table[["total", "idle total"]].to_numpy()
     ends_flat = len(table) > 1 and (totals[-1] == totals[-2]).all()  # there are no terminal values
     earned = table.iloc[:-1] if ends_flat else table
-    titles = {"reward": "Reward per arm", "total": "Total per arm so far"}
+    unit = _in(words.reward)
+    titles = {"reward": f"Reward per {arm}{unit}", "total": f"Total per {arm} so far{unit}"}
     for axes, (column, title) in zip(panels, titles.items(), strict=False):
         _banded(axes, earned, column, BLUE, policy)
         axes.plot(earned[f"idle {column}"], "--", color=GREY, label="doing nothing")
         _title(axes, title)
     _legend(panels[0])
-    _actions(panels[2], table)
+    _actions(panels[2], table, arms)
     for axes, name in zip(panels[3:], budgets, strict=False):
-        _spending(axes, table, name)
+        _spending(axes, table, name, words.units.get(name, ""))
     for axes in left, right, *panels:
         axes.set_xlim(table.index[0] - 0.5, table.index[-1] + 0.5)
+        name_steps(axes, words)
     hidden = len(budgets) - _MOST_BUDGETS
     more = f" {hidden:,} more budgets are in the table." if hidden > 0 else ""
     drawn = ", each with its own plausible chances" * bool(table.attrs.get("truths drawn"))
     figure.set_label(MARK)
-    figure.supxlabel(f"Step. Bands hold 90% of simulated runs{drawn}.{more}", fontsize=9)
+    figure.supxlabel(
+        f"{plain(words.step, 20).capitalize()}. Bands hold 90% of simulated runs{drawn}.{more}",
+        fontsize=9,
+    )
     return figure
 
 
@@ -71,6 +79,35 @@ def prices_figure(prices: pd.DataFrame) -> Figure:
     panels[-1].set_xlabel("step")
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return figure
+
+
+def answer_figure(table: pd.DataFrame, budget: str | None, words: Words) -> Figure:
+    """For a report: the condition under the plan and with no work, and the spending."""
+    states = _part(table, "state")
+    states = states.loc[:, (states + _part(table, "idle state")).max() > 0]
+    few = len(states.columns) <= len(_COLOURS)
+    figure, (left, right, *rest) = new_grid([2.4 if few else 3.2, 2.0], 3 + (budget is not None))
+    (_state_lines if few else _state_maps)(left, right, table, states)
+    arms = plain(words.arms, 20)
+    _title(left, f"Share of {arms} by condition, under this plan")
+    _title(right, "The same with no work")
+    _actions(rest[0], table, arms)
+    if budget is not None:
+        _spending(rest[1], table, budget, words.units.get(budget, ""))
+    for axes in left, right, *rest:
+        axes.set_xlim(table.index[0] - 0.5, table.index[-1] + 0.5)
+        name_steps(axes, words)
+    return figure
+
+
+def name_steps(axes: Axes, words: Words) -> None:
+    if words.start is not None:
+        axes.xaxis.set_major_formatter(lambda step, _: plain(words.when(max(round(step), 0))))
+        axes.locator_params(axis="x", nbins=6 if len(words.when(0)) < 6 else 4)
+
+
+def _in(unit: str) -> str:
+    return f" ({plain(unit, 20)})" * bool(unit)
 
 
 def _part(table: pd.DataFrame, kind: str) -> pd.DataFrame:
@@ -110,7 +147,7 @@ def _state_maps(left: Axes, right: Axes, table: pd.DataFrame, states: pd.DataFra
     scale.tick_params(labelsize=8)
 
 
-def _actions(axes: Axes, table: pd.DataFrame) -> None:
+def _actions(axes: Axes, table: pd.DataFrame, arms: str) -> None:
     """The commonest actions, less those of doing nothing, which would dwarf the rest."""
     taken, idle = _part(table, "action").sum(), _part(table, "idle action").sum()
     active = taken[(taken > 0) & (idle == 0)]
@@ -118,19 +155,20 @@ def _actions(axes: Axes, table: pd.DataFrame) -> None:
     for name, colour in zip(shown.index, _COLOURS, strict=False):
         _banded(axes, table, f"action: {name}", colour, plain(name, 24))
     axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
-    _title(axes, "Arms by action")
+    _title(axes, f"{arms.capitalize()} by action")
     _legend(axes)
 
 
-def _spending(axes: Axes, table: pd.DataFrame, budget: str) -> None:
+def _spending(axes: Axes, table: pd.DataFrame, budget: str, unit: str) -> None:
     limits = table[f"limit: {budget}"]
     edges = np.append(table.index, table.index[-1] + 1) - 0.5
     _banded(axes, table, f"spent: {budget}", BLUE, "spent")
     axes.stairs(
         limits, edges, baseline=None, color=ORANGE, ls="--", lw=1.5, zorder=3, label="limit"
     )
-    axes.set_ylim(0, 1.1 * limits.max() or 1)
-    _title(axes, f"Budget: {plain(budget, 30)}")
+    axes.set_ylim(0, 1.1 * max(limits.max(), table[f"high spent: {budget}"].max()) or 1)
+    axes.yaxis.set_major_formatter(lambda value, _: Words().amount(value))
+    _title(axes, f"Budget: {plain(budget, 30)}{_in(unit)}")
     _legend(axes)
 
 

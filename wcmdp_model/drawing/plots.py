@@ -1,4 +1,4 @@
-"""Rewards against the ceiling: by policy, and by the limit of a budget."""
+"""Rewards against the bound: by policy, and by the limit of a budget."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def comparison_figure(
     """`table` has `mean` and `high` for each policy, best first. Those `missing` miss a target."""
     table = table[::-1]
     figure, (axes,) = new_figure(height=1.5 + 0.3 * len(table))
-    axes.axvline(bound, color=GREY, linestyle="--", label="ceiling")
+    axes.axvline(bound, color=GREY, linestyle="--", label="bound")
     for place, (name, row) in enumerate(table.iterrows()):
         colour = ORANGE if name == best else GREY if name in missing else BLUE
         error, marker = row["high"] - row["mean"], "x" if name in missing else "o"
@@ -32,7 +32,7 @@ def comparison_figure(
     if missing:
         axes.plot([], [], "x", color=GREY, label=_MISSES)
     axes.set_yticks(range(len(table)), list(map(plain, table.index)))
-    axes.set(xlabel=f"reward {unit}, with 95% interval", ylim=(-0.6, len(table) - 0.4))
+    axes.set(xlabel=f"reward {plain(unit, 80)}, with 95% interval", ylim=(-0.6, len(table) - 0.4))
     figure.legend(frameon=False, loc="outside upper right", ncols=2)
     return figure
 
@@ -44,13 +44,14 @@ def what_if_figure(
     table = table.sort_values("limit")
     figure, (axes,) = new_figure(height=3.2)
     axes.axvline(present, color=BLUE, linewidth=1, label="today's limit")
-    axes.plot(table["limit"], table["bound"], "--", color=GREY, label="ceiling")
+    axes.plot(table["limit"], table["bound"], "--", color=GREY, label="bound")
     errors, label = table["high"] - table["mean"], f"policy {plain(policy)}"
     axes.errorbar(table["limit"], table["mean"], errors, fmt="o-", color=ORANGE, label=label)
     if len(short := table[table["misses"]]):
         axes.plot(short["limit"], short["mean"], "x", color=GREY, ms=11, zorder=3, label=_MISSES)
     axes.set(
-        xlabel=f"limit of {plain(budget)}", ylabel=textwrap.fill(f"reward {unit}", _LABEL_WIDTH)
+        xlabel=f"limit of {plain(budget)}",
+        ylabel=textwrap.fill(f"reward {plain(unit, 80)}", _LABEL_WIDTH),
     )
     axes.xaxis.set_major_locator(MaxNLocator(integer=bool((table["limit"] % 1 == 0).all())))
     axes.legend(frameon=False)

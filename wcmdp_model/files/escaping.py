@@ -61,6 +61,13 @@ def escape(text: str, formulas: bool = True) -> str:
     return "'" + spelt if spelt != text or _needs_mark(text, formulas) else text
 
 
+def verbatim(text: str, formulas: bool = True) -> str:
+    """As `escape`, but stray spaces alone get no mark, so that other programs can match it."""
+    inner = trimmed(text)
+    harmless = inner and escape(inner, formulas) == inner and not _SPELT_IN_CSV.search(text)
+    return text if harmless and "\t" not in text else escape(text, formulas)
+
+
 def unescape(cell: str) -> str:
     if cell.startswith("'"):
         text = _SPELT_OUT.sub(_unspell, cell[1:])

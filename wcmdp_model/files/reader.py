@@ -106,26 +106,36 @@ def _from_csv(path: Path, required: Sequence[str], reading: Reading, problems: P
     candidates.sort(key=lambda found: (found[3], -len(found[0])))
     chosen = _header_row(source, (found[0] for found in candidates), required)
     headers, delimiter, lines, header_row = candidates[chosen]
-    line_ends, delimiters = _count(path, encoding, "\n", delimiter)
+    line_ends, delimiters, *spaced = _count(
+        path, encoding, "\n", delimiter, *_spaced_quotes(delimiter)
+    )
     require_grid(source, line_ends, len(headers), delimiters)
     with path.open(encoding=encoding) as file:
         for _ in range(lines):
             file.readline()
-        frame = _parse(file, source, delimiter, len(headers) + _SPARE_COLUMNS, header_row)
+        width = len(headers) + _SPARE_COLUMNS
+        frame = _parse(file, source, delimiter, width, header_row, any(spaced))
     cells = [frame[column].to_numpy(object) for column in frame]
     rows = np.arange(len(frame)) + header_row + 1
     return Table.tidied(source, headers, cells, rows, reading, problems, delimiter)
 
 
+def _spaced_quotes(delimiter: str) -> list[str]:
+    """Only before a quoted cell must spaces be skipped. Elsewhere they may be part of an ID."""
+    return [f'{delimiter} "', '\n "', '  "']
+
+
 def _count(path: Path, encoding: str, *characters: str) -> list[int]:
     totals = [0] * len(characters)
     with path.open(encoding=encoding) as file:
-        while chunk := file.read(_CHUNK):
+        while chunk := file.read(_CHUNK) + file.readline():
             totals = [n + chunk.count(c) for n, c in zip(totals, characters, strict=True)]
     return totals
 
 
-def _parse(file: Any, source: str, delimiter: str, width: int, header_row: int) -> pd.DataFrame:
+def _parse(
+    file: Any, source: str, delimiter: str, width: int, header_row: int, spaced: bool
+) -> pd.DataFrame:
     """The rest of `file`. A first row of the full width keeps pandas from guessing at an index."""
 
     class Rest(io.TextIOBase):
@@ -145,7 +155,7 @@ def _parse(file: Any, source: str, delimiter: str, width: int, header_row: int) 
                 dtype=object,
                 na_filter=False,
                 skip_blank_lines=False,
-                skipinitialspace=True,
+                skipinitialspace=spaced,
             )
     except pd.errors.ParserError as error:
         if wide := re.search(r"fields in line (\d+)", str(error)):

@@ -5,7 +5,7 @@ import functools
 import itertools
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +15,19 @@ import pandas as pd
 from ..errors import ModelError
 from ..support.atomic import atomic, write_files
 from ..support.presentation.text import quoted
-from .escaping import all_plain, escape
+from .escaping import all_plain, escape, verbatim
 from .workbook import MOST_ROWS
 
+SOURCE_ID = "source id"  # a column that is written with its stray spaces, to be joined back
 _WIDEST_SHEET = 16_384  # in Excel
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 
 
 def write_table(path: str | os.PathLike[str], frame: pd.DataFrame, sheet: str = "Sheet1") -> None:
-    """CSV, or a workbook if the name ends in .xlsx. A missing value is an empty cell."""
+    """Write a table whole or not at all: CSV, or a workbook if the name ends in .xlsx.
+
+    A spreadsheet shows every label as text, never as a formula. A missing value is an empty cell.
+    """
     if Path(path).suffix.lower() == ".xlsx":
         write_workbook(path, {sheet: frame})
         return
@@ -43,7 +47,10 @@ def csv_paths(folder: Path, names: Iterable[str]) -> dict[str, Path]:
     return {name: present.get(f"{name}.csv", folder / f"{name}.csv") for name in names}
 
 
-def write_workbook(path: str | os.PathLike[str], sheets: Mapping[str, pd.DataFrame]) -> None:
+def write_workbook(
+    path: str | os.PathLike[str], sheets: Mapping[str, pd.DataFrame], filtered: bool = False
+) -> None:
+    """If `filtered`, each sheet opens with filters, a fixed header, and columns wide enough."""
     import openpyxl
 
     book = openpyxl.Workbook()
@@ -59,28 +66,52 @@ def write_workbook(path: str | os.PathLike[str], sheets: Mapping[str, pd.DataFra
                 "Use CSV."
             )
         sheet = book.create_sheet(title)
+        spell = [verbatim if _is_source(name) else escape for name in frame.columns]
         for number, row in enumerate([tuple(frame), *frame.itertuples(index=False)], 1):
             for column, value in enumerate(row, 1):
                 if isinstance(value, str):
-                    if len(text := escape(value, formulas=False)) > 32_767:
+                    if len(text := spell[column - 1](value, formulas=False)) > 32_767:
                         raise ModelError(f"A workbook cannot hold {quoted(value[:60])}. Use CSV.")
                     sheet.cell(number, column, text).data_type = "s"
                 elif pd.notna(value):
                     digits = repr(float(value)).removesuffix(".0")
                     sheet.cell(number, column, digits).data_type = "n"
+        if filtered:
+            _ready_to_filter(sheet, frame)
     with atomic(path) as file:
         book.save(file)
 
 
+def _ready_to_filter(sheet: Any, frame: pd.DataFrame) -> None:
+    from openpyxl.styles import Font
+
+    sheet.auto_filter.ref, sheet.freeze_panes = sheet.dimensions, "B2"
+    for (name, column), cells in zip(frame.items(), sheet.iter_cols(), strict=False):
+        cells[0].font, widest = Font(bold=True), 10
+        if column.dtype.kind == "f":
+            form = "0%" if name == "chance" else "#,##0" if column.abs().max() >= 1000 else "0.00"
+            for cell in cells[1:]:
+                cell.number_format = form
+        else:
+            widest = max(map(len, map(str, column[:500])), default=0)
+        sheet.column_dimensions[cells[0].column_letter].width = min(
+            max(widest, len(str(name))) + 4, 50
+        )
+
+
+def _is_source(column: object) -> bool:
+    return str(column).startswith(SOURCE_ID)
+
+
 def csv_bytes(frame: pd.DataFrame) -> bytes:
     """As pandas would write it, in a fraction of the time."""
-    columns = [_fields(column) for _, column in frame.items()]
+    columns = [_fields(column, _is_source(name)) for name, column in frame.items()]
     rows = itertools.chain([map(_field, frame.columns)], zip(*columns, strict=True), [()])
     text = "\r\n".join(map(",".join, rows))
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # the mark is for Excel
 
 
-def _fields(column: "pd.Series[Any]") -> list[str]:
+def _fields(column: "pd.Series[Any]", as_given: bool) -> list[str]:
     if column.dtype == np.float64:
         codes, bits = pd.factorize(column.to_numpy().view(np.int64))  # -0.0 is not 0.0
         numbers = bits.view(np.float64)
@@ -94,10 +125,10 @@ def _fields(column: "pd.Series[Any]") -> list[str]:
     with contextlib.suppress(TypeError):  # not all are text
         if all_plain(cells, without=',"'):
             return cells
-    field = functools.cache(_field)
+    field = functools.cache(functools.partial(_field, spell=verbatim if as_given else escape))
     return [field(cell) if isinstance(cell, str) else _field(cell) for cell in cells]
 
 
-def _field(value: Any) -> str:
-    text = escape(value) if isinstance(value, str) else "" if pd.isna(value) else str(value)
+def _field(value: Any, spell: Callable[[str], str] = escape) -> str:
+    text = spell(value) if isinstance(value, str) else "" if pd.isna(value) else str(value)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -53,6 +53,9 @@ def assemble(history: Sources, options: Options) -> dict[str, Any]:
                 warnings.warn(concern, WcmdpWarning, stacklevel=3)
     arms, weight_notes = weighted(found.log, cost_weight=cost_traits, reward_weight=reward_traits)
     arms["type"] = found.types
+    arms = arms.assign(
+        **{k: own for k, own in options.wanted.carried(log).items() if k not in arms}
+    )
     thin, (actions, budgets) = thin_rows(found, options.method.prior), starters(log, pairs, arms)
     evidence = evidence_of(found, options.method.prior, variation)
     tables = {

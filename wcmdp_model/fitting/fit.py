@@ -127,6 +127,8 @@ def fit(
     ageing: bool = False,
     signal: str | None = None,
     seasons: bool = False,
+    keep: Sequence[str] | str = (),
+    group: str | None = None,
 ) -> Fit:
     """Estimate transitions from a log with `arm, period, state, action` and optionally `type`.
 
@@ -146,7 +148,8 @@ def fit(
 
     `features` names columns that each arm's chances depend on. `cost_weight` and `reward_weight`
     name columns whose product goes to the table of arms. Each is a list, or has commas between.
-    `untried` names actions to allow in the states where they were never taken.
+    `untried` names actions to allow in the states where they were never taken. `keep` names
+    columns that go along to work lists, and `group` the one that gives each arm's group.
 
     `history` may be several files, such as one for each year. With `changes`, a row is dated when
     its state began, and each arm's last state holds `until` a date. `either` maps a reading to the

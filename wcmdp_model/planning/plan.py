@@ -28,7 +28,7 @@ from ..studies.vetting import vet
 from ..support.arrays import Bools, Floats
 from ..support.jit.interpreter import small_work
 from ..support.presentation.display import View, Viewable, number
-from ..support.presentation.text import counted, listing, quoted
+from ..support.presentation.text import listing, quoted
 from .replan import remainder
 from .roster import Roster, carried_over
 
@@ -62,8 +62,8 @@ class Plan(Viewable):
     def _view(self) -> View:
         model, caveat = self.solution.model, long_run_caveat(self.solution)
         return View(
-            f"Plan: policy {quoted(self.policy)} for {counted(model.n_arms, 'arm')}, "
-            f"against a bound of {number(self.solution.bound)} {model.criterion.unit}.",
+            f"Plan: policy {quoted(self.policy)} for {model._words._counted(model.n_arms)}, "
+            f"against a bound of {number(self.solution.bound)} {model._unit}.",
             notes=[*filter(None, [caveat]), *model._fit_warnings],
         )
 
@@ -155,6 +155,7 @@ def decide(
     decimal: str | None = None,
     explore: float = 0.0,
     signal: object = None,
+    why: bool = False,
 ) -> pd.DataFrame:
     """Today's work list: each arm's action, what it uses, and its advantage over idling.
 
@@ -174,6 +175,9 @@ def decide(
     If the plan's fit banded a measurement, a state may be a raw reading, and of arms that tie the
     worst is served first. `attrs["tied"]` counts the arms that tied. `explore` spends up to that
     share of the budgets on random trials of seldom-seen actions, marked in a column `trial`.
+
+    With `why`, a column `reason` says why each arm is served, or what stopped it. Other columns,
+    such as a name or a region, come along from the model's arms and from `states`.
     """
     from ..files.table import Reading
     from .today import read_today
@@ -182,7 +186,7 @@ def decide(
     roster = read_today(
         opened.solution.model, states, Reading(encoding, decimal), arm, state, partial
     )
-    return days_work(opened, roster, Day(step, signal, limits), seed, replan, explore)[0]
+    return days_work(opened, roster, Day(step, signal, limits), seed, replan, explore, why)[0]
 
 
 class Day(NamedTuple):
@@ -194,7 +198,7 @@ class Day(NamedTuple):
 
 
 def days_work(
-    plan: Plan, roster: Roster, day: Day, seed: int | None, replan: bool, explore: float
+    plan: Plan, roster: Roster, day: Day, seed: int | None, replan: bool, explore: float, why: bool
 ) -> tuple[pd.DataFrame, Floats]:
     """The work list, and the budget totals that it keeps to."""
     from .commitments import Today, todays_actions
@@ -247,9 +251,9 @@ def days_work(
         today = Today(int(step), signal, totals, conditions)
         fixed, trials = _with_trials(solution.model, roster, today, explore, seed)
         actions = todays_actions(solution, recipe, fixed, today, seed)
-        return work_list(
-            solution._seen.at(step, signal), conditions, roster, actions, trials
-        ), totals
+        offered = conditions.limits(roster.states, totals)[0] if why else None
+        view = solution._seen.at(step, signal)
+        return work_list(view, conditions, roster, actions, trials, offered), totals
 
 
 def _with_trials(

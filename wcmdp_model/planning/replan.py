@@ -5,7 +5,7 @@ import numpy as np
 
 from ..compiled.groups import cut_groups
 from ..compiled.variants import from_step
-from ..model import Model
+from ..model import Fixed, Model
 from ..support.arrays import Floats, Ints
 
 
@@ -21,10 +21,12 @@ def remainder(model: Model, step: int, value: int, states: Ints, limits: Floats)
     ]
     if signal:
         signal = attrs.evolve(signal, start=signal.values[value])
-    flat, starts = cut_groups(from_step(model.flat, step), states)
+    flat, starts = cut_groups(from_step(model._declared, step), states)
     flat = attrs.evolve(flat, group_starts=starts)
     targets = [  # today's states are past changing, so a target on states alone starts tomorrow
         attrs.evolve(target, from_step=max(target.from_step - step, int(target.actions is None)))
         for target in model.targets
     ]
-    return model._with(flat, budgets=budgets, horizon=horizon, targets=targets, signal=signal)
+    promises = [attrs.evolve(c, step=c.step - step) for c in model.commitments if c.step >= step]
+    rules = {"budgets": budgets, "targets": targets, "commitments": promises, "signal": signal}
+    return model._with(flat, horizon=horizon, _fixed=Fixed(terminal=model._worked_out), **rules)

@@ -4,7 +4,8 @@ Nothing is solved again: the prices stay the plan's, so an arm is worth what it 
 """
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -16,6 +17,7 @@ from ..compiled.checks import check_and_normalise
 from ..compiled.flat import FlatModel
 from ..compiled.weights import distinct_weightings, weighted, weighting_of
 from ..declare.budgets import Budget
+from ..declare.commitments import Commitment
 from ..declare.targets import Target
 from ..errors import PolicyError
 from ..model import Model
@@ -24,6 +26,8 @@ from ..support.arrays import Bools, Floats, Ints, frozen, members
 from ..support.presentation.text import counted, listing
 
 NEW = -1
+
+_Scope = Budget | Target | Commitment
 
 
 class Roster(NamedTuple):
@@ -39,6 +43,7 @@ class Roster(NamedTuple):
     commits: Ints | None = None  # each one's promised action or -1, if there is such a column
     readings: Floats | None = None  # the measurement behind each one's state, or NaN
     groups: NDArray[np.object_] | None = None  # each one's group in today's file, or ""
+    columns: Mapping[str, NDArray[np.object_]] = MappingProxyType({})  # the file's other ones
 
     def changes(self) -> list[str]:
         """A sentence for each way in which the roster is not the plan's."""
@@ -65,21 +70,23 @@ def carried_over(solution: Solution, recipe: Recipe, roster: Roster) -> tuple[So
         flat = weighted(plain, names, roster.bases, ones, roster.states, roster.weights, patterns)
     new_patterns = patterns[np.unique(flat.arm_types, return_index=True)[1]]
     types, same = _nearest_types(old, flat, np.append(old_patterns, new_patterns))
-    budgets, targets = _todays_rules(model, scopes, roster.names, marks[patterns])
+    rules = _todays_rules(model, scopes, roster.names, marks[patterns])
+    if ending := model._worked_out:
+        ending = ending._replace(starts=old.first_state[types][flat.arm_types])
     rows = members(old.first_row[old.first_state], types)
     flat = flat if same else check_and_normalise(flat, overtime=True)
     frequencies = frozen(solution._certified.frequencies.take(rows, axis=1))
     usage = solution._certified.usage.copy()  # what a policy saves for must follow the limits
     per_arm = [k for k, budget in enumerate(model.budgets) if budget.per_arm is not None]
     usage[:, per_arm] *= flat.n_arms / old.n_arms
-    held = {target.name for target in targets}
+    held = {target.name for target in rules["targets"]}
     columns = [not own.share or own.name in held for own in model.constraints]
     prices, usage = (
         frozen(figures.compress(columns, axis=1)) for figures in (solution._certified.prices, usage)
     )
     nodes = range(model.graph.size if same and model.criterion.long_run else 0)
     today = Solution(
-        model._alike(flat, budgets=budgets, targets=targets),
+        model._alike(flat, {"terminal": ending}, **rules),
         solution.solver,
         solution._certified._replace(frequencies=frequencies, prices=prices, usage=usage, stiff=()),
         solution.warnings,
@@ -96,18 +103,21 @@ def carried_over(solution: Solution, recipe: Recipe, roster: Roster) -> tuple[So
     return today, attrs.evolve(recipe, options=options)
 
 
-def _scopes(model: Model) -> dict[Budget | Target, Floats]:
-    """Each cap on some arms, and each target, with every type's weight in it."""
+def _scopes(model: Model) -> dict[_Scope, Floats]:
+    """Each cap on some arms, commitment and target, with every type's weight in it."""
     budgets = zip(model.budgets, model.constraints, strict=False)
-    scopes: dict[Budget | Target, Floats] = {
+    scopes: dict[_Scope, Floats] = {
         budget: own.types.astype(float) for budget, own in budgets if own.types is not None
     }
+    for each in model.commitments:
+        covered = model._scopes.covered([each.arm], each._where)
+        scopes[each] = np.sign(np.bincount(model.flat.arm_types, covered)).astype(float)
     weights = (share.type_weights for share in model.shares)
     return scopes | dict(zip(model.targets, weights, strict=True))
 
 
 def _patterns(
-    model: Model, scopes: Mapping[Budget | Target, Floats], roster: Roster
+    model: Model, scopes: Mapping[_Scope, Floats], roster: Roster
 ) -> tuple[Ints, Ints, Floats]:
     """The pattern of each of today's arms and of the plan's types, and [pattern, scope] weights.
 
@@ -121,31 +131,37 @@ def _patterns(
     order, own = np.lexsort(((by_type > 0).sum(axis=1), bases)), flat.arm_types[roster.arms]
     stays = (roster.arms != NEW) & (bases[own] == roster.bases)
     by_arm = by_type[np.where(stays, own, order[np.searchsorted(bases[order], roster.bases)])]
+    promises = np.array([isinstance(scope, Commitment) for scope in scopes])
+    by_arm[:, promises] = (by_type[own] * (roster.arms != NEW)[:, None])[:, promises]
     for arm in np.flatnonzero(~stays) if roster.groups is not None else ():
         names = {roster.groups[arm], str(plain.labels.types[roster.bases[arm]])}  # type: ignore[index]
         for place, scope in enumerate(scopes):
-            inside = scope.arms is None or not names.isdisjoint(map(str, scope.arms))
-            by_arm[arm, place] = inside * (by_arm[arm, place] or 1)
+            if not isinstance(scope, Commitment):
+                inside = scope.arms is None or not names.isdisjoint(map(str, scope.arms))
+                by_arm[arm, place] = inside * (by_arm[arm, place] or 1)
     marks, patterns = np.unique(np.vstack([by_arm, by_type]), axis=0, return_inverse=True)
     return patterns[: len(by_arm)], patterns[len(by_arm) :], marks
 
 
 def _todays_rules(
-    model: Model, scopes: Iterable[Budget | Target], names: NDArray[np.object_], marks: Floats
-) -> tuple[list[Budget], list[Target]]:
-    """The budgets and targets, naming the arms that `marks[arm, scope]` gives them.
+    model: Model, scopes: Iterable[_Scope], names: NDArray[np.object_], marks: Floats
+) -> dict[str, list[Any]]:
+    """The budgets, targets and commitments, naming the arms that `marks[arm, scope]` gives.
 
     A target that covers none is dropped.
     """
     budgets, targets = {budget.name: budget for budget in model.budgets}, []
+    promises: list[Commitment] = []
     for scope, own in zip(scopes, marks.T, strict=True):
         arms = names[own > 0].tolist()
         if isinstance(scope, Budget):
             budgets[scope.name] = attrs.evolve(scope, arms=arms)
+        elif isinstance(scope, Commitment):
+            promises += [attrs.evolve(scope, arm=arm) for arm in arms]
         elif arms:
             weights = scope.weights and dict(zip(arms, own[own > 0].tolist(), strict=True))
             targets.append(attrs.evolve(scope, arms=None if own.all() else arms, weights=weights))
-    return list(budgets.values()), targets
+    return {"budgets": list(budgets.values()), "targets": targets, "commitments": promises}
 
 
 def _nearest_types(old: FlatModel, new: FlatModel, patterns: Ints) -> tuple[Ints, bool]:

@@ -6,7 +6,8 @@ ever run or unpickled. The solution's arrays have a first axis for the stage. Ac
 stored only for the long run: with more stages they would fill most of the file, and one backward
 pass gives them. A model with weights also has its unweighted types, from which a new arm's figures
 are made. Version 3 adds a fitted model's evidence, a signal, data that vary, rules for budgets and
-targets, the arms' traits, and the size of the graph. A plan with none of those is of version 2.
+targets, commitments, words, traits, and the size of the graph. A plan with none of those is of
+version 2.
 
 Types mostly share their lists of states and of actions. So the header has each distinct list once,
 and an array says which is each type's. Groups that are named as the types are not listed again.
@@ -32,6 +33,7 @@ from ..errors import ModelError, PolicyError
 from ..model import Fixed, Model
 from ..solving.certificate.proof import Certified
 from ..solving.solution import Solution
+from ..solving.terminal import Terminal
 from ..support.archive import chunks, read_into, refuse_swelling
 from ..support.arrays import Floats, Ints, frozen
 from ..support.atomic import atomic
@@ -55,13 +57,15 @@ def write_plan(path: str | os.PathLike[str], solution: Solution, recipe: Recipe)
             f"A plan stores its policy by name, and {name!r} is not installed. "
             "Register it in the entry-point group 'wcmdp.policies'."
         )
-    labels, arrays = _stored(model.flat, "model/")
+    labels, arrays = _stored(model._declared, "model/")
     arrays |= {key: getattr(solution._certified, key) for key in _BY_STAGE}
     if model.criterion.long_run:
         arrays["values"] = np.array(list(map(solution._values_at, range(model.graph.size))))
     weighted = {}
-    if model.flat._weighting:
-        plain, arrays["bases"], arrays["weights"] = model.flat._weighting
+    if model._worked_out:
+        arrays["terminal"] = model.flat.end_values
+    if model._declared._weighting:
+        plain, arrays["bases"], arrays["weights"] = model._declared._weighting
         weighted["plain_labels"], plain_arrays = _stored(plain, "plain/")
         arrays |= plain_arrays
     fitted = {}
@@ -104,6 +108,7 @@ def write_plan(path: str | os.PathLike[str], solution: Solution, recipe: Recipe)
 def _is_plain(model: Model) -> bool:
     rules = any(b.overtime is not None or b.within for b in model.budgets)
     rules |= any(target.weights for target in model.targets) or bool(len(model.flat.bound_states))
+    rules |= bool(model.words or model.terminal)
     return not (rules or model.evidence or model.varies or model.flat.labels.extras())
 
 
@@ -252,6 +257,10 @@ def _solution(header: dict[str, Any], arrays: dict[str, Any]) -> Solution:
         graph = header.get("graph") or _stages_in_version_2(arrays)
         stages, memory = (whole_number(graph[k], k, 0, ModelError) for k in ("stages", "memory"))
         fixed = Fixed(stages, memory)
+        if (ending := arrays.get("terminal")) is not None:
+            if ending.shape != (flat.n_states,) or not np.isfinite(ending).all():
+                raise ValueError("its terminal values do not fit its model")
+            fixed = fixed._replace(terminal=Terminal(ending, flat.arm_offsets))
         model = Model._from_text(flat, header | {"evidence": evidence}, fixed)
     except ModelError as error:
         raise ValueError(error) from None

@@ -14,11 +14,14 @@ from ..declare.built_labels import unknown_label
 from ..errors import SettingError, WcmdpWarning
 from ..files.reader import Source, read_table
 from ..files.table import Column, Problems, Reading, Table, Texts, as_shown
+from ..files.writer import SOURCE_ID
+from ..fitting.records.history import READING
 from ..fitting.records.labels import arm_names
 from ..model import Model
 from ..support.arrays import Bools, Floats, Ints, frozen
 from ..support.presentation.text import counted, listing, quoted, unknown
 from ..tables.schema import WEIGHTS
+from ..tables.traits import other_columns, spelt_as_given
 from ..tables.weights import given_weights
 from .commitments import COLUMN, read_commits
 from .readings import with_bands, without_missing
@@ -82,16 +85,31 @@ def read_today(
     listed[new[order]] = [given.at(row) for row in np.flatnonzero(new).tolist()]
     columns = (frozen(own.take(order, axis=0)) for own in (arms, bases, weights, states, altered))
     promised = None if commits is None else frozen(commits[order])
-    return Roster._make(
-        [
-            frozen(listed),
-            *columns,
-            absent,
-            promised,
-            readings[order],
-            groups if groups is None else groups[order],
-        ]
-    )
+    others = {
+        name: cells[order] for name, cells in _other_columns(table, naming, state, given).items()
+    }
+    rest = absent, promised, readings[order], groups if groups is None else groups[order], others
+    return Roster._make([frozen(listed), *columns, *rest])
+
+
+def _other_columns(
+    table: Table, naming: Sequence[str], state: str, names: Column
+) -> dict[str, Texts]:
+    """Those that go along to the work list, with the arms' names as the file spells them."""
+    columns = other_columns(table, [*naming, state, COLUMN, READING])
+    cells = {
+        name: np.fromiter(map(str, own.labels), object)[own.codes] for name, own in columns.items()
+    }
+    if len(naming) > 1:
+        return cells | {
+            f"{SOURCE_ID}: {name}": spelt_as_given(table.texts(name)) for name in naming
+        }
+    spelt = table.texts(naming[0])
+    if len(names.labels) == len(spelt) and names.labels == spelt.tolist():
+        return cells
+    spelt = spelt_as_given(spelt)
+    differs = (spelt != np.fromiter(names.labels, object)[names.codes]).any()
+    return cells | ({SOURCE_ID: spelt} if differs and SOURCE_ID not in cells else {})
 
 
 def _groups(table: Table, model: Model, new: Bools) -> Texts | None:

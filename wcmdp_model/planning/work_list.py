@@ -5,23 +5,39 @@ import pandas as pd
 
 from ..acting.referee import checked_rows
 from ..compiled.conditions import Conditions
+from ..compiled.labels import traits_of
+from ..files.table import header_key
 from ..fitting.records.history import READING
 from ..solving.solution import Solution
-from ..support.arrays import Bools, Ints
+from ..studies.ties import urgency, worst_first
+from ..support.arrays import Bools, Floats, Ints
 from ..tables.schema import cost_header
 from .commitments import OPEN
-from .readings import urgency, worst_first
+from .reasons import reasons
 from .roster import Roster
 from .texts import texts_at
 
+_OWN = "reason", "trial", "committed", READING
+
 
 def work_list(
-    solution: Solution, conditions: Conditions, roster: Roster, actions: Ints, trials: Bools | None
+    solution: Solution,
+    conditions: Conditions,
+    roster: Roster,
+    actions: Ints,
+    trials: Bools | None,
+    limits: Floats | None,
 ) -> pd.DataFrame:
-    """`attrs["tied"]` counts the arms that tied with one that got another action."""
+    """`attrs["tied"]` counts the arms that tied with one that got another action.
+
+    Given the `limits` that the policy was offered, each arm has its reason.
+    """
     flat, labels, n = solution.model.flat, solution.model.flat.labels, len(actions)
     free = np.ones(n, bool) if roster.commits is None else roster.commits == OPEN
     promised = None if roster.commits is None else ~free
+    if conditions.promised is not None:
+        planned = conditions.promised[flat.arm_offsets + roster.states] >= 0
+        free, promised = free & ~planned, planned | ~free
     free = free if trials is None else free & ~trials
     ranks = np.zeros(n) if roster.readings is None else urgency(solution, roster.readings)
     rows = checked_rows(flat, roster.states, actions)
@@ -44,5 +60,14 @@ def work_list(
             table.insert(3, name, np.where(marked[order], "yes", "no"), allow_duplicates=True)
     if ranks.any() and roster.readings is not None:
         table.insert(3, READING, roster.readings[order], allow_duplicates=True)
+    if limits is not None:
+        found = reasons(solution, conditions, roster.states, rows, limits, promised, trials)
+        table.insert(3, "reason", found[order], allow_duplicates=True)
+    others = traits_of(labels, roster.names)
+    for name, cells in roster.columns.items():
+        others[name] = np.where(cells == "", others.get(name, ""), cells)
+    for name, cells in reversed(others.items()):
+        if header_key(name) not in {*map(header_key, table.columns), *_OWN}:
+            table.insert(3, name, cells[order])
     table.attrs["tied"] = int(tied.sum())
     return table

@@ -74,7 +74,8 @@ class World:
     def advance(self, chosen: Any, policy: Policy | None = None) -> Step:
         t, states, limits, regrets = self.t, self.states, self.limits, self._regrets
         conditions, (node, _, value) = self.conditions, self.place
-        given, allowed = as_actions(chosen, len(states)), self._allowed
+        given = conditions.keeping_promises(states, as_actions(chosen, len(states)))
+        allowed = self._allowed
         losses = regrets.by_row[node] if regrets else _NO_LOSSES
         if regrets and isinstance(conditions.rows, np.ndarray):
             losses = frozen(losses[conditions.rows])

@@ -21,7 +21,11 @@ _CHEAP_SECONDS = 3.0
 def true_optimum(solution: Solution) -> float | None:
     """The best policy's reward, in the unit of the bound. None if that would be slow to find."""
     exact: Any = POLICIES.load(EXACT)
-    if refusal_of(exact, solution) or exact.setup_effort(solution._seen) > _CHEAP_SECONDS:
+    if (
+        solution.model.commitments
+        or refusal_of(exact, solution)
+        or exact.setup_effort(solution._seen) > _CHEAP_SECONDS
+    ):
         return None
     try:
         return float(exact(solution).optimum)

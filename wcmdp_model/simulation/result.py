@@ -267,7 +267,7 @@ class Result(Viewable):
     def _view(self) -> View:
         shares = {"ratio": self.ratio, "cost above bound": self.cost_above_bound}
         rows = [
-            (f"reward {self._protocol.criterion.unit}", number(self._denoised(self.mean))),
+            (f"reward {self.solution.model._unit}", number(self._denoised(self.mean))),
             ("95% interval", " to ".join(number(self._denoised(end)) for end in self.interval)),
             ("bound", number(self.solution.bound)),
             ("gap", number(self._denoised(self.gap), 3)),

@@ -36,7 +36,7 @@ def for_arms(solution: Solution, given: ArrayLike) -> Solution:
     long_run = model.criterion.long_run
     bound = float(taken[0] @ flat.rewards) / len(arms) if long_run else certified.bound
     return Solution(
-        model._alike(flat, budgets=budgets, evidence=None),
+        model._derived(flat, budgets=budgets, evidence=None),
         solution.solver,
         certified._replace(frequencies=frequencies, usage=usage, bound=bound, stiff=()),
         saved_values=solution.row_values[None, rows] if long_run else None,

@@ -55,6 +55,7 @@ class Solution(Viewable):
     polished: bool = False  # whether the pricing kernel had to finish the solver's work
     _node: int | None = None  # set by `at`
     _source: Solution | None = None  # that this is a view of
+    _committed: Solution | None = None  # that this is, without its commitments
     _memo: Memo = attrs.field(init=False, factory=Memo)
 
     @property
@@ -161,6 +162,8 @@ class Solution(Viewable):
     def _values_at(self, node: int) -> Floats:
         if self._saved_values is not None:
             return frozen(self._saved_values[node])
+        if self._committed:
+            return self._committed._values_at(node)
         later = self.derived(_later_values)[node]
         return action_values(self.model._standard, self._certified, node, later)
 
@@ -265,8 +268,9 @@ class Solution(Viewable):
         notes += [_ON_AVERAGE] * bool(self.model.targets)
         polished = ", then polished" * self.polished
         title = (
-            f"Bound: {number(self.bound, 7)} {criterion.unit} "
-            f"({counted(self.model.n_arms, 'arm')}, solved by {self.solver}{polished})"
+            f"Bound: {number(self.bound, 7)} {self.whole.model._unit} "
+            f"({self.whole.model._words._counted(self.model.n_arms)}, "
+            f"solved by {self.solver}{polished})"
         )
         return View(title, ("budget", "limit", "used", "price"), rows, notes)
 

@@ -42,7 +42,9 @@ def standard_form(
         if own.share:
             limits[np.isinf(limits[:, place]), place] = 3 * own.share.arms(flat)
     budgets = limits[:, : len(model.budgets)]
-    np.maximum(budgets, _under_way(model), out=budgets, where=np.isinf(model.fines))
+    np.maximum(
+        budgets, _under_way(model), out=budgets, where=np.isinf(model.fines) & ~model.carries
+    )
     names = [*model._names, *_names_of(targets, model._names)]
     wide = with_columns(flat, costs, names, defaults=_default_rows(model))
     penalties = [*model.fines, *[penalty] * len(targets)]
@@ -62,7 +64,7 @@ def restated(
         )
     ]
     fixed = {"limits": limits, "n_targets": n_targets}
-    return model._alike(flat, fixed, budgets=budgets, targets=())
+    return model._derived(flat, fixed, budgets=budgets, targets=())
 
 
 def with_node_limits(model: Model, limits: Floats) -> Model:
@@ -102,7 +104,7 @@ def _under_way(model: Model) -> Floats:
     for node in range(graph.n_single):
         if node not in arms:
             continue
-        own, _, held, net, _ = model._conditions(int(graph.variants[node]))
+        own, _, held, net, *_ = model._conditions(int(graph.variants[node]))
         if held is None or not (running := arms.pop(node) * held.any(axis=1)).any():
             continue
         needs[node] = running @ held / graph.chances[node]

@@ -99,7 +99,7 @@ class _Reach:
         criterion, timed = model.criterion, model
         if not criterion.long_run:
             count = criterion.horizon or max(criterion.n_stages, _ENDLESS)
-            timed = model._alike(model.flat, horizon=count, discount=1)
+            timed = model._alike(horizon=count, discount=1, terminal=None)
         self._sides = list(sides_of(model.flat, timed.graph, shares, model.horizon is not None))
         self._sizes, budgets = _sizes(model, self._sides), timed.constraints[: len(model.budgets)]
         self._form = form = standard_form(timed, constraints=[*budgets, *self._sides])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import attrs
 
-from ..acting.policy import POLICIES, Policy, refusal_of
+from ..acting.policy import POLICIES, Policy, refusal_of, shown_to
 from ..acting.recipe import PolicyLike, Recipe
 from ..errors import PolicyError, SettingError
 from ..simulation.protocol import Protocol
@@ -26,7 +26,6 @@ def suitable(solution: Solution, protocol: Protocol) -> tuple[list[Recipe], dict
 
     Each is followed by the variants that it offers for this model.
     """
-    solution = solution._seen
     steps = protocol.length * protocol.replications
     most = max(_CHEAP_SECONDS, _CHEAP_FACTOR * Policy.effort(solution) * steps)
     recipes, left_out = [], {}
@@ -47,9 +46,10 @@ def suitable(solution: Solution, protocol: Protocol) -> tuple[list[Recipe], dict
         if reason := refusal_of(policy, solution):
             left_out[name] = reason
             continue
-        setup = policy.setup_effort(solution)
-        if admit(name, setup + steps * policy.effort(solution)):
-            for options, effort in policy.variants(solution).items():
+        shown = shown_to(policy, solution)
+        setup = policy.setup_effort(shown)
+        if admit(name, setup + steps * policy.effort(shown)):
+            for options, effort in policy.variants(shown).items():
                 admit(f"{name}:{options}", setup + steps * effort)
     return recipes, left_out
 

@@ -101,7 +101,9 @@ class Comparison(Viewable):
 
         table, bound = self.to_frame(), self.solution.bound
         steadied = table.assign(mean=bound - table["regret"], high=bound - table["regret_low"])
-        return comparison_figure(steadied, bound, self.best, self._missing, self._criterion.unit)
+        return comparison_figure(
+            steadied, bound, self.best, self._missing, self.solution.model._unit
+        )
 
     @property
     def _criterion(self) -> Criterion:
@@ -219,5 +221,7 @@ class Comparison(Viewable):
             self._idle._method(),
             *(f"Left out {quoted(name)}: {reason}" for name, reason in self.left_out.items()),
         ]
-        title = f"Reward {self._criterion.unit}, against a bound of {number(self.solution.bound)}"
+        title = (
+            f"Reward {self.solution.model._unit}, against a bound of {number(self.solution.bound)}"
+        )
         return View(title, list(table), list(zip(*table.values(), strict=True)), notes)

@@ -21,6 +21,7 @@ from ..support.arrays import Floats
 from ..support.memory import require_memory
 from ..support.parallel.threads import thread_count
 from ..support.presentation.text import counted
+from ..support.presentation.words import Words
 from ..support.settings import whole_number
 from .census import Census, doubt_about
 from .dispatch import run_cells
@@ -51,6 +52,7 @@ def forecast(
     workers: int | None = None,
     progress: bool | None = None,
     as_fitted: bool = False,
+    against: PolicyLike | None = None,
 ) -> pd.DataFrame:
     """What happens at each step from the start states, under `policy`.
 
@@ -65,7 +67,10 @@ def forecast(
 
     These are means over the runs. `low ` and `high ` before a name give the band that holds 90% of
     runs, and `idle ` gives the mean when doing nothing, on common random numbers. A last row shows
-    where the arms end up. `attrs` has the policy's name, the replications and the seed.
+    where the arms end up. `attrs` has the policy's name, the replications and the seed, and as
+    `spent` each budget's total over all the steps, with its band. `against` names another policy,
+    such as "worst-first", and adds `gain over NAME` with its band. If the model's words name its
+    steps, a last column has those names.
 
     If the model carries the evidence of a fit, each run draws its own plausible truth, while the
     policy still believes the fit. `attrs` then says what the `bands` allow for, and has the fit's
@@ -82,8 +87,9 @@ def forecast(
         replications = runs_to_make(solution, policy, census.steps, census.size)
     replications = _checked_runs(census, replications)
     protocol = Protocol.from_the_start(model, census.steps, replications, seed)
-    runs, idle_runs = _runs(
-        solution, [recipe, Recipe.of(IDLE)], protocol, census, workers, progress
+    rivals = [] if against is None else [Recipe.of(against)]
+    runs, idle_runs, *others = _runs(
+        solution, [recipe, Recipe.of(IDLE), *rivals], protocol, census, workers, progress
     )
     mean, idle = runs.mean(axis=0), idle_runs.mean(axis=0)
     low, high = np.clip(_band(runs), *census.possible(model))
@@ -94,10 +100,23 @@ def forecast(
     )
     for name, limits in zip(model._names, census.balances(model, mean).T, strict=True):
         table[f"limit: {name}"] = limits
-    gains = runs[..., -1] - idle_runs[..., -1]
-    table["gain"], (table["low gain"], table["high gain"]) = gains.mean(axis=0), _band(gains)
+    for name, own in zip(
+        ["gain", *(f"gain over {r.name}" for r in rivals)], [idle_runs, *others], strict=True
+    ):
+        gains = runs[..., -1] - own[..., -1]
+        table[name], (table[f"low {name}"], table[f"high {name}"]) = (
+            gains.mean(axis=0),
+            _band(gains),
+        )
+    if model.words and model.words.start is not None:
+        table[period_column(model.words)] = list(map(model.words.when, table.index))
+    totals = runs[:, :-1, -2 - len(model.budgets) : -2].sum(axis=1)
+    spent = np.vstack([totals.mean(axis=0), _band(totals).clip(0)]).T.tolist()
     doubt = None if as_fitted else doubt_about(solution)
     table.attrs = {"policy": recipe.name, "replications": replications, "seed": seed}
+    table.attrs["spent"] = dict(zip(model._names, spent, strict=True))
+    if model.words:
+        table.attrs["words"] = model.words._as_text()
     if model.evidence:
         table.attrs |= {"bands": _allowed_for(doubt), "warnings": model.evidence.warnings}
         table.attrs["truths drawn"] = doubt is not None
@@ -106,6 +125,25 @@ def forecast(
                 warnings.warn(message, WcmdpWarning, stacklevel=2)
     vet(solution, recipe, seed, workers)
     return table.rename_axis("step")
+
+
+def period_column(words: Words) -> str:
+    return "period" if words.step in ("arm", "step", "action", "chance") else words.step
+
+
+def running_down(model: Model, table: pd.DataFrame) -> list[str]:
+    """Why spending falls away as the horizon nears, if it does."""
+    spent = table.filter(regex="^spent: ").to_numpy()[:-1]
+    if model.horizon != len(spent) or len(spent) < 2 or model.flat.terminal is not None:
+        return []
+    if not (spent[-1] < 0.5 * spent[:-1].mean(axis=0)).any():
+        return []
+    words = model._words
+    return [
+        f"Spending falls away by {words.when(len(spent) - 1)}, because the plan counts nothing "
+        "after that, and late work has no time to pay back. To value what is left at the end, set "
+        "'terminal' to 'long run' in the settings, or give --terminal long-run."
+    ]
 
 
 def recommended(solution: Solution) -> str:

@@ -129,7 +129,9 @@ def least_budget_range(
     limits, steps = [], model.criterion.horizon or _LONG_RUN
     with Progress("Trying other plausible chances", draws) as progress:
         for stream in np.random.SeedSequence(seed).generate_state(draws).tolist():
-            other = model._with(doubt.draw(stream, steps).on_average(model.flat))
+            other = model._with(
+                doubt.draw(stream, steps).on_average(model._declared), terminal=None
+            )
             try:
                 limits.append(least_budget(other, name, solver=solver))
             except ModelError:

@@ -90,4 +90,4 @@ def solved(solution: object) -> Solution:
         raise SettingError(
             f"Expected a Solution, from model.solve(), not a {type(solution).__name__}."
         )
-    return solution.whole
+    return solution.whole._committed or solution.whole

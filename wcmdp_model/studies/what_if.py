@@ -59,7 +59,7 @@ class WhatIf(Viewable):
         """The bound and the simulated reward against the limit."""
         from ..drawing.plots import what_if_figure
 
-        policy, unit = self.results[0].policy, self.results[0].solution.model.criterion.unit
+        policy, unit = self.results[0].policy, self.results[0].solution.model._unit
         table = self.to_frame().assign(misses=[bool(result.missed) for result in self.results])
         return what_if_figure(table, self.budget, self.present, policy, unit)
 
@@ -83,7 +83,7 @@ class WhatIf(Viewable):
         title = f"Budget {quoted(self.budget)}, under policy {quoted(self.results[0].policy)}"
         rows = [list(map(number, row[:4])) for row in self._rows()]
         models = [result.solution.model for result in self.results]
-        notes = [f"Rewards are {models[0].criterion.unit}.", *self._target_notes()]
+        notes = [f"Rewards are {models[0]._unit}.", *self._target_notes()]
         if any(np.ptp(_by_stage(model, self.budget)) for model in models):
             notes.append("A limit that changes by step is shown as its mean.")
         return View(title, ("limit", "bound", "price", "simulated"), rows, notes, labels=0)

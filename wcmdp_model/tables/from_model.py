@@ -20,8 +20,9 @@ from ..support.arrays import Bools, Ints, offsets, owners, spread
 from ..support.atomic import refuse_to_overwrite
 from ..support.presentation.text import quoted
 from .budgets import budget_table
+from .commitments import commitment_table
 from .schema import OPTIONAL, WEIGHTS, cost_header
-from .settings import DEFAULTS
+from .settings import settings_table
 from .signal import signal_table
 from .sources import unrelated
 from .targets import target_table, weight_header
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 
 
 def tables_of(model: Model) -> dict[str, pd.DataFrame]:
-    arms, criterion = model.flat, model.criterion
+    arms, criterion = model._declared, model.criterion
     flat, bases, weights = weighting_of(arms)
     groups = _declared_groups(arms)
     group_types, group_weights = (
@@ -88,9 +89,10 @@ def tables_of(model: Model) -> dict[str, pd.DataFrame]:
         ),
         "budgets": budget_table(model._storable()["budgets"]),
     }
-    if not criterion.long_run:
-        values = np.array([getattr(criterion, name) for name in DEFAULTS], float)
-        tables["settings"] = pd.DataFrame({"setting": _categories(DEFAULTS), "value": values})
+    if not criterion.long_run or model.words or model.terminal:
+        tables["settings"] = settings_table(criterion, model.terminal, model.words)
+    if model.commitments:
+        tables["commitments"] = commitment_table(model.commitments)
     if flat.terminal is not None:
         tables["terminal"] = pd.DataFrame(
             {"type": types.take(owners(flat.first_state)), "state": states, "value": flat.terminal}

@@ -14,6 +14,7 @@ OPTIONAL: dict[str, tuple[str, ...]] = {
     "targets": ("target",),
     "evidence": ("part", "value"),
     "signal": ("value",),
+    "commitments": ("arm", "action"),
 }
 TARGET_COLUMNS = "target", "state", "action", "arm", "at_least", "at_most", "from_step", "weight"
 WEIGHTS = "cost_weight", "reward_weight"

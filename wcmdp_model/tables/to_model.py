@@ -24,7 +24,9 @@ from ..files.table import Column, Problems, Reading, Table
 from ..support.arrays import Bools, Floats, Ints, offsets
 from ..support.codes import first_rows, joint_codes
 from ..support.presentation.text import listing, quoted, unknown
+from ..support.presentation.words import Words
 from .budgets import read_budgets
+from .commitments import read_commitments
 from .durations import with_durations
 from .dynamics import Dynamics, read_dynamics
 from .evidence import read_evidence
@@ -104,6 +106,9 @@ def compile_tables(
         else []
     )
     evidence = read_evidence(tables["evidence"]) if "evidence" in tables else None
+    if "commitments" in tables:
+        words = settings.get("words") or Words()
+        settings["commitments"] = read_commitments(tables["commitments"], flat, horizon, words)
     return flat, budgets, settings | {"targets": targets, "evidence": evidence, "signal": signal}
 
 

@@ -8,11 +8,15 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from ...compiled.labels import GROUP
 from ...errors import SettingError
+from ...files.escaping import trimmed
 from ...files.numbers import numbers, reads_as_number
 from ...files.table import Problems, Reading, Table, Texts, Typed, as_text, header_key
+from ...files.writer import SOURCE_ID
 from ...support.arrays import Bools, Floats, Ints
 from ...support.presentation.text import quoted
+from ...tables.traits import spelt_as_given
 from .history import History
 from .layout import Layout
 
@@ -46,6 +50,8 @@ class Wanted:
     features: list[str] = attrs.field(converter=names_in)
     cost_weight: list[str] = attrs.field(converter=names_in)
     reward_weight: list[str] = attrs.field(converter=names_in)
+    keep: list[str] = attrs.field(converter=names_in)
+    group: str | None
 
     def columns(self, layout: Layout) -> list[str]:
         """All the columns to read, each once."""
@@ -57,6 +63,7 @@ class Wanted:
                     "depend on already. Leave it out."
                 )
         named = *self.features, *self.cost_weight, *self.reward_weight, layout.signal
+        named += *self.keep, self.group, *(() if layout.spells else layout.arm)
         return list(dict.fromkeys(filter(None, named)))
 
     def read(self, log: History, reading: Reading) -> list[list[Trait]]:
@@ -64,8 +71,21 @@ class Wanted:
         lists = dict.fromkeys(self.features), self.cost_weight, self.reward_weight
         return [[_read_trait(log, name, reading) for name in names] for names in lists]
 
+    def carried(self, log: History) -> dict[str, Texts]:
+        """For the table of arms: each arm's latest text, and its name as the log spells it."""
+        headers = {name: name for name in self.keep} | ({GROUP: self.group} if self.group else {})
+        traits = {key: _read_trait(log, name, None) for key, name in headers.items()}
+        columns = {
+            k: np.array([*t.labels, None], object)[t.codes[log.latest]] for k, t in traits.items()
+        }
+        for name in () if log.layout.spells else log.layout.arm:
+            spelt = spelt_as_given(log.columns[name].to_numpy()[log.latest])
+            if spelt.tolist() != list(map(trimmed, spelt)):
+                columns[SOURCE_ID + f": {name}" * (len(log.layout.arm) > 1)] = spelt
+        return columns
 
-def _read_trait(log: History, name: str, reading: Reading) -> Trait:
+
+def _read_trait(log: History, name: str, reading: Reading | None) -> Trait:
     """A blank takes the arm's value before it, or failing that its first value."""
     codes, distinct = pd.factorize(log.columns[name])
     texts = [cell if isinstance(cell, Typed) else as_text(cell).strip() for cell in distinct]
@@ -73,7 +93,9 @@ def _read_trait(log: History, name: str, reading: Reading) -> Trait:
     merged, labels = pd.factorize(np.array(given, object))
     codes = np.append(merged, -1)[codes]
     first_rows = log.columns.index[np.unique(codes, return_index=True)[1]][-len(labels) :]
-    values = _numbers(name, labels, first_rows.to_numpy()[: len(labels)], reading)
+    values = np.full(len(labels), np.nan)
+    if reading:
+        values = _numbers(name, labels, first_rows.to_numpy()[: len(labels)], reading)
     rows = np.concatenate([log.pairs.row, log.latest])
     arms = np.concatenate([log.pairs.arm, np.arange(len(log.arms))])
     known = pd.Series(codes[rows]).where(codes[rows] >= 0)

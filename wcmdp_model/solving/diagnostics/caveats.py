@@ -9,6 +9,7 @@ import numpy as np
 
 from ...compiled.flat import Block, FlatModel
 from ...compiled.limits import oversized_rows
+from ...compiled.variants import variant_table
 from ...support.arrays import Bools, Floats, Ints, owners
 from ...support.markov import strong_components
 from ...support.presentation.text import counted, listing, quoted
@@ -88,7 +89,10 @@ def _aimless(model: Model) -> str | None:
 
 
 def _unused_limits(model: Model) -> str | None:
-    if len(model._variants) > 1 and model.criterion.long_run:
+    if (
+        len(variant_table(model._declared, len(model.graph.chain.moves))) > 1
+        and model.criterion.long_run
+    ):
         return (
             "Some data vary by step, but the long-run bound counts only the last. Give the model a "
             "horizon or a discount to plan for them all, or a Signal if they come round again."

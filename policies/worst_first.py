@@ -1,0 +1,37 @@
+"""A baseline for current practice: the worst cases come first."""
+
+import numpy as np
+
+import wcmdp_model as wm
+from wcmdp_model.kernels import Floats, Ints
+
+from .common.ranked import IndexPolicy, IndexTables, advantages, index_tables
+
+__all__ = ["WorstFirstPolicy"]
+
+_LONGEST_JOB = 1000
+
+
+class WorstFirstPolicy(IndexPolicy):
+    """Serves first the arms with the lowest reward, each with the action that most raises its next.
+
+    An arm's reward is what it earns by idling. A job that lasts is judged by where it ends.
+    """
+
+    def _tables(self) -> IndexTables:
+        return self.current_solution.derived(_by_reward)
+
+    def _usable(self, states: Ints, limits: Floats) -> Floats:
+        return limits
+
+
+def _by_reward(solution: wm.Solution) -> IndexTables:
+    flat, held = solution.model.flat, solution.model.held
+    moves, rewards = flat.transitions(flat.block(0, flat.n_types)), flat.rewards[flat.idle_rows]
+    later, running = rewards.copy(), np.flatnonzero(held.any(axis=1) if held is not None else [])
+    onward = moves[flat.idle_rows[running]]
+    for _ in range(_LONGEST_JOB):
+        if np.allclose(ends := onward @ later, later[running], 1e-12, 0):
+            break
+        later[running] = ends
+    return index_tables(flat, advantages(flat, moves @ later), -flat.rewards[flat.row_idles])

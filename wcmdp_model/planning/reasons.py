@@ -1,0 +1,64 @@
+"""Why each arm on a work list is served, or is not."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled.conditions import Conditions
+from ..compiled.excess import best_rows
+from ..compiled.limits import room_for
+from ..solving.solution import Solution
+from ..support.arrays import Bools, Floats, Ints
+from ..support.presentation.text import quoted
+
+_NOTHING = "Nothing is worth doing in its present state."
+_NEGLIGIBLE = 1e-9  # of a typical reward
+
+
+def reasons(
+    solution: Solution,
+    conditions: Conditions,
+    states: Ints,
+    rows: Ints,
+    limits: Floats,
+    committed: Bools | None,
+    trials: Bools | None,
+) -> NDArray[np.object_]:
+    """`rows` are those that were taken, within the `limits` that the policy was offered."""
+    flat, words = solution.model.flat, solution.whole.model._words
+    gains = solution.row_values - solution.row_values[flat.row_idles]
+    best = best_rows(np.where(flat.costly, gains, -np.inf), flat.first_row)
+    left = np.maximum(room_for(limits) - flat.costs[rows].sum(axis=0), 0)
+
+    def explain(row: int, state: int, index: int) -> str:
+        wanted, needs = best[state], flat.costs[best[state]]
+        if conditions.held is not None and conditions.held[state].any() and not flat.costly[row]:
+            return "This work is under way, or is compulsory."
+        if row != flat.idle_rows[state]:
+            worth = gains[row] > _NEGLIGIBLE * flat.reward_scale
+            return (
+                f"It gains {words.amount(gains[row])} over waiting."
+                if worth
+                else "There is room for it."
+            )
+        if not flat.costly[wanted] or gains[wanted] <= _NEGLIGIBLE * flat.reward_scale:
+            return _NOTHING
+        action = quoted(flat.labels.actions[index][flat.actions[wanted]])
+        opening = f"Its best action is {action}, which would gain {words.amount(gains[wanted])}"
+        if not (short := needs > left).any():
+            return f"{opening}. It fits, but the budget is kept for better uses, or for a target."
+        budget = int(
+            np.argmax(np.divide(needs - left, needs, out=np.zeros(len(needs)), where=short))
+        )
+        name = flat.labels.budgets[budget]
+        amounts = (words.amount(own[budget], name, 1e-4 * needs[budget]) for own in (needs, left))
+        return f"{opening}. " + "The budget {} stopped it: it needs {}, and {} is left.".format(
+            quoted(name), *amounts
+        )
+
+    taken, arms, places = np.unique(rows, return_index=True, return_inverse=True)
+    here = (flat.arm_offsets + states)[arms]
+    found = np.array(list(map(explain, taken, here, flat.arm_types[arms])), object)[places]
+    for marked, text in (committed, "It was committed."), (trials, "It is a random trial."):
+        if marked is not None:
+            found[marked] = text
+    return found

@@ -1,0 +1,178 @@
+"""`programme`: each arm's likely work, step by step."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..acting.policy import require_support
+from ..acting.recipe import PolicyLike, Recipe
+from ..compiled.labels import GROUP, traits_of
+from ..errors import SettingError
+from ..simulation.protocol import Protocol
+from ..simulation.replication import Cell, observed
+from ..support.arrays import Floats, Ints
+from ..support.presentation.text import sentence, unknown
+from ..support.settings import whole_number
+from .census import Census, doubt_about
+from .dispatch import run_cells
+from .forecast import period_column, recommended, runs_to_make, steps_to_show
+from .simulate import solved
+from .ties import Dealer, shared_offsets, urgency
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..model import Model
+    from ..simulation.events import Observer
+    from ..solving.solution import Solution
+
+
+def programme(
+    solution: Solution,
+    policy: PolicyLike | None = None,
+    replications: int | None = None,
+    seed: int = 0,
+    *,
+    steps: int | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Each arm's likely work: a row for each `arm`, `step` and `action` other than idling.
+
+    `chance` is the share of runs in which that work is done. Each budget has the work's cost, and
+    `expected NAME` is that times the chance. The arms' other columns come along, such as `group`.
+
+    The runs are those of `forecast` with the same arguments, so the chances add up to its actions,
+    and the expected costs to its spending. Arms that the model cannot tell apart share their work
+    evenly, except that the worst reading comes first.
+    """
+    model = (solution := solved(solution)).model
+    policy = recommended(solution) if policy is None else policy
+    recipe, seed = Recipe.of(policy), whole_number(seed, "seed", 0)
+    require_support(recipe.policy, solution)
+    census = Census(model, steps_to_show(model, steps), None)
+    if replications is None:
+        replications = runs_to_make(solution, policy, census.steps, census.size)
+    runs = whole_number(replications, "replications", 1)
+    protocol, parts = Protocol.from_the_start(model, census.steps, runs, seed), dict[int, _Work]()
+    cells = [Cell(0, recipe, protocol, share, False, _work_in) for share in protocol.shares()]
+    options: dict[str, Any] = {"title": "Programming", "workers": workers, "progress": progress}
+    run_cells([solution], dict(enumerate(cells)), parts.__setitem__, **options)
+    table = _table(model, _Work.summed([parts[number] for number in sorted(parts)]), runs)
+    table.attrs = {"policy": recipe.name, "replications": runs, "seed": seed}
+    table.attrs["period"] = period_column(model._words)
+    return table
+
+
+def programme_totals(table: pd.DataFrame, by: str | None = None) -> pd.DataFrame:
+    """The expected jobs and costs of a `programme` by step, and by `group` or another column."""
+    if by is not None and by not in table:
+        raise SettingError(sentence(unknown("column", by, list(table))))
+    costs = [name for name in table if str(name).startswith("expected ")]
+    named = [name for name in table.columns[4:5] if table.attrs.get("period") == name]
+    keys = list(dict.fromkeys([*([by] if by else [GROUP] * (GROUP in table)), "step", *named]))
+    totals = table.groupby(keys, sort=True)[["chance", *costs]].sum()
+    return totals.rename(columns={"chance": "expected jobs"}).reset_index()
+
+
+def write_programme(
+    table: pd.DataFrame, path: str | os.PathLike[str], by: str | None = None
+) -> None:
+    """Write a `programme` as CSV; or as a workbook that is ready to filter, with its totals."""
+    from ..files.writer import write_table, write_workbook
+
+    if Path(path).suffix.lower() == ".xlsx":
+        write_workbook(path, {"programme": table, "totals": programme_totals(table, by)}, True)
+    else:
+        write_table(path, table)
+
+
+class _Work(NamedTuple):
+    keys: Ints  # [job]: its step, arm and action as one number
+    totals: Floats  # [job, the times that it was done and then its costs]
+
+    @classmethod
+    def summed(cls, parts: Sequence[_Work]) -> _Work:
+        keys, places = np.unique(np.concatenate([p.keys for p in parts]), return_inverse=True)
+        figures = np.vstack([part.totals for part in parts]).T
+        return cls(keys, np.column_stack([np.bincount(places, own, len(keys)) for own in figures]))
+
+
+def _shape(model: Model) -> tuple[int, int]:
+    return model.n_arms, int(model.flat.actions.max()) + 1
+
+
+def _work_in(solution: Solution, cell: Cell, observers: Sequence[Observer]) -> _Work:
+    from ..acting.referee import checked_rows
+    from ..simulation.loop import run
+
+    model, protocol, doubt = solution.model, cell.protocol, doubt_about(solution)
+    n_arms, n_actions = _shape(model)
+
+    offsets, order, parts = shared_offsets(model._standard.flat), _urgency(solution), []
+    for number in cell.replications:
+        dealer = Dealer(offsets, order, np.random.default_rng([protocol.seed, number]))
+        steps = run(solution, cell.recipe, protocol.steps, protocol.seed, number, {}, doubt)
+        for step in observed(steps, observers):
+            value = model.signal._position(step.signal) if model.signal else 0
+            variant = int(model._variants[min(step.t, len(model._variants) - 1), value])
+            flat = model._conditions(variant).flat
+            rows = checked_rows(flat, step.states, step.actions)
+            served = flat.costly[rows] | (rows != flat.row_idles[rows])
+            values = solution._seen.at(step.t, step.signal).row_values[rows]
+            dealer.deal(step.states, step.actions, values)
+            keys = (step.t * n_arms + dealer.arms[served]) * n_actions + step.actions[served]
+            parts.append(
+                _Work(keys, np.column_stack([np.ones(len(keys)), flat.costs[rows[served]]]))
+            )
+            dealer.forget(served | (step.states != step.next_states))
+    return _Work.summed(parts)
+
+
+def _urgency(solution: Solution) -> Floats:
+    """Of each arm, by the reading that it began with, if the model has those."""
+    import pandas as pd
+
+    from ..fitting.records.history import READING
+
+    flat = solution.model.flat
+    if READING not in flat.labels.traits:
+        return np.full(flat.n_arms, np.inf)
+    readings = pd.to_numeric(flat.labels.trait(READING, flat.arm_names()), errors="coerce")
+    return urgency(solution._seen.at(0), np.asarray(readings, float))
+
+
+def _table(model: Model, work: _Work, runs: int) -> pd.DataFrame:
+    import pandas as pd
+
+    flat, (n_arms, n_actions) = model.flat, _shape(model)
+    order = np.lexsort((-work.totals[:, 0], work.keys // (n_arms * n_actions)))
+    places, actions = np.divmod(work.keys[order], n_actions)
+    (steps, arms), totals = np.divmod(places, n_arms), work.totals[order]
+    names, lists = np.array(flat.arm_names(), object), flat.labels.actions
+    labels = [
+        lists[t][a] for t, a in zip(flat.arm_types[arms].tolist(), actions.tolist(), strict=True)
+    ]
+    columns: dict[str, Any] = {
+        "arm": names[arms],
+        "step": steps,
+        "action": np.fromiter(labels, object, len(labels)),
+        "chance": totals[:, 0] / runs,
+    }
+    if model.words and model.words.start is not None:
+        periods = np.array(list(map(model.words.when, range(steps.max(initial=0) + 1))), object)
+        columns[period_column(model.words)] = periods[steps]
+    costs: dict[str, Floats] = {}
+    for budget, own in zip(model.budgets, totals[:, 1:].T, strict=True):
+        if budget.within is None:
+            name = f"cost:{budget.name}" if budget.name in columns else budget.name
+            costs |= {name: own / totals[:, 0], f"expected {budget.name}": own / runs}
+    traits = {
+        k: own[arms] for k, own in traits_of(flat.labels, names).items() if k not in columns | costs
+    }
+    return pd.DataFrame(columns | traits | costs)
