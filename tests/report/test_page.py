@@ -37,7 +37,7 @@ def test_the_page_in_a_browser(tmp_path):
         assert not surprises
         assert page.inner_text("h1") == HOSTILE
         assert float(page.inner_text("#bound")) == pytest.approx(solution.bound, rel=1e-3)
-        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True, True]
+        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 3
         assert page.evaluate("document.documentElement.scrollWidth") <= 400
         assert "All 31 types together" in page.inner_text("body")
         assert f"{HOSTILE}\t10 of 10" in page.inner_text("body")

@@ -24,15 +24,16 @@ def page_of(solution, folder):
 
 def test_a_horizon_opens_with_the_forecast(tmp_path):
     page = page_of(orchard(horizon=6), tmp_path)
-    assert page.index('id="forecast"') < page.index("Recommendation") < page.index("step-prices")
+    assert page.index('id="forecast"') < page.index("Appendix") < page.index("step-prices")
     assert "Rewards are per arm over 6 steps;" in page
     assert "mean limit" in page
-    assert not re.search("per arm per step|long.run|Assumption|absorbing|warm-up", page)
+    assert "Spending falls away by step 5" in page
+    assert not re.search("per arm per step|the long.run|Assumption|absorbing|warm-up", page)
 
 
 def test_a_discount_has_its_own_words(tmp_path):
     page = page_of(orchard(discount=0.75), tmp_path)
-    assert page.index("Recommendation") < page.index('id="forecast"')
+    assert "discounted to today" in page[: page.index('id="forecast"')]
     assert "Rewards are per arm in total, discounted by 0.75 a step;" in page
     assert not re.search("per arm per step|long.run|Assumption|absorbing|warm-up", page)
 

@@ -10,23 +10,26 @@ from typing import TYPE_CHECKING, Any
 from ..acting.recipe import Recipe
 from ..analysis.diagnosis import diagnose
 from ..analysis.service import watch
-from ..drawing.forecast import plot_forecast
+from ..declare.built_labels import condition_of
+from ..drawing.forecast import answer_figure
 from ..drawing.style import rendered
 from ..model import Model
 from ..planning.plan import compare_for_daily_use
-from ..plugins import RECOMMENDED
-from ..simulation.length import Length, measured_length
+from ..plugins import PRACTICE, RECOMMENDED
+from ..simulation.length import measured_length
 from ..solving.diagnostics.caveats import long_run_caveat
-from ..studies.forecast import forecast, runs_to_make, steps_to_show
+from ..studies.forecast import forecast, running_down, runs_to_make, steps_to_show
+from ..studies.programme import programme
 from ..studies.simulate import solved
 from ..studies.study import check_study
 from ..studies.what_if import what_if
 from ..support.atomic import write_text
-from ..support.presentation.display import number, percent, with_range
-from ..support.presentation.text import counted, printable
+from ..support.presentation.display import number, percent
+from ..support.presentation.text import printable
+from .answer import Answer
 from .budgets import budgets, prices_by_step, prices_plot
 from .habits import MOST_TYPES, habits, passed_over
-from .targets import targets
+from .targets import aims, targets
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +37,7 @@ if TYPE_CHECKING:
 
     from ..solving.solution import Solution
 
+_MOST_CURVES = 4
 _CURVE_RUNS = 50  # for each point of a what-if curve, which needs less precision than a ranking
 
 
@@ -48,7 +52,11 @@ def write_report(
     seed: int = 0,
     workers: int | None = None,
 ) -> None:
-    """Write an HTML page for a manager. By default, `steps` suits the model's size."""
+    """Write one HTML page for a budget meeting, in the model's own words.
+
+    It opens with the condition reached, the spending and the gains. The other arguments are those
+    of `compare`, which picks the policy. By default, `steps` suits the model's size.
+    """
     import jinja2
 
     declared = model if isinstance(model, Model) else solved(model).model
@@ -63,10 +71,18 @@ def write_report(
     if replications is None:
         rough["replications"] = min(length["replications"], _CURVE_RUNS)
     quick = RECOMMENDED if Recipe.of(best.policy).policy.trains else best.policy
+    main = [budget.name for budget in solution.model.budgets if budget.within is None]
     sweeps = [
         what_if(solution, name, policy=quick, seed=seed, workers=workers, **rough)
-        for name in flat.labels.budgets
+        for name in main[:_MOST_CURVES]
     ]
+    steps = steps_to_show(solution.model)
+    runs = runs_to_make(solution, best.policy, steps)
+    runs = runs if replications is None else max(min(replications, runs), 2)
+    options: dict[str, Any] = {"replications": runs, "seed": seed, "workers": workers}
+    table = forecast(solution, best.policy, by=condition_of, against=PRACTICE, **options)
+    answer = Answer(solution.model, table, programme(solution, best.policy, **options))
+    words = solution.model._words
     notes = [*comparison._weakness(), *comparison.warnings, *diagnosis.warnings]
     notes += solution.model._fit_warnings
     if criterion.long_run and not diagnosis.holds:
@@ -77,7 +93,15 @@ def write_report(
     template = pages.from_string((resources.files(__package__) / "page.html").read_text("utf-8"))
     page = template.render(
         title=title,
-        size=f"{counted(flat.n_arms, 'arm')} of {counted(flat.n_types, 'type')}",
+        size=f"{words._counted(flat.n_arms)}, {answer.span}",
+        words=words,
+        unit=solution.model._unit,
+        answer=answer,
+        picture=answer_figure(table, next(iter(answer.budgets), None), words),
+        runs=runs,
+        ending=running_down(solution.model, table),
+        cuts=answer.cuts(solution, quick, options),
+        trust=_trust(solution.model, table),
         criterion=criterion,
         bound=solution.bound,
         comparison=comparison,
@@ -88,50 +112,38 @@ def write_report(
         budgets=budgets(best),
         carried=[budget.name for budget in solution.model.budgets if budget.carry_over],
         targets=targets(best),
+        aims=aims(best),
         sweeps=sweeps,
         habits=habits(flat, service),
         folded=flat.n_types > MOST_TYPES,
         passed_over=passed_over(flat, service),
         warnings=notes,
-        **_over_time(solution, best.policy, length, seed, workers),
+        **_prices_in_time(solution, steps),
     )
     write_text(path, page)
 
 
-def _over_time(
-    solution: Solution, policy: str, length: Length, seed: int, workers: int | None
-) -> dict[str, Any]:
-    """The parts of the page that go step by step.
-
-    In the long run all steps are alike, so only a fitted model needs them, for its range of gain.
-    """
-    long_run = solution.model.criterion.long_run
-    if long_run and not solution.model.evidence:
-        return {"forecast": None, "trust": None}
-    steps = steps_to_show(solution.model)
-    runs = runs_to_make(solution, policy, steps)
-    runs = runs if long_run else max(min(length["replications"], runs), 2)
-    table = forecast(solution, policy, replications=runs, seed=seed, workers=workers)
-    parts = {"forecast": plot_forecast(table), "runs": runs, "trust": _trust(table)}
-    if solution.prices and not long_run:
-        parts["step_prices"] = prices_by_step(solution, steps)
-        parts["prices_plot"] = prices_plot(solution, steps)
-    return parts
+def _prices_in_time(solution: Solution, steps: int) -> dict[str, Any]:
+    if solution.model.criterion.long_run or not solution.prices:
+        return {}
+    return {
+        "step_prices": prices_by_step(solution, steps),
+        "prices_plot": prices_plot(solution, steps),
+    }
 
 
-def _trust(table: pd.DataFrame) -> list[str] | None:
-    """For a fitted model: the range of the gain, and what that range allows for."""
+def _trust(model: Model, table: pd.DataFrame) -> list[str]:
+    """What the ranges allow for, and what they leave out."""
+    opening = "Each range holds nine outcomes in ten."
     if "bands" not in table.attrs:
-        return None
-    last = table.iloc[-1]
-    gain, span = with_range(last["gain"], last["low gain"], last["high gain"])
-    claim = " So no gain can be claimed." * bool(last["low gain"] <= 0)
+        return [
+            f"{opening} The ranges allow for luck alone. They take the model's chances, costs and "
+            "rewards as exact, so the plan is only as good as those figures."
+        ]
     return [
-        f"Over {counted(len(table) - 1, 'step')}, the gain over doing nothing is about {gain} for "
-        f"each arm. Nine times in ten it lies from {span}.{claim}",
-        table.attrs["bands"],
-        "The other figures on this page take the fitted chances as exact, so their last digits "
-        "mean little. To test the fit against its own records, run wcmdp backtest.",
+        f"{opening} {model._words._said(table.attrs['bands'])}",
+        "The figures in the appendix take the fitted chances as exact, so their last digits mean "
+        "little. To test the fit against its own records, run wcmdp backtest.",
     ]
 
 
