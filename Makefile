@@ -19,7 +19,7 @@ test-lowest: .venv-lowest/ready
 lint: .venv/ready
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
-	.venv/bin/mypy --strict wcmdp_model solvers policies examples
+	.venv/bin/mypy --strict wcmdp_model solvers policies examples app
 	.venv/bin/lint-imports
 
 bench: .venv/ready
@@ -32,7 +32,7 @@ bench: .venv/ready
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
-	.venv/bin/python -m pip install --quiet --no-compile --editable ".[dask,gym,test,lint]"
+	.venv/bin/python -m pip install --quiet --no-compile --editable ".[app,dask,gym,test,lint]"
 	touch $@
 
 # Each direct dependency is pinned to its floor in pyproject.toml. All else is at its newest.
@@ -40,5 +40,5 @@ bench: .venv/ready
 	$(PYTHON) -m venv --clear .venv-lowest
 	$(PYTHON) .ci/floors.py > .venv-lowest/floors.txt
 	.venv-lowest/bin/python -m pip install --quiet --no-compile \
-		--constraint .venv-lowest/floors.txt --editable ".[dask,gym]" hypothesis pytest pytest-xdist
+		--constraint .venv-lowest/floors.txt --editable ".[app,dask,gym]" hypothesis pytest pytest-xdist
 	touch $@

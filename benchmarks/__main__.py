@@ -3,6 +3,7 @@
 import sys
 
 from . import (
+    app,
     crews,
     daily,
     decisions,
@@ -44,6 +45,7 @@ BENCHMARKS = {
     "bands": trust.bands,
     "gains": trust.gains,
     "evidence": trust.costs,
+    "app": app.what_ifs_and_pages,
     "startup": startup.first_runs,
 }
 

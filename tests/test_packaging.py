@@ -8,7 +8,8 @@ import sys
 
 import pytest
 
-from helpers import ROOT
+from helpers import ROOT, workshop
+from serving import Served
 
 PLUGIN_PROJECT = """
 [project]
@@ -50,7 +51,7 @@ def site(tmp_path_factory):
 
 def test_the_wheel_holds_every_file_under_its_own_names(site):
     folders = {"wcmdp_model": "wcmdp_model"}
-    folders |= {f"wcmdp_{name}": name for name in ("solvers", "policies", "examples")}
+    folders |= {f"wcmdp_{name}": name for name in ("solvers", "policies", "examples", "app")}
 
     def files(folder):
         paths = (path.relative_to(folder) for path in folder.rglob("*.*"))
@@ -74,3 +75,18 @@ def test_a_strangers_plugins_work_with_no_change_here(site, tmp_path):
     assert found["bound"] == pytest.approx(1.405115)
     assert "no_such_module" in wcmdp("list")
     assert "Bound" in wcmdp("solve machines.py")
+
+
+def test_the_app_starts_from_the_wheel(site, tmp_path):
+    workshop().save(tmp_path / "shop")
+    command, environment = (
+        [sys.executable, site / "bin/wcmdp"],
+        os.environ | {"PYTHONPATH": str(site)},
+    )
+    with Served("shop", command, cwd=tmp_path, env=environment) as served:
+        assert served.call("GET", f"/?token={served.token}") == (
+            200,
+            (site / "wcmdp_app/index.html").read_bytes(),
+        )
+        assert served.call("GET", "/api/model")[1]["size"] == 10
+        assert served.call("GET", "/plotly.js")[0] == 200

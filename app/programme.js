@@ -1,0 +1,49 @@
+// The programme, a page at a time, and one arm of it.
+
+import { $, button, fillSelect, fillTable, number, percent } from "./dom.js";
+import { ask, handler } from "./server.js";
+
+export const stepsOf = ({ summary }) => summary.periods.slice(0, -1).map((period, step) => [step, period]);
+
+// `starts` has the row after which each page so far begins. `commit` takes an arm, a step and an action.
+export async function showProgramme(model, scenario, commit, starts = [0]) {
+  const step = fillSelect($("#when"), [["", `every ${model.words.step}`], ...stepsOf(scenario)]).value;
+  const query = new URLSearchParams({ search: $("#search").value, step, after: starts.at(-1) });
+  const { columns, rows, next, unserved } = await ask(`scenarios/${scenario.key}/programme?${query}`);
+  const link = (name, arm) => button(name, handler(() => showArm(scenario, arm, commit)), "link");
+  const repeats = (k) => k === 4 && rows[0]?.cells[4] === scenario.summary.periods[rows[0]?.cells[1]];
+  const shown = [...columns.keys()].filter((k) => k > 3 && !repeats(k) && !/^(expected |source id)/.test(columns[k]));
+  const text = (cell) => (typeof cell === "number" ? number(cell) : cell ?? "");
+  fillTable(
+    $("#rows"),
+    [model.words.arm, model.words.step, "work", "chance", ...shown.map((k) => columns[k])],
+    rows.map(({ arm, cells }) => [
+      link(cells[0], arm), scenario.summary.periods[cells[1]], cells[2], percent(cells[3]), ...shown.map((k) => text(cells[k])),
+    ]),
+    (k) => k === 3 || typeof rows[0]?.cells[shown[k - 4]] === "number",
+  );
+  const others = unserved.flatMap(({ name, arm }, k) => [k ? ", " : "No work is likely for: ", link(name, arm)]);
+  $("#unserved").replaceChildren(...(rows.length || others.length ? others : ["Nothing matches."]));
+  const turn = (to) => handler(() => showProgramme(model, scenario, commit, to));
+  Object.assign($("#previous"), { disabled: starts.length === 1, onclick: turn(starts.slice(0, -1)) });
+  Object.assign($("#next"), { disabled: next === null, onclick: turn([...starts, next]) });
+}
+
+async function showArm(scenario, number, commit) {
+  const arm = await ask(`scenarios/${scenario.key}/arms/${number}`);
+  const { periods } = scenario.summary;
+  $("#arm-name").textContent = arm.name;
+  $("#arm-details").textContent = arm.details.filter(([, text]) => text).map((pair) => pair.join(": ")).join(" · ");
+  $("#arm-reason").textContent = `For ${periods[0]} it gets “${arm.action}”. ${arm.reason}`;
+  const work = arm.work.map(([step, action, chance]) => [periods[step], action, percent(chance)]);
+  fillTable($("#arm-work"), work.length ? ["when", "likely work", "chance"] : [], work, (k) => k === 2);
+  const likeliest = arm.work.toSorted((a, b) => b[2] - a[2])[0] ?? [0, arm.actions.at(-1)];
+  fillSelect($("#commit-step"), stepsOf(scenario), likeliest[0]);
+  fillSelect($("#commit-action"), arm.actions.map((action) => [action, action]), likeliest[1]);
+  $("#commit").onsubmit = handler(() => {
+    $("#arm").close();
+    return commit(arm.name, Number($("#commit-step").value), $("#commit-action").value);
+  });
+  $("#close").onclick = () => $("#arm").close();
+  $("#arm").showModal();
+}

@@ -1,0 +1,56 @@
+"""Starts the app on this machine's loopback address."""
+
+import importlib.util
+import secrets
+import signal
+import sys
+import webbrowser
+from collections.abc import Callable
+from pathlib import Path
+
+import waitress
+
+import wcmdp_model as wm
+
+from .guards import MOST_BYTES
+from .routes import create_app
+from .scenarios import Scenarios
+from .worker import Worker
+
+if importlib.util.find_spec("plotly") is None:
+    raise ModuleNotFoundError(name="plotly")
+
+_LOOPBACK = "127.0.0.1"
+
+
+def serve(
+    model: wm.Model,
+    load: Callable[[], wm.Model],
+    title: str,
+    stamp: str,
+    folder: Path,
+    port: int,
+    browser: bool,
+) -> None:
+    """Serve until interrupted. The worker's process calls `load` for its own copy of `model`."""
+    scenarios, token = Scenarios(folder, stamp), secrets.token_urlsafe(24)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    worker = Worker(load)
+    try:
+        app = create_app(model, title, scenarios, worker, token)
+        try:
+            server = waitress.create_server(
+                app, host=_LOOPBACK, port=port, threads=8, max_request_body_size=2 * MOST_BYTES
+            )
+        except OSError as error:
+            raise wm.SettingError(
+                f"Port {port} cannot be used: {error.strerror}. Give --port 0 for any free one."
+            ) from None
+        address = f"http://{_LOOPBACK}:{server.effective_port}/?token={token}"
+        print(f"Open {address}", flush=True)
+        print(f"Scenarios are kept in {folder}. Press Ctrl+C to stop.", flush=True)
+        if browser:
+            webbrowser.open(address)
+        server.run()
+    finally:
+        worker.stop()

@@ -1,0 +1,41 @@
+"""`wcmdp app` in a process of its own, on a free loopback port."""
+
+import http.client
+import json
+import subprocess
+import sys
+from urllib.parse import urlsplit
+
+
+class Served:
+    def __init__(self, model, command=(sys.executable, "-m", "wcmdp_model"), **options):
+        line = [*command, "app", model, "--port", "0", "--no-browser"]
+        self.process = subprocess.Popen(line, stdout=subprocess.PIPE, text=True, **options)
+        self.address = self.process.stdout.readline().removeprefix("Open ").strip()
+        parts = urlsplit(self.address)
+        self.port, self.token = parts.port, parts.query.removeprefix("token=")
+
+    def call(self, method, path, body=None, **headers):
+        """Gives the status, and the body, which is parsed if it is JSON."""
+        sent = {"X-Token": self.token, "Content-Type": "application/json"} | headers
+        connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)
+        connection.request(method, path, body and json.dumps(body), sent)
+        response = connection.getresponse()
+        content = response.read()
+        connection.close()
+        is_json = response.getheader("Content-Type") == "application/json"
+        return response.status, json.loads(content) if is_json else content
+
+    def solve(self, name, **changes):
+        status = {"state": "running", "stage": "Starting"}
+        assert self.call("POST", "/api/scenarios", {"name": name, "changes": changes})[0] == 202
+        while status["state"] == "running":
+            status = self.call("GET", f"/api/job?stage={status['stage'].replace(' ', '+')}")[1]
+        return status
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.terminate()
+        self.process.communicate(timeout=30)
