@@ -23,6 +23,7 @@ lint: .venv/ready
 	.venv/bin/lint-imports
 
 bench: .venv/ready
+	.venv/bin/python -m pip install --quiet --editable ".[bench]"
 	.venv/bin/python -m benchmarks $(ONLY)
 
 .venv-demo/ready: pyproject.toml

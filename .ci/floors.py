@@ -6,6 +6,6 @@ from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-for requirement in project["dependencies"] + extras["dask"] + extras["gym"]:
+for requirement in project["dependencies"] + extras["app"] + extras["dask"] + extras["gym"]:
     name, floor = re.sub(r"\[.*\]", "", requirement).split(">=")
     print(f"{name}=={floor}")

@@ -5,24 +5,25 @@ import { ask, handler } from "./server.js";
 
 export const stepsOf = ({ summary }) => summary.periods.slice(0, -1).map((period, step) => [step, period]);
 
-// `starts` has the row after which each page so far begins. `commit` takes an arm, a step and an action.
+// `starts` has the row at which each page so far begins. `commit` takes an arm, a step and an action.
 export async function showProgramme(model, scenario, commit, starts = [0]) {
   const step = fillSelect($("#when"), [["", `every ${model.words.step}`], ...stepsOf(scenario)]).value;
-  const query = new URLSearchParams({ search: $("#search").value, step, after: starts.at(-1) });
+  const query = new URLSearchParams({ search: $("#search").value, step, start: starts.at(-1) });
   const { columns, rows, next, unserved } = await ask(`scenarios/${scenario.key}/programme?${query}`);
+  const first = rows[0]?.[1] ?? [];
   const link = (name, arm) => button(name, handler(() => showArm(scenario, arm, commit)), "link");
-  const repeats = (k) => k === 4 && rows[0]?.cells[4] === scenario.summary.periods[rows[0]?.cells[1]];
+  const repeats = (k) => k === 4 && first[4] === scenario.summary.periods[first[1]];
   const shown = [...columns.keys()].filter((k) => k > 3 && !repeats(k) && !/^(expected |source id)/.test(columns[k]));
   const text = (cell) => (typeof cell === "number" ? number(cell) : cell ?? "");
   fillTable(
     $("#rows"),
     [model.words.arm, model.words.step, "work", "chance", ...shown.map((k) => columns[k])],
-    rows.map(({ arm, cells }) => [
+    rows.map(([arm, cells]) => [
       link(cells[0], arm), scenario.summary.periods[cells[1]], cells[2], percent(cells[3]), ...shown.map((k) => text(cells[k])),
     ]),
-    (k) => k === 3 || typeof rows[0]?.cells[shown[k - 4]] === "number",
+    (k) => k === 3 || typeof first[shown[k - 4]] === "number",
   );
-  const others = unserved.flatMap(({ name, arm }, k) => [k ? ", " : "No work is likely for: ", link(name, arm)]);
+  const others = unserved.flatMap(([arm, name], k) => [k ? ", " : "No work is likely for: ", link(name, arm)]);
   $("#unserved").replaceChildren(...(rows.length || others.length ? others : ["Nothing matches."]));
   const turn = (to) => handler(() => showProgramme(model, scenario, commit, to));
   Object.assign($("#previous"), { disabled: starts.length === 1, onclick: turn(starts.slice(0, -1)) });

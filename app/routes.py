@@ -123,7 +123,7 @@ def _add_scenarios(
     def rows(key: str) -> Any:
         search = request.args.get("search", "").strip()
         return programme.page(
-            _results(scenarios, key), search, _whole("step"), _whole("after") or 0
+            _results(scenarios, key), search, _whole("step"), _whole("start") or 0
         )
 
     @app.get(f"/api/scenarios/<key>/arms/<int(max={_LARGEST_ROW}):number>")

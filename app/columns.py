@@ -1,0 +1,67 @@
+"""A table on disk, column by column, so that a few rows are read in the same time at any size.
+
+A column of text is stored as a code for each row, and its distinct texts end to end.
+"""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+_END = "\0"  # of each text
+
+
+def write_columns(folder: Path, table: pd.DataFrame) -> None:
+    """Files are numbered, since the columns' names are the user's own text."""
+    folder.mkdir()
+    for number, (_, column) in enumerate(table.items()):
+        cells = column.to_numpy()
+        if cells.dtype.kind not in "fi":
+            cells, texts = pd.factorize(cells, use_na_sentinel=False)
+            joined = _END.join([*(str(text).replace(_END, " ") for text in texts), ""])
+            letters = np.frombuffer(joined.encode("utf-8", "replace"), np.uint8)
+            np.save(folder / f"{number}.texts.npy", letters)
+            np.save(folder / f"{number}.starts.npy", np.append(0, np.flatnonzero(letters == 0) + 1))
+        np.save(folder / f"{number}.npy", cells)
+    (folder / "about.json").write_text(json.dumps([list(table), table.attrs]), "utf-8")
+
+
+class Columns:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.names, self.attrs = json.loads((folder / "about.json").read_text("utf-8"))
+
+    def numbers(self, column: int) -> NDArray[Any]:
+        """Its cells, or their codes."""
+        return self._open(f"{column}")
+
+    def is_text(self, column: int) -> bool:
+        return (self._folder / f"{column}.texts.npy").exists()
+
+    def cells(self, column: int, rows: NDArray[Any] | slice) -> list[Any]:
+        cells: list[Any] = self.numbers(column)[rows].tolist()
+        if not self.is_text(column):
+            return cells
+        letters, starts = self._open(f"{column}.texts"), self._open(f"{column}.starts")
+        texts = {c: letters[starts[c] : starts[c + 1] - 1].tobytes().decode() for c in set(cells)}
+        return [texts[code] for code in cells]
+
+    def rows(self, rows: NDArray[Any] | slice) -> list[tuple[Any, ...]]:
+        return list(zip(*(self.cells(k, rows) for k in range(len(self.names))), strict=True))
+
+    def containing(self, column: int, text: str) -> NDArray[np.bool_]:
+        """Which rows have `text` in this column, in any case."""
+        joined = self._open(f"{column}.texts").tobytes().decode().casefold()
+        found, code, place = np.zeros(joined.count(_END) + 1, bool), 0, 0
+        for match in re.finditer(re.escape(text.casefold()), joined):
+            code, place = code + joined.count(_END, place, match.start()), match.start()
+            found[code] = True
+        matches: NDArray[np.bool_] = found[self.numbers(column)]
+        return matches
+
+    def _open(self, name: str) -> NDArray[Any]:
+        return np.asarray(np.load(self._folder / f"{name}.npy", "r", allow_pickle=False))
