@@ -1,12 +1,14 @@
 """Run compiled work on several cores."""
 
+import collections
 import contextlib
+import functools
 import math
 import os
 import queue
 import threading
 from collections.abc import Callable, Collection, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from .. import cgroups
@@ -54,8 +56,45 @@ def thread_map(
     """`function` of each item. After an error or Ctrl-C, `stop` is set and no more items start."""
     if threads == 1 or len(items) <= 1:
         return list(map(function, items))
+    if stop is None:
+        return _with_helpers(function, items, threads)
     with ThreadPoolExecutor(threads) as pool:
         return run_all(pool, function, items, stop)
+
+
+def _with_helpers(
+    function: Callable[[_Item], _Value], items: Sequence[_Item], threads: int
+) -> list[_Value]:
+    """For short tasks. This thread works too, and never waits for a helper that has not begun."""
+    waiting, results = collections.deque(range(len(items))), dict[int, _Value]()
+
+    def work() -> None:
+        try:
+            while (number := _next(waiting)) is not None:
+                results[number] = function(items[number])
+        finally:
+            waiting.clear()
+
+    helpers = [_helpers(os.getpid()).submit(work) for _ in range(min(threads, len(items)) - 1)]
+    try:
+        work()
+    finally:
+        wait(begun := [helper for helper in helpers if not helper.cancel()])
+    for helper in begun:
+        helper.result()
+    return [results[number] for number in range(len(items))]
+
+
+def _next(waiting: collections.deque[int]) -> int | None:
+    with contextlib.suppress(IndexError):
+        return waiting.popleft()
+    return None
+
+
+@functools.cache
+def _helpers(_process: int) -> ThreadPoolExecutor:
+    """They are kept, since starting a thread takes longer than many a task. A fork has its own."""
+    return ThreadPoolExecutor(max(_usable_cores(), _MOST_THREADS), "wcmdp")
 
 
 def run_all(
