@@ -25,6 +25,13 @@ class ByNext(NamedTuple):
     of: _ByState
 
 
+class _Resolved(NamedTuple):
+    """A row of a matrix, which needs no look-up of labels."""
+
+    next_states: tuple[int, ...]
+    chances: tuple[float, ...]
+
+
 class SlipError(Exception):
     """A mistake whose place the caller adds."""
 
@@ -141,6 +148,8 @@ class Reader:
         return _of_the_state(to, "to") if callable(to) else lambda state: to
 
     def distribution(self, move: Any) -> _Move:
+        if isinstance(move, _Resolved):
+            return move
         if not isinstance(move, Mapping):
             return (self.position(move, "next state"),), (1.0,)
         entries = sorted(
@@ -188,10 +197,15 @@ class Reader:
     def _matrix(self, to: Any) -> _ByState:
         matrix = self._square(to, "to")
 
-        def move(state: Hashable) -> dict[Hashable, float]:
-            row = slice(*matrix.indptr[self.index[state] :][:2])
-            labels = (self.states[target] for target in matrix.indices[row])
-            return dict(zip(labels, matrix.data[row].tolist(), strict=True))
+        matrix.data = np.where(is_zero(matrix.data), 0.0, matrix.data)
+        matrix.eliminate_zeros()
+        starts, targets, chances = (
+            a.tolist() for a in (matrix.indptr, matrix.indices, matrix.data)
+        )
+
+        def move(state: Hashable) -> _Resolved:
+            row = slice(starts[position := self.index[state]], starts[position + 1])
+            return _Resolved(tuple(targets[row]), tuple(chances[row]))
 
         return move
 
