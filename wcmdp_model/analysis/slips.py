@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..compiled.flat import FlatModel
-from ..solving.structure import is_dense, reachable, state_graph
+from ..solving.structure import is_well_connected, reachable, state_graph
 from ..support.arrays import Bools, spread
 from ..support.presentation.display import number
 from ..support.presentation.text import counted, quoted
@@ -61,7 +61,7 @@ def _odd_states(flat: FlatModel) -> tuple[Bools, Bools]:
     starts, unreachable, absorbing = np.zeros((3, flat.n_states), bool)
     starts[flat.first_state[flat.group_types] + flat.group_starts] = True
     for block in flat.blocks():
-        if not is_dense(block):
+        if not is_well_connected(flat, block):
             every_row = np.ones(block.first_row[-1], bool)
             graph = state_graph(flat.transitions(block), block, every_row)
             reached = reachable(graph, starts[block.states])

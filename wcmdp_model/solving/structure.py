@@ -7,36 +7,44 @@ import numpy as np
 import scipy
 
 from ..compiled.flat import Block, FlatModel
-from ..support.arrays import Bools, Floats, Ints, owners, spread
-from ..support.markov import strong_components
+from ..support.arrays import Bools, Floats, Ints, spread
+from ..support.markov import averaging, strong_components
 
 _SIGNIFICANT = 1e-7  # a smaller frequency may be a solver's noise
 _MOST_PASSES = 20  # a long chain sheds one state a pass; stopping early only keeps more rows
 
 
 def sparse_blocks(flat: FlatModel, frequencies: Floats) -> Iterator[tuple[Block, Bools, Bools]]:
-    """Each block that is not dense, the states that the LP uses, and those where arms start."""
+    """Each block that is not well connected, the states that the LP uses, and the start states."""
     starts = np.zeros(flat.n_states, bool)
     starts[flat.first_state[flat.group_types] + flat.group_starts] = True
     for block in flat.blocks():
-        if not is_dense(block):
+        if not is_well_connected(flat, block):
             used = np.add.reduceat(frequencies[block.rows], block.first_row[:-1]) > _SIGNIFICANT
             yield block, used, starts[block.states]
 
 
-def is_dense(block: Block) -> bool:
-    """Whether every action can lead to every state, so that the structure is not in question."""
-    rows = np.diff(block.first_row[block.first_state])
-    return bool(block.first_entry[-1] == rows @ np.diff(block.first_state))
+def is_well_connected(flat: FlatModel, block: Block) -> bool:
+    """Whether each type's states all communicate, and one can stay put. Nothing is then amiss."""
+    return bool(flat.derived(_well_connected)[block.types].all())
+
+
+def _well_connected(flat: FlatModel) -> Bools:
+    found = np.ones(flat.n_types, bool)
+    for block in flat.blocks():
+        rows, starts = np.diff(block.first_row[block.first_state]), block.first_state[:-1]
+        if block.first_entry[-1] < rows @ np.diff(block.first_state):  # it is not dense
+            graph = state_graph(flat.transitions(block), block, np.ones(rows.sum(), bool))
+            classes = strong_components(graph)
+            one = np.minimum.reduceat(classes, starts) == np.maximum.reduceat(classes, starts)
+            found[block.types] = one & np.logical_or.reduceat(graph.diagonal() > 0, starts)
+    return found
 
 
 def state_graph(moves: Any, block: Block, rows: Bools) -> Any:
     """The sparse [state, next] graph of the moves that `rows` allow."""
-    kept = spread(rows, block.first_entry)
-    sources = spread(owners(block.first_row), block.first_entry)[kept]
-    size = moves.shape[1]
-    edges = sources, moves.indices[kept]
-    return scipy.sparse.csr_array((np.ones(len(sources)), edges), (size, size))
+    pattern = scipy.sparse.csr_array((np.ones(moves.nnz), moves.indices, moves.indptr), moves.shape)
+    return averaging(rows.astype(float), block.first_row) @ pattern
 
 
 def reachable(graph: Any, sources: Bools) -> Bools:

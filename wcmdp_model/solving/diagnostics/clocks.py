@@ -6,7 +6,7 @@ import scipy
 from ...compiled.flat import FlatModel
 from ...support.arrays import owners
 from ...support.markov import TRANSIENT, recurrent_classes
-from ..structure import is_dense, state_graph
+from ..structure import is_well_connected, state_graph
 
 
 def clock_periods(flat: FlatModel) -> dict[int, int]:
@@ -17,7 +17,7 @@ def clock_periods(flat: FlatModel) -> dict[int, int]:
     """
     periods: dict[int, int] = {}
     for block in flat.blocks():
-        if is_dense(block):
+        if is_well_connected(flat, block):
             continue
         graph = state_graph(flat.transitions(block), block, np.ones(block.first_row[-1], bool))
         home = recurrent_classes(graph)
