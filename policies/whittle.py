@@ -24,8 +24,9 @@ from .common.ranked import IndexPolicy, IndexTables, advantages, index_tables
 
 __all__ = ["WhittlePolicy"]
 
-MOST_STATES = 1000  # the work is cubic
-_TINY = 1e-9
+MOST_STATES = 5000  # the work is cubic
+_DELAY = 96  # updates, which are then made together as one product of matrices
+_TINY, _SINGULAR = 1e-9, 1e13
 _TINY_IN_A_TIE = 1e-12  # the discount parts the two sides by only 10⁻⁷ of their size
 _DISCOUNT = 1 - 1e-7
 
@@ -125,15 +126,16 @@ def _sweep(
     types, size = np.arange(len(costs)), costs.shape[1]
     system, change = np.eye(size) - moves[1], moves[1] - moves[0]
     system[..., 0], change[..., 0] = 1, 0  # the gain takes the column of state 0, whose bias is 0
-    singular = np.linalg.cond(system, 1) > 1e13
-    system[singular] = np.eye(size)
-    effects = change @ np.linalg.inv(system)  # of a reward in each state, on each state's a
+    inverse, singular = _inverted(system)
+    effects = change @ inverse  # of a reward in each state, on each state's a
+    del system, change, inverse
     a = rewards[1] - rewards[0] + np.einsum("tij,tj->ti", effects, rewards[1])
     b = costs + np.einsum("tij,tj->ti", effects, costs)
     acting, price = costs > 0, np.full(len(costs), -1e12)
     indices = np.where(acting, np.inf, -np.inf)
     indexable = ~(acting & (b < -100 * _TINY)).any(axis=1)  # such a state idles at a very low price
     tied = np.zeros(len(costs), bool)
+    delayed = _Delayed(effects)
     for _ in range(size):
         level = np.abs(b) <= tiny
         tied |= (level & (np.abs(a) <= tiny) & (costs > 0)).any(axis=1)
@@ -147,9 +149,52 @@ def _sweep(
         live = np.isfinite(price)
         indices[types[live], state[live]] = price[live]
         acting[types[live], state[live]] = False
-        pivot = np.where(live & acting.any(axis=1), 1 + effects[types, state, state], np.inf)
+        column, row = delayed.cross(state)
+        pivot = np.where(live & acting.any(axis=1), 1 + column[types, state], np.inf)
         singular |= np.abs(pivot) < 1e-11
-        column = effects[types, :, state] / np.where(singular, np.inf, pivot)[:, None]
+        column /= np.where(singular, np.inf, pivot)[:, None]
         a, b = a - column * a[types, state, None], b - column * b[types, state, None]
-        effects -= column[:, :, None] * effects[types, state][:, None, :]
+        delayed.subtract(column, row)
     return indices, indexable, singular, tied
+
+
+def _inverted(systems: Floats) -> tuple[Floats, Bools]:
+    """The inverses, with the identity for the matrices that are singular; and which those are."""
+    try:
+        inverses = np.linalg.inv(systems)
+        norms = [np.abs(own).sum(axis=1).max(axis=1) for own in (systems, inverses)]
+        singular = ~(norms[0] * norms[1] <= _SINGULAR)
+    except np.linalg.LinAlgError:
+        singular = np.linalg.cond(systems, 1) > _SINGULAR
+        systems[singular] = np.eye(systems.shape[1])
+        inverses = np.linalg.inv(systems)
+    if singular.any():
+        inverses[singular] = np.eye(systems.shape[1])
+    return np.asarray(inverses, float), singular
+
+
+class _Delayed:
+    """Matrices [type, row, column] under rank-one updates, which one by one would be slow."""
+
+    def __init__(self, matrices: Floats) -> None:
+        count, size, _ = matrices.shape
+        self._matrices, self._types, self._held = matrices, np.arange(count), 0
+        self._columns, self._rows = np.empty((2, count, min(size, _DELAY), size))
+
+    def cross(self, states: Ints) -> tuple[Floats, Floats]:
+        """For each type, the column and the row of one state."""
+        types, columns, rows = (
+            self._types,
+            self._columns[:, : self._held],
+            self._rows[:, : self._held],
+        )
+        column = self._matrices[types, :, states] - (rows[types, None, :, states] @ columns)[:, 0]
+        return column, self._matrices[types, states] - (columns[types, None, :, states] @ rows)[
+            :, 0
+        ]
+
+    def subtract(self, column: Floats, row: Floats) -> None:
+        self._columns[:, self._held], self._rows[:, self._held] = column, row
+        self._held = (self._held + 1) % self._rows.shape[1]
+        if not self._held:
+            self._matrices -= self._columns.transpose(0, 2, 1) @ self._rows

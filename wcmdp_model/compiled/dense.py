@@ -28,6 +28,9 @@ def batches(block: Block) -> Iterator[tuple[Ints, Ints]]:
 
 def densify(matrix: csr_array, rows: Ints, states: Ints) -> Floats:
     """`rows[..., type, state]` of a block's sparse matrix, each over its own type's `states`."""
+    if len(states) == 1:
+        own = slice(states[0, 0], states[0, -1] + 1)
+        return np.reshape(matrix[rows.ravel()][:, own].toarray(), (*rows.shape, -1))
     entries = matrix[rows.ravel()].tocoo()
     origins = np.broadcast_to(states[:, :1], rows.shape).ravel()
     dense = np.zeros((rows.size, states.shape[1]))
