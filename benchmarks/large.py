@@ -164,7 +164,7 @@ def many_wearing_assets() -> Iterator[Figure]:
 def whittle_indices() -> Iterator[Figure]:
     import markovianbandit
 
-    for size in 1_000, 5_000:
+    for size in 1_000, 3_000:
         rng = np.random.default_rng(0)
         moves, rewards = rng.dirichlet(np.ones(size), (2, size)), rng.random((2, size))
         costs, found = np.broadcast_to([[0], [1]], (1, size, 2, 1)), {}

@@ -11,6 +11,8 @@ from wcmdp_model.pricing import PricedArms
 
 from .carrying import ModelSteps
 
+_LARGE = 1_000  # states
+
 
 class PricingProblem(Protocol):
     """Prices and costs run over [stage × budget]. Prices are discounted to the start."""
@@ -63,8 +65,9 @@ class _Round(NamedTuple):
 class LongRunPricing:
     """Prices `types`, and remembers enough of each round to rebuild its policies.
 
-    A type is passed over until the prices have moved far enough to use up its margin. That is a
-    guess: a column is always a real policy, but surely the best only when `exact` is true.
+    A type is passed over until the prices have moved far enough to use up its margin, and a
+    large one is solved only as closely as the prices are known. Those are guesses: a column is
+    always a real policy, but surely the best only when `exact` is true.
     """
 
     def __init__(self, flat: wm.FlatModel, arms: PricedArms, types: Ints, n_groups: int) -> None:
@@ -74,20 +77,22 @@ class LongRunPricing:
         self._totals = sparse.csc_array((shares, (self._groups, types)), (n_groups, flat.n_types))
         self._policies = arms.policies.copy()
         self._rounds: list[_Round] = []
+        self._large = np.diff(flat.first_state)[types].max() > _LARGE
         self._margins = np.zeros(len(types))
         self._caution = 3.0  # a price acts on later steps too, so margins move faster than it
         self.n_groups, self.n_rounds = n_groups, 0
         self.exact = False
 
     def columns(self, prices: Floats, scale: float, exactly: bool) -> Floats:
-        arms = self._arms
+        arms, slack = self._arms, 0.0
         if self._rounds:
-            moved = np.abs(prices - self._rounds[-1].prices) @ self._flat.largest_costs
+            moved = float(np.abs(prices - self._rounds[-1].prices) @ self._flat.largest_costs)
             self._margins -= self._caution * moved
+            slack = 0.0 if exactly or not self._large else moved / (10 * self._caution)
         due = np.flatnonzero(exactly | (self._margins <= 0))
-        arms.solve(prices, self._types[due], scale=scale)
+        arms.solve(prices, self._types[due], scale=scale, slack=slack)
         self._margins[due] = arms.margins[self._types[due]]
-        self.exact = len(due) == len(self._types)
+        self.exact = len(due) == len(self._types) and not slack
         if exactly:  # if this check fails, the guess was too bold
             self._caution *= 10
         changed = np.flatnonzero(arms.policies != self._policies)

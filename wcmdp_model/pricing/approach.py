@@ -19,6 +19,7 @@ from .induction import PricedSteps
 _COOLING, _GENTLEST = 0.2, 0.93  # factors for the temperature
 _EASY, _MOST_HEATINGS = 4, 20  # rounds at one temperature; tenfold rises in it
 _LOOSE, _TIGHT = 1.0, 0.03  # prices are settled when their error is this share of the blur
+_FLOOR = 1e-8  # below this gap, a few rounds without progress show that rounding has set in
 _NEAR = 1e-7  # at this gap, trouble is taken for rounding, and the search ends
 _OVERSPEND = 3.0  # times its price: what idling it away may lose, unless the mean gain is more
 
@@ -57,6 +58,7 @@ class Approach:
         self._limits, self._weights, self._costs = limits, steps.weights, steps.costs
         self._penalties = np.full(len(limits), np.inf) if fines is None else fines
         self._hard, self._settled = np.isinf(self._penalties), _LOOSE
+        self._reach = np.zeros(1)
         idling = steps.respond(1e200 * self._hard).totals.sum(axis=0)
         owed = np.where(self._hard, 0, self._penalties) * np.maximum(idling[1:] - limits, 0)
         self._idling = idling[0] - self._weights @ owed
@@ -91,9 +93,13 @@ class Approach:
 
     def _settle(self, point: Point, wanted_gap: float, patience: int) -> tuple[Point, int]:
         """Damped Newton steps, and their number, until smoothing is what keeps the gap open."""
-        reach = np.full(len(point.prices), 10.0)
+        reach = self._reach = np.full(len(point.prices), np.median(self._reach).clip(10, 1e4))
+        best, idle = point, 0
         for rounds in range(patience):
             self._tick(point.gap)
+            best, idle = (point, 0) if point.gap < best.gap else (best, idle + 1)
+            if best.gap < _FLOOR and idle > _EASY:
+                return best, patience
             if point.gap <= wanted_gap or point.error <= self._settled * point.blur:
                 return point, rounds
             step = self._step(point, reach)
@@ -106,7 +112,7 @@ class Approach:
                 reach *= np.where(worse, 0.5, np.where(slow, 3, 1))
                 point = trial
             else:
-                reach = np.minimum(reach, 1e3) / 4
+                reach[:] = np.minimum(reach, 1e3) / 4
         return point, patience
 
     def _step(self, point: Point, reach: Floats) -> Floats:

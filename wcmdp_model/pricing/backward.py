@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled.variants import Varied
-from ..kernels import Arrays, Floats, Ints, kernel, subroutine, uniform
+from ..kernels import Arrays, Bools, Floats, Ints, kernel, subroutine, uniform
 
 FAINT = 36.0  # an action this many τ behind the best is never taken
 _FADED = 1e-6  # the effect of an action is followed until this share of it is left
@@ -73,6 +73,7 @@ class Scratch(NamedTuple):
     changes: Floats  # likewise, for one action's effect; all 0 between uses
     spare: Floats  # [2, state]
     effect: Floats  # [node × budget]
+    mixed: Bools  # [single node]: whether any state draws its action
 
 
 @kernel
@@ -121,7 +122,8 @@ def _values(
             for state in range(arm.n):
                 later[state] += weight * table[head, state]
         data = _data(varied, nodes.variants[node])
-        _back(arrays, data, terms, node, arm, later, table[node], scratch.chances[node])
+        own = table[node], scratch.chances[node]
+        scratch.mixed[node] = _back(arrays, data, terms, node, arm, later, *own)
     value = 0.0
     for state in range(arm.n):
         value += arm.share * ends.first[arm.base + state] * table[0, state]
@@ -155,7 +157,7 @@ def _flows(
             start, stop = arrays.first_row[arm.base + state], arrays.first_row[arm.base + state + 1]
             for row in range(start, stop):
                 sums.frequencies[node, row] += mix * now[state] * chances[row - arm.top] / arm.share
-        if len(sums.curvature):
+        if len(sums.curvature) and scratch.mixed[node]:
             _curve(arrays, varied, nodes, terms, node, arm, ends, sums, scratch)
     for tail in range(len(ends.last)):
         for state in range(arm.n):
@@ -194,15 +196,15 @@ def _back(
     later: Floats,
     values: Floats,
     chances: Floats,
-) -> None:
-    """One node's `values` and `chances`, from the discounted values that follow it."""
+) -> bool:
+    """One node's `values` and `chances`, from the values that follow. Says if any state mixes."""
     first_row, first_entry, next_states = arrays.first_row, arrays.first_entry, arrays.targets
     (rewards, costs, probabilities), base = data, arm.base
     top, one = np.uint64(arm.top), np.uint64(1)  # unsigned indices need no wrap-around
-    temperature = terms.temperature[node]
+    temperature, mixed = terms.temperature[node], False
     for state in range(arm.n):
         start, stop = np.uint64(first_row[base + state]), np.uint64(first_row[base + state + 1])
-        best, chosen = -math.inf, start
+        best, second, chosen = -math.inf, -math.inf, start
         for row in range(start, stop):
             ahead = 0.0
             for entry in range(np.uint64(first_entry[row]), np.uint64(first_entry[row + one])):
@@ -210,20 +212,23 @@ def _back(
             worth = rewards[row] + ahead
             for budget in range(costs.shape[1]):
                 worth -= terms.prices[node, budget] * costs[row, budget]
-            chances[row - top] = worth
-            if worth > best:
-                best, chosen = worth, row  # type: ignore[assignment]
-        total = 0.0
+            chances[row - top], chosen = worth, row if worth > best else chosen  # type: ignore[assignment]
+            second, best = max(second, min(best, worth)), max(best, worth)
+        values[state], total = best, 0.0
+        if not best - second < FAINT * temperature:
+            for row in range(start, stop):
+                chances[row - top] = row == chosen
+            continue
         for row in range(start, stop):
             behind = best - chances[row - top]
             near = row != chosen and behind < FAINT * temperature
             chances[row - top] = math.exp(-behind / temperature) if near else 0.0
             total += chances[row - top]
-        chances[chosen - top], values[state] = 1.0, best
-        if total > 0:
-            values[state] += temperature * math.log1p(total)
-            for row in range(start, stop):
-                chances[row - top] /= 1 + total
+        chances[chosen - top], mixed = 1.0, True
+        values[state] += temperature * math.log1p(total)
+        for row in range(start, stop):
+            chances[row - top] /= 1 + total
+    return mixed
 
 
 @subroutine
@@ -243,6 +248,8 @@ def _forth(
     for state in range(arm.n):
         then[state] = 0.0
     for state in range(arm.n):
+        if now[state] == 0:
+            continue
         start, stop = np.uint64(first_row[base + state]), np.uint64(first_row[base + state + 1])
         for row in range(start, stop):
             arms = now[state] * chances[row - top]

@@ -7,18 +7,20 @@ import numpy as np
 from ..compiled.criterion import Criterion
 from ..compiled.flat import FlatModel
 from ..compiled.graph import Graph, graph_of
-from ..compiled.pooled import PooledChain, best_pooled
+from ..compiled.pooled import PooledChain, best_pooled, suits_iteration
 from ..compiled.variants import BlockData, Varied
 from ..support.arrays import Floats, Ints, frozen, members, offsets, spread
 from ..support.markov import averaging
 from ..support.memory import require_memory
 from ..support.parallel.threads import thread_count, thread_map
 from .backward import FAINT, Ends, Nodes, Scratch, Sums, Terms, plan
+from .curvature import exact_curvature
 
 _WORK_IN_A_TASK = 400_000  # transitions × stages; about a millisecond
 _MOST_TASKS = 16
 _SAMPLED = 100  # terms of the second derivative for each price, or more if they take little work
 _LITTLE_WORK = 3e7
+_LARGE_TYPE = 40  # states, from which the second derivative of a few types is not sampled
 _NOTHING = np.empty((0, 0))
 
 
@@ -62,6 +64,7 @@ class PricedSteps:
         self._groups = np.repeat(np.arange(len(types)) % n_groups, sizes[types])  # [state]
         self._arms = np.repeat(self._shares, sizes[types])  # [state]
         self._most = int(sizes.max()), int(np.diff(flat.first_row[flat.first_state]).max())
+        self._few_and_large = len(types) <= n_groups and sizes[types].mean() >= _LARGE_TYPE
         self._pool = _Pool(flat, graph, self._states) if graph.pooled else None
         tail = max(len(graph.pooled), 1), flat.n_states
         costs = np.zeros((*tail, flat.costs.shape[1] * len(graph.pooled)))
@@ -141,6 +144,8 @@ class PricedSteps:
         totals, values = np.zeros((self._n_groups, 1 + n_prices)), np.zeros(self._n_groups)
         work = len(flat.next_states) * len(self._types) / flat.n_types * len(terms.prices)
         tasks = min(len(groups), 1 + int(work // (_WORK_IN_A_TASK + 20 * curved**2)), _MOST_TASKS)
+        exact = curved and self._few_and_large
+        tasks, sampled_size = (len(groups), 0) if exact else (tasks, curved)
         needed = 8.0 * (tasks + 5) * curved**2
         require_memory(needed, f"Finding {curved:,} prices", "Use fewer steps.")
         model, types, (states, rows) = (
@@ -151,17 +156,21 @@ class PricedSteps:
 
         def run(own: Ints) -> Sums:
             sampled = np.zeros(len(terms.prices))
-            sums = Sums(totals, values, frequencies, np.zeros((curved, curved)), sampled)
+            sums = Sums(totals, values, frequencies, np.zeros((sampled_size,) * 2), sampled)
             chances = np.empty((len(sampled), rows))
             tables = np.zeros((2, len(sampled) + len(self._ends.values), states))
-            scratch = Scratch(
-                chances, tables[0], tables[1], np.empty((2, states)), np.empty(curved)
-            )
+            spare = np.empty((2, states)), np.empty(curved), np.empty(len(sampled), bool)
+            scratch = Scratch(chances, tables[0], tables[1], *spare)
             plan(*model, terms, own, types, self._shares, weights, self._ends, sums, scratch)
+            if exact:
+                found = exact_curvature(
+                    flat, types[own[0]], self._graph, terms, self._ends, scratch
+                )
+                return sums._replace(curvature=found)
             return sums
 
         parts = thread_map(run, np.array_split(groups, tasks), self._threads)
-        if curved:
+        if sampled_size:
             crowding = np.sum([part.sampled for part in parts], 0) / self._sampled
             self._thresholds = np.maximum(self._thresholds * crowding.clip(0.01), 1e-16)
         return totals, values, np.sum([part.curvature for part in parts], 0)
@@ -186,11 +195,14 @@ class _Pool:
         self._moves = moves[rows][:, np.add.outer(nodes * flat.n_states, states).ravel()]
         costs = block_diag(*(data.at(node)[1][self.rows] for node in graph.pooled))
         self._yields = np.column_stack([rewards[rows], costs])
+        self._iterate = suits_iteration(flat)
 
     def solve(self, prices: Floats, softness: float) -> tuple[Floats, Floats]:
         """Each state's value, and its discounted use. Smoothed plans start from the best ones."""
         net, starts = self._yields @ np.append(1, -prices), self._first_row
-        values, best, self._chain = best_pooled(self._moves, starts, net, self._discount)
+        values, best, self._chain = best_pooled(
+            self._moves, starts, net, self._discount, self._iterate
+        )
         self._chances = np.bincount(best, minlength=len(net)).astype(float)
         for _ in range(30 if softness else 0):
             worth = net + self._discount * (self._moves @ values)
@@ -200,7 +212,7 @@ class _Pool:
             sums = np.add.reduceat(odds, starts[:-1])
             before, self._chances = self._chances, odds / spread(sums, starts)
             moves = averaging(self._chances, starts) @ self._moves
-            self._chain = PooledChain(moves, self._discount)
+            self._chain = PooledChain(moves, self._discount, self._iterate)
             values = values + self._chain.values(top + softness * np.log(sums) - values)
             noise = 1e-9 + 1e-15 * np.abs(values).max() / softness
             if np.abs(self._chances - before).max() < noise:

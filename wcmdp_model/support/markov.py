@@ -2,6 +2,7 @@
 
 States are removed, and the paths through them folded into the states that remain (Grassmann,
 Taksar and Heyman's method). Nothing is subtracted, so a chance of 10⁻²⁰⁰ keeps all its digits.
+That fills in on a large class, so there iteration goes first, if its result can be certified.
 """
 
 from __future__ import annotations
@@ -10,11 +11,14 @@ import numpy as np
 import scipy
 
 from .arrays import Bools, Floats, Ints, offsets, owners, spread
+from .krylov import Split, iterated
 
 TRANSIENT = -1
 
 _SMALL = 64  # states; classes up to this size are reduced as dense matrices, many at a time
 _DENSE = 0.25  # a larger class is reduced as a sparse matrix until this share of it is filled
+_LARGE = 300  # states
+_BALANCE, _BRACKET = 1e-14, 1e-10  # what iteration aims for, and what it must prove
 _LEAST = 1e-300  # a chance of leaving that underflows counts as this
 
 
@@ -40,8 +44,11 @@ def recurrent_classes(moves: scipy.sparse.csr_array) -> Ints:
     return np.where(leaks[component], TRANSIENT, component).astype(np.int64)
 
 
-def stationary(moves: scipy.sparse.csr_array) -> tuple[Floats, Ints]:
-    """Each state's long-run share of its own recurrent class, and that class."""
+def stationary(moves: scipy.sparse.csr_array, figures: Floats | None = None) -> tuple[Floats, Ints]:
+    """Each state's long-run share of its own recurrent class, and that class.
+
+    Given `figures[state, k]`, the shares need be only so accurate that the figures' means are.
+    """
     home = recurrent_classes(moves)
     recurrent = np.flatnonzero(home != TRANSIENT)
     by_class = recurrent[np.argsort(home[recurrent], kind="stable")]
@@ -54,7 +61,10 @@ def stationary(moves: scipy.sparse.csr_array) -> tuple[Floats, Ints]:
         members = by_class[starts[:-1][sizes == size] + np.arange(size)[:, None]]  # [state, class]
         if size > _SMALL:
             for own in members.T:
-                mass[own] = _reduce_sparse(moves[own][:, own])
+                chain, found = moves[own][:, own], None
+                if figures is not None and size > _LARGE:
+                    found = _certified_shares(Split(chain), figures[own])
+                mass[own] = _reduce_sparse(chain) if found is None else found
             continue
         own, count = moves[members.ravel()], members.shape[1]
         state, which = np.divmod(np.arange(members.size), count)
@@ -63,6 +73,30 @@ def stationary(moves: scipy.sparse.csr_array) -> tuple[Floats, Ints]:
         chains.ravel()[cells] = own.data
         mass[members] = _reduce_dense(chains)
     return mass, home
+
+
+def relative_values(moves: Split, rewards: Floats, start: Floats, allowed: float) -> Floats | None:
+    """By iteration, an h whose mean is the gain g, with r + Ph − h within `allowed` of g."""
+    return iterated(lambda h: h - moves @ h + h.mean(), rewards, start, allowed)
+
+
+def iterated_shares(moves: Split, size: int) -> Floats | None:
+    """A stationary distribution by iteration. The same chain always gives the same one."""
+    ones = np.ones(size)
+    found = iterated(lambda x: x - moves.back(x) + x.mean(), ones, ones, _BALANCE * size**0.75)
+    return None if found is None else found.clip(0) / found.clip(0).sum()
+
+
+def _certified_shares(moves: Split, figures: Floats) -> Floats | None:
+    """For any h, a figure's mean lies between the least and the greatest of f + Ph − h."""
+    if (mass := iterated_shares(moves, len(figures))) is None:
+        return None
+    for figure in figures.T:
+        allowed = _BRACKET * float(mass @ np.abs(figure))
+        found = relative_values(moves, figure, figure, allowed / 4)
+        if found is None or abs(found.mean() - mass @ figure) > allowed / 2:
+            return None
+    return mass
 
 
 def _reduce_dense(chains: Floats) -> Floats:

@@ -50,7 +50,9 @@ def primal_bound_of(
 
 def _long_run(flat: FlatModel, block: Block, chances: Floats, visits: Floats) -> Floats:
     """The policy's stationary distribution, with its recurrent classes weighted by `visits`."""
-    mass, home = stationary(averaging(chances, block.first_row) @ flat.transitions(block))
+    policy = averaging(chances, block.first_row)
+    figures = policy @ np.column_stack([flat.rewards[block.rows], flat.costs[block.rows]])
+    mass, home = stationary(policy @ flat.transitions(block), figures)
     weights = np.bincount(home - TRANSIENT, visits)[home - TRANSIENT]
     lost = np.add.reduceat(mass * weights, block.first_state[:-1]) == 0
     mass *= np.where(spread(lost, block.first_state), 1, weights)

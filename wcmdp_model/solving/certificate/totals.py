@@ -19,7 +19,7 @@ import numpy as np
 from ...compiled.excess import ROUND_UP, best_rows
 from ...compiled.flat import Block
 from ...compiled.limits import room_for
-from ...compiled.pooled import PooledChain, best_pooled
+from ...compiled.pooled import PooledChain, best_pooled, suits_iteration
 from ...compiled.variants import BlockData, variant_of
 from ...errors import SolverError
 from ...support.arrays import Floats, Ints, spread
@@ -56,7 +56,7 @@ def values_by_node(model: Model, prices: Floats, rounding: float = 0.0) -> Float
             rewards, moves, first_row = data.pooled()
             charges = np.concatenate([data.at(node)[1] @ prices[node] for node in graph.pooled])
             net = _raised(rewards, spare := rounding / (1 - discount)) - (1 - spare) * charges
-            pooled = best_pooled(moves, first_row, net, discount)[0]
+            pooled = best_pooled(moves, first_row, net, discount, suits_iteration(flat))[0]
             own[graph.n_single : -1] = pooled.reshape(len(graph.pooled), -1)
             if rounding:
                 own[graph.n_single : -1] += _possible_error(
@@ -154,7 +154,11 @@ class _Run:
         frequencies, usage = (own[nodes.start :] for own in (self._frequencies, self._usage))
 
         def following(chances: Floats) -> Floats:
-            chain = PooledChain(averaging(chances, first_row) @ moves, self._model.discount)
+            taken, iterate = (
+                averaging(chances, first_row) @ moves,
+                suits_iteration(self._model.flat),
+            )
+            chain = PooledChain(taken, self._model.discount, iterate)
             visits = chances * spread(chain.shares(arriving), first_row)
             return visits.reshape(len(nodes), -1) / self._graph.chances[nodes, None]
 
