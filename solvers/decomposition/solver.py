@@ -10,14 +10,14 @@ import wcmdp_model as wm
 
 if TYPE_CHECKING:
     from wcmdp_model.kernels import Floats, Ints
+    from wcmdp_model.pricing import LongRunPricing
 
-    from .pricing_problem import PricingProblem
+    from .pricing_problem import StepPricing
 
 _SAMPLE_GAP = 1e-3
 _SMOOTH_GAP = 2e-9  # what smoothed plans aim for
 _SMOOTH_ENOUGH = 1e-8  # a gap that spares them the master
 _FEW_PRICES = 64  # with more, the master is slow, so smoothed plans need only pass the certificate
-_MASTERS_REACH = 256  # prices; beyond it, ten times the rounds of Newton's method are still quicker
 _FEW_TYPES, _SMOOTH_GROUPS = 50, 16
 _THINNING = 16  # each sample of the types is this much smaller than the next
 _LEAST_SAMPLE = 150
@@ -61,26 +61,27 @@ class Decomposition(wm.Solver):
         return self._long_run(model)
 
     def _long_run(self, model: wm.Model) -> wm.Answer:
-        from wcmdp_model.pricing import PricedArms
-
-        from .pricing_problem import LongRunPricing
+        from wcmdp_model.pricing import LongRunPricing, PricedArms
 
         arms, prices = PricedArms(model.flat, self.workers), model.start_prices
         for types in _samples(model):
             pricing = LongRunPricing(model.flat, arms, types, _groups(model, types))
             prices, mix = self._search(model, pricing, prices, len(types))
         assert prices is not None
-        return pricing.answer(prices, mix)
+        frequencies, bias = pricing.answer(mix)
+        return wm.Answer(frequencies, prices, bias)
 
     def _by_steps(self, model: wm.Model) -> wm.Answer:
         """The master is exact, but slow with many prices or types. Then smoothed plans go first."""
+        from wcmdp_model.pricing import Approach
+
         from .carrying import row_prices
         from .pricing_problem import StepPricing
 
         prices, types = model.start_prices, np.arange(model.flat.n_types)
         many = model.stage_limits.size > _FEW_PRICES
         if many or (model.budgets and len(types) > _FEW_TYPES):
-            for taper, patience in _attempts(model):
+            for taper, patience in Approach.schedules(model.stage_limits.size, model.discount):
                 answer, gap = self._by_smoothing(model, taper, patience)
                 if gap <= (1e-6 if many else _SMOOTH_ENOUGH):
                     return answer
@@ -109,28 +110,27 @@ class Decomposition(wm.Solver):
             steps = ModelSteps(model, types, _SMOOTH_GROUPS, self.workers)
             steps.taper(taper)
             gap = _SMOOTH_GAP if len(types) == flat.n_types else _SAMPLE_GAP
-            point = Approach(steps, limits, self._tick, penalties).run(
-                prices, temperature, gap, patience
-            )
+            approach = Approach(steps, limits, self._tick, penalties)
+            point = approach.run(prices, temperature, gap, patience)
             prices, temperature = point.prices, point.softness
         frequencies = np.zeros((graph.size, len(flat.rewards)))
         steps.add_frequencies(prices, temperature, np.ones(_SMOOTH_GROUPS), frequencies)
-        tie_breaks = prices * steps.costs <= 100 * temperature * steps.spreads
-        clean = np.where(tie_breaks, 0, prices)
-        if steps.respond(clean).value + steps.weights * clean @ limits <= point.value:
-            prices = clean
-        return steps.answer(frequencies, prices), point.gap
+        return steps.answer(frequencies, approach.cleaned(point)), point.gap
 
     def _search(
-        self, model: wm.Model, pricing: "PricingProblem", start: "Floats | None", n_types: int
+        self,
+        model: wm.Model,
+        pricing: "LongRunPricing | StepPricing",
+        start: "Floats | None",
+        n_types: int,
     ) -> tuple["Floats", "Floats"]:
-        from .search import GAP, Search
+        from wcmdp_model.pricing import Search
 
         flat = model.flat
         steps = np.outer(model.graph.weights, flat.reward_scale / flat.cost_scales).ravel()
-        gap = GAP if n_types == flat.n_types else _SAMPLE_GAP
         penalties = np.outer(model.graph.weights, model.fines).ravel()
-        return Search(pricing, _limits(model), penalties, steps, self._tick).run(start, gap)
+        search = Search(pricing, _limits(model), penalties, steps, self._tick)
+        return search.run(start) if n_types == flat.n_types else search.run(start, _SAMPLE_GAP)
 
     def _tick(self, gap: float) -> None:
         self.rounds += 1
@@ -141,13 +141,6 @@ class Decomposition(wm.Solver):
                 f"Solver 'decomposition' stopped before the optimum ({cause}), "
                 "so there is no bound."
             )
-
-
-def _attempts(model: wm.Model) -> list[tuple[float, int]]:
-    """Each try's taper and patience. If Newton's method stalls, another schedule may not."""
-    n_prices = model.stage_limits.size
-    tapered = [(0.5, 20)] if n_prices > _FEW_PRICES and model.criterion.discount < 1 else []
-    return [*tapered, (0.0, 20), *([(0.0, 200)] if n_prices > _MASTERS_REACH else [])]
 
 
 def _limits(model: wm.Model) -> "Floats":

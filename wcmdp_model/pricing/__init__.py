@@ -3,5 +3,7 @@
 from .approach import Approach
 from .arms import PricedArms
 from .induction import PricedSteps, Response
+from .long_run import LongRunPricing
+from .search import Search
 
-__all__ = ["Approach", "PricedArms", "PricedSteps", "Response"]
+__all__ = ["Approach", "LongRunPricing", "PricedArms", "PricedSteps", "Response", "Search"]

@@ -21,6 +21,8 @@ _EASY, _MOST_HEATINGS = 4, 20  # rounds at one temperature; tenfold rises in it
 _LOOSE, _TIGHT = 1.0, 0.03  # prices are settled when their error is this share of the blur
 _FLOOR = 1e-8  # below this gap, a few rounds without progress show that rounding has set in
 _NEAR = 1e-7  # at this gap, trouble is taken for rounding, and the search ends
+_FEW_PRICES = 64
+_MASTERS_REACH = 256  # prices; beyond it, ten times the rounds are still quicker than the master LP
 _OVERSPEND = 3.0  # times its price: what idling it away may lose, unless the mean gain is more
 
 
@@ -90,6 +92,19 @@ class Approach:
                 cooling = max(cooling**1.5, _COOLING / 2)
             trend, point = (cooler.prices - point.prices) / change * (self._limits > 0), cooler
         return best
+
+    def cleaned(self, point: Point) -> Floats:
+        """Its prices, without those that only break ties, if the dual is no worse for that."""
+        steps, prices = self._steps, point.prices
+        clean = np.where(prices * steps.costs <= 100 * point.softness * steps.spreads, 0, prices)
+        better = steps.respond(clean).value + steps.weights * clean @ self._limits <= point.value
+        return clean if better else prices
+
+    @staticmethod
+    def schedules(n_prices: int, discount: float) -> list[tuple[float, int]]:
+        """Each try's taper and patience. If Newton's method stalls, another schedule may not."""
+        tapered = [(0.5, 20)] if n_prices > _FEW_PRICES and discount < 1 else []
+        return [*tapered, (0.0, 20), *([(0.0, 200)] if n_prices > _MASTERS_REACH else [])]
 
     def _settle(self, point: Point, wanted_gap: float, patience: int) -> tuple[Point, int]:
         """Damped Newton steps, and their number, until smoothing is what keeps the gap open."""

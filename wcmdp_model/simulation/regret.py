@@ -44,7 +44,7 @@ def _total(solution: Solution) -> Regrets:
     model, flat = solution.model._standard, solution.model.flat
     values, rents = state_values(model, solution._certified), _rents(solution)
     start = (flat.start_shares * spread(flat.counts, flat.first_state)) @ values[0] / flat.n_arms
-    by_row = _shortfalls(model, values)
+    by_row = shortfalls(model, values)
     by_row += rents[:, None]
     return Regrets(frozen(by_row), solution.bound - float(start + model.graph.weights @ rents))
 
@@ -64,7 +64,7 @@ def _long_run(solution: Solution) -> Regrets | None:
             np.isinf(own.rewards), -np.inf, worth - own.costs[:, :real] @ prices[node, :real]
         )
         values[node] = np.maximum.reduceat(net, states)
-    by_row, rents = _shortfalls(model, values), _rents(solution)
+    by_row, rents = shortfalls(model, values), _rents(solution)
     charges = np.array([own.costs @ at for own, at in zip(variants, prices, strict=True)])
     gains, rent = -np.minimum.reduceat(by_row + charges, states, axis=1), graph.weights @ rents
     slack = 10 * TOLERANCE * (abs(solution.bound) + rent) or 1e-12 * flat.reward_scale
@@ -82,14 +82,14 @@ def _rents(solution: Solution) -> Floats:
     return rents
 
 
-def _shortfalls(model: Model, values: Floats) -> Floats:
+def shortfalls(model: Model, values: Floats) -> Floats:
     """V_n(s) − r − γ P E V_m by [node, row], from `values[node, state]`."""
     flat, graph = model.flat, model.graph
-    shortfalls = np.empty((graph.size, len(flat.rewards)))
+    by_row = np.empty((graph.size, len(flat.rewards)))
     for block in flat.blocks():
         own, data = values[:, block.states], BlockData(flat, block, graph)
         for node in range(graph.size):
             rewards, _, moves = data.at(node)
             later = model.criterion.discount * (moves @ graph.ahead(node, own))
-            shortfalls[node, block.rows] = spread(own[node], block.first_row) - later - rewards
-    return shortfalls
+            by_row[node, block.rows] = spread(own[node], block.first_row) - later - rewards
+    return by_row

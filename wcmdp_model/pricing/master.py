@@ -12,8 +12,8 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-import wcmdp_model as wm
-from wcmdp_model.kernels import Floats
+from ..errors import SolverError
+from ..support.arrays import Floats
 
 _MASS = 100.0  # each group's weights sum to this, which tightens HiGHS's absolute tolerances
 _WORTHWHILE = 1e-14
@@ -67,7 +67,7 @@ class Master:
                 break
             self._start(self._size, self._unit * (1 if tolerance == 1e-10 else 100), tolerance)
         else:
-            raise wm.SolverError("Solver 'decomposition' could not solve its master LP.")
+            raise SolverError("Solver 'decomposition' could not solve its master LP.")
         k, solution = len(self._limits), self._lp.getSolution()
         weights = np.maximum(solution.col_value[2 * k :], 0) / self._scales
         self._weights = weights / np.bincount(self._groups, weights)[self._groups]

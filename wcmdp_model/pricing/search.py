@@ -2,16 +2,28 @@
 
 import math
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
-from wcmdp_model.kernels import Floats
-
-from .master import Master
-from .pricing_problem import PricingProblem
+from ..support.arrays import Floats
 
 GAP = 1e-10
 _CANCELLED = 1e-3  # an answer counts as at least this share of the terms that sum to it
+
+
+class PricingProblem(Protocol):
+    """Prices and costs run over [stage × budget]. Prices are discounted to the start."""
+
+    n_groups: int
+    n_rounds: int
+    exact: bool  # whether the last columns were surely the best
+
+    def columns(self, prices: Floats, scale: float, exactly: bool) -> Floats:
+        """Each group's part of the reward and the costs, per arm: [group, 1 + cost].
+
+        `scale` is the size of the answer so far, which sets how accurate the columns must be.
+        """
 
 
 class Search:
@@ -33,11 +45,13 @@ class Search:
         self._funded, self._steps = limits > 0, steps
         self._limits = limits[self._funded]
         self._penalties = penalties[self._funded]
+        from .master import Master  # which loads HiGHS
+
         self._master = Master(self._limits, self._penalties, pricing.n_groups)
         self._size = 0.0
         self._prices = np.zeros(len(limits))
 
-    def run(self, start: Floats | None, wanted_gap: float) -> tuple[Floats, Floats]:
+    def run(self, start: Floats | None, wanted_gap: float = GAP) -> tuple[Floats, Floats]:
         """The prices, and the master's mix.
 
         The master proposes prices within `radius` steps of `centre`, where D has its `best` value
