@@ -70,23 +70,30 @@ def rebuilt(
 ) -> Arm:
     """`arm` on new states. `outcomes_of` is given the arm as it is at each step that differs."""
 
-    def built(plain: Arm, when: When | None) -> list[Action]:
-        outcomes = outcomes_of(plain, when)
-        return [_action(each.name, own) for each, own in zip(arm.actions, outcomes, strict=True)]
+    def built(when: When) -> list[Action]:
+        varies = bool(arm._varying)
+        outcomes = outcomes_of(
+            checked(arm._at(when), "rebuilt") if varies else arm, when if varies else None
+        )
+        return list(map(_action, names, outcomes))
 
-    at = functools.lru_cache(1)(lambda when: built(checked(arm._at(when), "rebuilt"), when))
-
-    def varying(place: int, field: str) -> Varying:
-        return Varying.like(arm._varying, lambda when: getattr(at(when)[place], field))
-
-    if arm._varying:
-        actions = [
-            Action(each.name, *(varying(place, field) for field in _FIELDS))  # type: ignore[arg-type]
-            for place, each in enumerate(arm.actions)
-        ]
-    else:
-        actions = built(arm, None)
+    names = [action.name for action in arm.actions]
+    actions = following(arm._varying, names, built)
     return Arm(arm.name, states, actions, arm.count, start, terminal, arm.group)
+
+
+def following(
+    parts: Sequence[Varying], names: Sequence[Hashable], built: Callable[[When], list[Action]]
+) -> list[Action]:
+    """The actions that are `built` afresh whenever any of `parts` changes."""
+    if not parts:
+        return built(When(0, None))
+    at = functools.lru_cache(1)(built)
+
+    def varying(place: int, field: str) -> Any:
+        return Varying.like(parts, lambda when: getattr(at(when)[place], field))
+
+    return [Action(name, *(varying(k, field) for field in _FIELDS)) for k, name in enumerate(names)]
 
 
 def _action(name: Hashable, own: Mapping[Hashable, Outcome]) -> Action:
