@@ -8,7 +8,8 @@ import numpy as np
 import seasons
 import wcmdp_model as wm
 
-from .measure import Figure, best_of
+from .measure import Figure, best_of, in_new_process, peak_bytes
+from .release import at_release
 
 
 def districts() -> Iterator[Figure]:
@@ -70,3 +71,25 @@ def _roads(count: int, months: bool) -> wm.Model:
 
     signal = wm.Signal("month", range(12)) if months else None
     return wm.Model(map(road, range(count)), [wm.Budget("money", per_arm=0.02)], signal=signal)
+
+
+def plain(horizon: int | None) -> list[float]:
+    """Seconds to solve, seconds to simulate, and peak bytes, for a model with none of the above."""
+    model, solutions = wm.instances.instance_1(200).with_time(horizon), []
+    wm.simulate(model.solve("decomposition"), "lagrangian", steps=horizon or 5, replications=2)
+    model = wm.instances.instance_1(4_000 if horizon else 40_000).with_time(horizon)
+    solve = best_of(5, own=lambda: solutions.append(model.with_time(horizon).solve()))["own"]
+    length = {"replications": 40} if horizon else {"steps": 100, "replications": 2}
+    run = best_of(5, own=lambda: wm.simulate(solutions[0], "lagrangian", workers=1, **length))[
+        "own"
+    ]
+    return [solve, run, peak_bytes()]
+
+
+def plain_models() -> Iterator[Figure]:
+    for name, horizon in ("the long run", None), ("10 steps", 10):
+        pairs = zip(in_new_process(plain, horizon), at_release(plain, horizon), strict=True)
+        for what, (ours, before) in zip(["solve", "simulate", "memory"], pairs, strict=True):
+            yield Figure(
+                f"a plain model, {name}: {what}, ours / 121a349", ours / before, at_most=1.1
+            )

@@ -15,6 +15,7 @@ from .declare.commitments import Commitment
 from .declare.dsl import Action, Arm, arms_from
 from .declare.hidden import hidden
 from .declare.lasting import lasting
+from .declare.product import product
 from .declare.rates import rates
 from .declare.resting import resting
 from .declare.signal import Signal
@@ -29,6 +30,7 @@ from .loading import load
 from .model import Model
 from .planning.plan import Plan, decide, load_plan, plan
 from .report.page import write_report
+from .shards.model import ShardedModel, ShardedSolution
 from .simulation.events import SetBudget, SetStates, Step
 from .simulation.result import Result
 from .solving.lp.pyomo_solver import PyomoSolver
@@ -70,6 +72,8 @@ __all__ = [
     "SetBudget",
     "SetStates",
     "SettingError",
+    "ShardedModel",
+    "ShardedSolution",
     "Signal",
     "Solution",
     "Solver",
@@ -100,6 +104,7 @@ __all__ = [
     "plan",
     "plot_forecast",
     "policy_class",
+    "product",
     "programme",
     "programme_totals",
     "rates",

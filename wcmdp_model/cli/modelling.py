@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from ..errors import SettingError
 from ..simulation.length import checked_length
@@ -14,10 +14,15 @@ from ..studies.least import LeastLimit, find_least_limit
 from ..studies.study import check_study
 from . import options as opt
 from .model_source import ModelSource
+from .shards import solve_parts
 
 
 def solve(
     model: ModelSource,
+    parts: Annotated[
+        list[Path] | None,
+        Argument(metavar="[PART]...", help="More parts of one model, to solve with --scheduler."),
+    ] = None,
     solver: opt.SolverName = None,
     time_limit: Annotated[float | None, Option(help="Seconds that the solver may take.")] = None,
     option: Annotated[
@@ -33,8 +38,22 @@ def solve(
     steps: opt.Steps = None,
     replications: opt.Replications = None,
     seed: opt.Seed = 0,
+    scheduler: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="A Dask scheduler, whose workers hold the parts."),
+    ] = None,
+    budget: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=LIMIT", help="For all the parts. By default, the sum of their own."),
+    ] = None,
 ) -> None:
     """Find the bound, and the price of each budget and target."""
+    if parts or scheduler or budget:
+        flags = solver, time_limit, option, least, steps, replications, seed or None
+        if any(flag is not None for flag in flags):
+            raise SettingError("A solve across a cluster takes no solver, time limit or --least.")
+        solve_parts(model, parts or [], scheduler, opt.assignments(budget, "--budget"), as_json)
+        return
     if least is not None:
         if option or time_limit is not None:
             raise SettingError("--least solves many LPs, and takes no --option or --time-limit.")

@@ -9,12 +9,12 @@ until that no longer matters.
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..support.arrays import Floats
-from .induction import PricedSteps
+from .induction import Response
 
 _COOLING, _GENTLEST = 0.2, 0.93  # factors for the temperature
 _EASY, _MOST_HEATINGS = 4, 20  # rounds at one temperature; tenfold rises in it
@@ -26,8 +26,18 @@ _MASTERS_REACH = 256  # prices; beyond it, ten times the rounds are still quicke
 _OVERSPEND = 3.0  # times its price: what idling it away may lose, unless the mean gain is more
 
 
+class Steps(Protocol):
+    """What is needed of `PricedSteps`."""
+
+    weights: Floats
+    costs: Floats
+    spreads: Floats
+
+    def respond(self, prices: Floats, softness: float = 0.0) -> Response: ...
+
+
 class Point(NamedTuple):
-    """All figures are per arm, and prices are in each stage's own money."""
+    """All figures are per arm, and prices are not discounted to step 0."""
 
     prices: Floats
     softness: float
@@ -51,7 +61,7 @@ class Approach:
 
     def __init__(
         self,
-        steps: PricedSteps,
+        steps: Steps,
         limits: Floats,
         tick: Callable[[float], None] | None = None,
         fines: Floats | None = None,

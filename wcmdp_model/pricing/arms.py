@@ -1,7 +1,9 @@
 """`PricedArms`: all the arms' MDPs, solved again and again as the prices move."""
 
+import copy
 import functools
 from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,15 +46,27 @@ class PricedArms:
         self._threads = thread_count(workers)
         self._sizes = np.diff(flat.first_state)
         self.policies: Ints = np.full(flat.n_states + flat.n_types, _EXACT, np.int32)
-        self.choices, self._anchors = np.split(self.policies, [flat.n_states])
-        self.choices[:] = flat.idle_rows - flat.first_row[:-1]
+        self.policies[: flat.n_states] = flat.idle_rows - flat.first_row[:-1]
         self.mass: Floats = np.zeros(flat.n_states)
         self.gain: Floats = np.zeros(flat.n_states)
         self.bias: Floats = np.zeros(flat.n_states)
         self.yields: Floats = np.zeros((flat.n_types, 1 + flat.costs.shape[1]))
         self.margins: Floats = np.zeros(flat.n_types)
         self._large: dict[int, LargeArm] = {}
+        self._take_views()
+
+    def _take_views(self) -> None:
+        self.choices, self._anchors = np.split(self.policies, [self._flat.n_states])
         self._outcome = iteration.Outcome(*(getattr(self, n) for n in iteration.Outcome._fields))
+
+    def copy(self) -> Self:
+        """One whose work leaves this one as it is. They share the model."""
+        twin = copy.copy(self)
+        for name in "policies", *iteration.Outcome._fields[1:]:
+            setattr(twin, name, getattr(self, name).copy())
+        twin._large = {index: copy.copy(arm) for index, arm in self._large.items()}
+        twin._take_views()
+        return twin
 
     def solve(
         self,

@@ -1,6 +1,7 @@
 """`PricedSteps`: each arm's best plan over the graph of a horizon or a discount."""
 
-from typing import NamedTuple
+import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -30,6 +31,11 @@ class Response(NamedTuple):
     totals: Floats  # [group, reward and then use]: each group's part
     value: float  # the reward less the priced use, and what smoothing adds
     curvature: Floats  # the second derivative of `value` in the prices; empty if not smoothed
+
+
+def spreads_of(graph: Graph, power: float) -> Floats:
+    discounts: Floats = graph.criterion.discount ** graph.stages.astype(float)
+    return np.maximum(discounts, 1e-8) ** -power
 
 
 class PricedSteps:
@@ -81,13 +87,20 @@ class PricedSteps:
 
     def taper(self, power: float) -> None:
         """Multiply the temperature at step t by `spreads`, γ^(−t × power), to ease late steps."""
-        self._spreads = np.maximum(self._nodes.discounts, 1e-8) ** -power
+        self._spreads = spreads_of(self._graph, power)
         self.spreads = np.repeat(self._spreads, self._flat.costs.shape[1])
 
     def set_ends(self, shares: Floats, end_values: Floats) -> None:
         """Plan from other start `shares` of each type's arms, to other values at the horizon."""
         first, values = frozen(np.array(shares, float)), np.array([end_values], float)
         self._ends = self._ends._replace(first=first, values=values)
+
+    def copy(self) -> Self:
+        """One whose work leaves this one as it is. They share the model."""
+        twin = copy.copy(self)
+        twin._pool, twin._ends = copy.copy(self._pool), Ends(*map(np.array, self._ends))
+        twin._ends.first.setflags(write=False)
+        return twin
 
     def respond(self, prices: Floats, softness: float = 0.0) -> Response:
         """The arms' answer to `prices`."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy
@@ -42,6 +43,13 @@ class LongRunPricing:
         self._caution = 3.0  # a price acts on later steps too, so margins move faster than it
         self.n_groups, self.n_rounds = n_groups, 0
         self.exact = False
+
+    def copy(self) -> Self:
+        """One whose work leaves this one as it is. They share the model."""
+        twin = copy.copy(self)
+        twin._arms, twin._rounds = self._arms.copy(), self._rounds.copy()
+        twin._policies, twin._margins = self._policies.copy(), self._margins.copy()
+        return twin
 
     def columns(self, prices: Floats, scale: float, exactly: bool) -> Floats:
         arms, slack = self._arms, 0.0

@@ -28,11 +28,15 @@ def certify(model: Model, answer: Answer, solver: str) -> Certified:
 
 
 def _proved(model: Model, answer: Answer) -> Certified:
+    return tightened(model, answer).conclusion()
+
+
+def tightened(model: Model, answer: Answer) -> Proof:
     proof = Proof(model, answer)
     for _ in long_run.tighten(proof, answer) if model._steady else totals.tighten(proof):
         if proof.gap <= TIGHT:
             break
-    return proof.conclusion()
+    return proof
 
 
 def _by_lifting(model: Model, answer: Answer) -> Certified:

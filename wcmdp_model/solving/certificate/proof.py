@@ -84,11 +84,11 @@ class Proof:
     @property
     def scale(self) -> float:
         """The size of the answer."""
-        return max(abs(self.primal.value), self._cancelled)
+        return max(abs(self.primal.value), _CANCELLED * self._terms)
 
     @property
-    def _cancelled(self) -> float:
-        return _CANCELLED * (self.primal.size + self._worth(self.primal.usage) / self.model.n_arms)
+    def _terms(self) -> float:
+        return self.primal.size + self._worth(self.primal.usage) / self.model.n_arms
 
     def conclusion(self) -> Certified:
         primal, dual, gap = self.primal, self._dual(self.dual_bounds), self.gap
@@ -110,10 +110,16 @@ class Proof:
         return float(total) / self.model.n_arms
 
     def _gap(self, by_type: Floats) -> float:
-        """Against the smaller of the two, so that it is never less than the true gap."""
-        dual, primal = self._dual(by_type), self.primal.value
-        scale = max(min(abs(primal), abs(dual)), self._cancelled)
-        return abs(dual - primal) / (scale or 1e-300)
+        return relative_gap(self.primal.value, self._dual(by_type), self._terms)
+
+
+def relative_gap(primal: float, dual: float, terms: float) -> float:
+    """Against the smaller of the two, so that it is never less than the true gap.
+
+    `terms` is the size of what sums to them.
+    """
+    scale = max(min(abs(primal), abs(dual)), _CANCELLED * terms)
+    return float(abs(dual - primal) / (scale or 1e-300))
 
 
 def _dual_feasible(model: Model, prices: Floats) -> Floats:

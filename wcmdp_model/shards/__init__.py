@@ -1,0 +1,1 @@
+"""One solve across a Dask cluster. Each part of the model stays on its own worker."""

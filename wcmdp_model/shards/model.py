@@ -1,0 +1,171 @@
+"""`ShardedModel`, and its solution."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..compiled.criterion import criterion_for
+from ..compiled.limits import Limits, resolve_limits
+from ..declare.budgets import Budget, as_budgets
+from ..declare.dsl import Action, Arm
+from ..errors import ModelError, SettingError
+from ..model import Fixed, Model
+from ..simulation.protocol import Protocol
+from ..support.arrays import Floats, Ints
+from ..support.presentation.display import View, Viewable, number
+from ..support.presentation.text import counted, quoted, unknown
+from . import part
+from .cluster import Cluster
+
+if TYPE_CHECKING:
+    from .pricing import Whole
+    from .simulate import ShardedRun
+
+
+def _as_parts(given: Iterable[part.Source]) -> tuple[part.Source, ...]:
+    listed = () if isinstance(given, str) or not isinstance(given, Iterable) else tuple(given)
+    if not listed or not all(
+        isinstance(p, Model | str | os.PathLike) or callable(p) for p in listed
+    ):
+        raise ModelError(
+            "parts must be a list, each of which is a Model, a path, or a function that builds a "
+            f"Model. It is {quoted(given)[:100]}."
+        )
+    return listed
+
+
+@attrs.frozen(eq=False)
+class ShardedModel:
+    """A model too large for one machine, in `parts` that share `budgets`.
+
+    Each part is a `Model`, a path that the workers can read, or a function of no arguments that
+    builds a `Model` on a worker, and builds the same one every time. The parts' own limits, horizon
+    and discount are ignored. `horizon` and `discount` are those of `Model`.
+    """
+
+    parts: tuple[part.Source, ...] = attrs.field(converter=_as_parts, repr=False)
+    budgets: tuple[Budget, ...] = attrs.field(converter=as_budgets)
+    horizon: int | None = None
+    discount: float = 1.0
+
+    def __attrs_post_init__(self) -> None:
+        criterion_for(self.horizon, self.discount, 1, 1)
+        for budget in self.budgets:
+            rules = {
+                "carry_over": budget.carry_over,
+                "overtime": budget.overtime is not None,
+                "a cap within another budget": budget.within,
+                "a limit by signal": budget._varying and budget._varying.by_signal,
+            }
+            part.refuse(f"Budget {quoted(budget.name)}", rules)
+
+    def solve(self, client: Any) -> ShardedSolution:
+        """Solve the LP on a Dask `Client`, and check the answer. The parts stay on its workers."""
+        from .pricing import Whole
+        from .solve import solve
+
+        if not hasattr(client, "nthreads"):
+            raise SettingError(
+                f"solve takes a dask.distributed.Client, not {quoted(client)[:100]}."
+            )
+        workers, futures = sorted(client.nthreads()), []
+        for place, source in enumerate(self.parts):
+            name = f"Part {place}"
+            if isinstance(source, str | os.PathLike):
+                name, source = f"{name} ({source})", Path(source).absolute()
+            home = (
+                {"workers": workers[place % len(workers)], "allow_other_workers": True}
+                if workers
+                else {}
+            )
+            futures.append(
+                client.submit(functools.partial(part.loaded, name, source), pure=False, **home)
+            )
+        outlines = (loading := Cluster(client, futures)).run(part.outline)
+        ledger = self._ledger(outlines)
+        parts = loading.start(part.prepared, [own.stamp for own in outlines], ledger=ledger)
+        whole = Whole(Cluster(client, parts), ledger, outlines)
+        return ShardedSolution(whole, *solve(whole))
+
+    def _ledger(self, outlines: Sequence[part.Outline]) -> Model:
+        """A model of one idle arm, with the whole's totals and as many stages as it would have."""
+        names = [budget.name for budget in self.budgets]
+        for place, own in enumerate(outlines):
+            for name in (
+                name for name, cost in own.largest_costs.items() if cost and name not in names
+            ):
+                raise ModelError(f"Part {place}: {unknown('budget', name, names)}")
+        arms, idle = sum(own.arms for own in outlines), Arm("none", [0], [Action("idle", 0)])
+        given = Model([idle], self.budgets, self.horizon, self.discount)
+        budgets = [
+            budget._with_totals(totals.T * (1 if budget.per_arm is None else arms))
+            for budget, totals in zip(self.budgets, given._totals.T, strict=True)
+        ]
+        rows = sum(own.rows for own in outlines)
+        stages = criterion_for(self.horizon, self.discount, rows, len(given._totals)).n_stages
+        return given._with(budgets=budgets, _fixed=Fixed(stages=stages))
+
+
+@attrs.frozen(eq=False, repr=False)
+class ShardedSolution(Viewable):
+    """`ShardedModel.solve` makes it. It needs that client for as long as it is used.
+
+    `bound` and `duality_gap` are those of `Solution`.
+    """
+
+    _whole: Whole
+    _solved: Sequence[Any]
+    _prices: Floats  # [node, budget], not discounted
+    bound: float
+    duality_gap: float
+
+    @property
+    def prices(self) -> dict[str, float]:
+        """What one more unit of each budget at every step adds to the reward of all the arms."""
+        ledger = self._whole.ledger
+        return dict(zip(ledger._names, (ledger.graph.weights @ self._prices).tolist(), strict=True))
+
+    def act(
+        self, states: Sequence[ArrayLike], limits: Limits | None = None, step: int = 0
+    ) -> list[Ints]:
+        """The actions of `lagrangian` at `step`, within `limits` or else the model's own totals.
+
+        `states` has an array for each part, as `Model.encode_states` gives, and so has the result.
+        """
+        from .acting import choose
+
+        whole, ledger = self._whole, self._whole.ledger
+        if len(states) != len(self._solved):
+            raise ModelError(
+                f"Give an array of states for each of the {counted(len(self._solved), 'part')}, "
+                f"not {len(states):,}."
+            )
+        totals = resolve_limits(ledger._names, ledger.limits_at(step), limits)
+        today = totals, int(step), self._prices[ledger.criterion.stage(step)]
+        futures = choose(whole, self._solved, [np.asarray(own) for own in states], *today)
+        return list(whole.cluster.client.gather(futures))
+
+    def simulate(self, steps: int | None = None, seed: int = 0) -> ShardedRun:
+        """One run of `lagrangian`. It has the `mean` and the `regret`, in the unit of the bound.
+
+        It also has `usage[step, budget]`. `steps` and `seed` are those of `wm.simulate`.
+        """
+        from .simulate import simulate
+
+        protocol = Protocol.checked(self._whole.ledger, steps, 1, None, seed)
+        return simulate(self._whole, self._solved, self._prices, self.bound, protocol)
+
+    def _view(self) -> View:
+        whole = self._whole
+        size = f"{whole.n_arms:,} arms in {counted(len(self._solved), 'part')}"
+        rows = [(name, number(price, 7)) for name, price in self.prices.items()]
+        title = f"Bound: {number(self.bound, 7)} {whole.ledger._unit} ({size})"
+        return View(title, ("budget", "price"), rows)
