@@ -43,7 +43,7 @@ def summary_of(model: wm.Model, table: pd.DataFrame) -> dict[str, Any]:
         "states": [_line(table, "state", name) for name in _commonest_states(table)],
         "more_states": len(table.filter(regex="^state: ").columns) > _MOST_LINES,
         "spending": spending,
-        "notes": [table.attrs.get("bands", "The bands allow for luck alone.")],
+        "notes": [table.attrs.get("bands", "The bands allow only for random variation.")],
         "policy": table.attrs["policy"],
         "runs": table.attrs["replications"],
     }

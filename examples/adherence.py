@@ -4,7 +4,7 @@ The figures are invented, and are not clinical evidence. Nobody is called in the
 call. The reward is the share of the 200 patients who take their dose.
 
 Result: ten calls a day lift that share from 50% to 65%, of at most 65.1%. Calls at random reach
-nearly 62%. If every dose were seen, the ceiling would be 82.7%.
+nearly 62%. If every dose were seen, the bound would be 82.7%.
 """
 
 import wcmdp_model as wm

@@ -3,8 +3,8 @@
 Left to itself, the best plan never calls or visits the 100 patients who are hard to reach. A target
 asks that 10% of them are contacted each week, on average.
 
-Result: fairness lowers the ceiling on doses taken from 62.9% to 59.4%. `lagrangian` meets the
-floor to within 0.01, and earns over 99% of that ceiling.
+Result: fairness lowers the bound on doses taken from 62.9% to 59.4%. `lagrangian` meets the
+floor to within 0.01, and earns over 99% of that bound.
 """
 
 import wcmdp_model as wm

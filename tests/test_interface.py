@@ -24,6 +24,7 @@ MADE_BY_THE_LIBRARY = {
     "Graph",
     "Plan",
     "Result",
+    "ShardedSolution",
     "Solution",
     "WhatIf",
 }

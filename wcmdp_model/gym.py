@@ -49,6 +49,10 @@ class Env(gymnasium.Env[Ints, Ints]):
     For a budget that carries over, `info["limits"]` has its balance, and it is net of what running
     jobs need. A signal's value is `info["signal"]`, and its position follows the arms' states in
     the observation.
+
+    Args:
+        model: A `Model`.
+        events: `SetBudget` and `SetStates` events.
     """
 
     def __init__(
@@ -80,6 +84,12 @@ class Env(gymnasium.Env[Ints, Ints]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Ints, dict[str, Any]]:
+        """Begin an episode from the start states.
+
+        Args:
+            seed: A whole number, which fixes the result.
+            options: Not used.
+        """
         super().reset(seed=seed)
         self._episode += 1
         if seed is not None or self._world is None:
@@ -89,7 +99,11 @@ class Env(gymnasium.Env[Ints, Ints]):
         return self._seen(self._world)
 
     def step(self, action: Ints) -> tuple[Ints, float, bool, bool, dict[str, Any]]:
-        """`info` holds the `actions` taken, how many were `trimmed`, `usage`, and next `limits`."""
+        """`info` holds the `actions` taken, how many were `trimmed`, `usage`, and next `limits`.
+
+        Args:
+            action: Each arm's action, as its position. Shape [arm].
+        """
         if (world := self._world) is None or world.ended:
             raise gymnasium.error.ResetNeeded("Call reset() before step(), and after the horizon.")
         try:
@@ -124,7 +138,13 @@ class Env(gymnasium.Env[Ints, Ints]):
 
 
 class AgentPolicy(Policy):
-    """Measures `agent`, a function from an observation to an action, trimmed as `Env` trims it."""
+    """Measures `agent`, a function from an observation to an action, trimmed as `Env` trims it.
+
+    Args:
+        solution: What `Model.solve` gave.
+        seed: A whole number, which fixes the result.
+        observe_step: Whether the observation ends with the step.
+    """
 
     remembers = True  # for all that is known of the agent
     takes_variation = True
@@ -142,6 +162,12 @@ class AgentPolicy(Policy):
         self._agent, self._observe_step = agent, observe_step
 
     def choose(self, states: Ints, limits: Floats) -> Ints:
+        """The agent's actions, trimmed to fit.
+
+        Args:
+            states: Each arm's state, as its position among that arm's states. Shape [arm].
+            limits: This step's totals for all the arms together. Shape [budget].
+        """
         value = self._place.value if self._place and self.solution.model.signal else None
         action = self._agent(_observation(states, value, self.current_step, self._observe_step))
         return _trim(self.model, states, action, limits)

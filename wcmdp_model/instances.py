@@ -21,7 +21,12 @@ _STATES, _ACTIONS, _TYPES = 10, 4, 10
 
 
 def instance_1(n_arms: int, seed: int = 0, per_arm: Sequence[float] | None = None) -> Model:
-    """Distinct arms and 4 budgets. With one seed, a larger model extends a smaller one."""
+    """Distinct arms and 4 budgets. With one seed, a larger model extends a smaller one.
+
+    Args:
+        n_arms: The number of arms.
+        per_arm: Each budget's amount for an arm in a step.
+    """
     budgets = _budgets(seed, 4, per_arm)
     return Model.from_arrays(*instance_1_arrays(n_arms, seed, len(budgets)), budgets)
 
@@ -29,7 +34,13 @@ def instance_1(n_arms: int, seed: int = 0, per_arm: Sequence[float] | None = Non
 def instance_1_arrays(
     n_arms: int, seed: int = 0, n_budgets: int = 4
 ) -> tuple[Floats, Floats, Floats]:
-    """The transitions, rewards and costs of `instance_1`."""
+    """The transitions, rewards and costs of `instance_1`.
+
+    Args:
+        n_arms: The number of arms.
+        seed: A whole number, which fixes the result.
+        n_budgets: The number of budgets.
+    """
     shape = whole_number(n_arms, "n_arms", 1), _STATES, _ACTIONS
     require_memory(8 * np.prod(shape, dtype=float) * (_STATES + 1 + n_budgets), "This instance")
     transitions = _rng(seed, 1).dirichlet(np.ones(_STATES), shape)
@@ -39,7 +50,13 @@ def instance_1_arrays(
 
 
 def instance_2(n_arms: int, seed: int = 0, per_arm: float | None = None) -> Model:
-    """Ten types of equal size, and one budget whose costs depend only on the action."""
+    """Ten types of equal size, and one budget whose costs depend only on the action.
+
+    Args:
+        n_arms: The number of arms.
+        seed: A whole number, which fixes the result.
+        per_arm: Each budget's amount for an arm in a step.
+    """
     if whole_number(n_arms, "n_arms", _TYPES) % _TYPES:
         raise SettingError(f"n_arms must be a multiple of {_TYPES}, not {n_arms}.")
     transitions, rewards, costs = instance_1_arrays(_TYPES, seed, 1)

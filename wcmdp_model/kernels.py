@@ -60,7 +60,11 @@ def kernel(function: _Function) -> _Function:
 
 
 def subroutine(function: _Function) -> _Function:
-    """A part of a kernel that allocates no array, and so pays for no reference counts."""
+    """A part of a kernel that allocates no array, and so pays for no reference counts.
+
+    Args:
+        function: The Python function to compile.
+    """
     return cast(_Function, numba.njit(_nrt=False, **_OPTIONS)(function))
 
 
@@ -84,7 +88,11 @@ def uniform(key: int, position: int) -> float:
 
 @subroutine
 def draw(probabilities: Floats, start: int, stop: int, chance: float) -> int:
-    """The index in [start, stop) that a uniform `chance` picks. It never has probability 0."""
+    """The index in [start, stop) that a uniform `chance` picks. It never has probability 0.
+
+    Args:
+        probabilities: By entry. Those from `start` to `stop` sum to 1.
+    """
     picked = start
     for index in range(start, stop):
         if probabilities[index] > 0:
@@ -123,7 +131,13 @@ def spend(room: Floats, costs: Floats, row: int) -> bool:
 
 @subroutine
 def spend_all(room: Floats, costs: Floats, rows: Ints, scratch: Floats) -> bool:
-    """`spend` for all of `rows` or none. Trying STRIDE rows at a time is the fast way to spend."""
+    """`spend` for all of `rows` or none. Trying STRIDE rows at a time is the fast way to spend.
+
+    Args:
+        room: What is left of each budget. Shape [budget].
+        costs: Shape [row, budget].
+        scratch: Working space. Shape [budget].
+    """
     for budget in range(len(room)):
         scratch[budget] = room[budget] - total_cost(costs, rows, budget)
         if scratch[budget] < 0:
@@ -138,6 +152,10 @@ def serve(queue: Ints, rows: Ints, fallback: Ints, costs: Floats, room: Floats) 
     """Grant each arm in `queue` its row in turn, or else the first of its fallbacks that fits.
 
     Following `fallback` from any row must end at a row that costs nothing.
+
+    Args:
+        rows: The row that each arm wants. Shape [arm].
+        room: What is left of each budget. Shape [budget].
     """
     scratch, pool = np.empty(len(room)), np.empty((2, STRIDE), np.int64)
     for start in range(0, len(queue), STRIDE):

@@ -17,7 +17,7 @@ from .support.presentation.text import printable
 
 _NO_EVIDENCE = (
     "This model was fitted to records, but has no table of evidence, as earlier releases wrote "
-    "none. So forecast bands show only the luck of the moves. They leave out sampling error in the "
+    "none. So forecast bands show only random variation. They leave out sampling error in the "
     "chances, and good and bad periods, which are usually larger. Run `wcmdp fit` again to add "
     "them."
 )
@@ -30,6 +30,9 @@ def load(
 
     A .py file is run, so it must be one that you trust. `encoding` and `decimal` ("." or ",") are
     needed only where a table is ambiguous, and then the error says so.
+
+    Args:
+        path: A folder of CSV files, an .xlsx workbook, or a .py file that defines `model`.
     """
     return load_under({}, Path(path), encoding, decimal)
 

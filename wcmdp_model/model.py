@@ -128,6 +128,9 @@ class Model(Viewable):
     A `signal`, such as the month or the weather, is shared by all the arms. `commitments` are work
     that is promised for later steps. `words` name the arms, the steps and the units in reports.
     With `terminal="long run"`, the values at the horizon are worked out from the long run.
+
+    Args:
+        targets: A list of `Target` objects.
     """
 
     arms: Sequence[Arm] = attrs.field(converter=as_arms)
@@ -367,6 +370,11 @@ class Model(Viewable):
         `costs[type, state, action, budget]`, `counts[type]` and `allowed[type, state, action]`.
         `rewards` may have a last axis for the next state. A reward of -inf forbids the action.
         `starts[arm]` gives start states, and `terminal[type, state]` their values at the horizon.
+
+        Args:
+            budgets: A list of `Budget` objects.
+            discount: The factor for each step, above 0 and at most 1.
+            targets: A list of `Target` objects.
         """
         budgets = as_budgets(budgets)
         given = columns_of(budgets), counts, allowed, starts, terminal, has_overtime(budgets)
@@ -390,7 +398,22 @@ class Model(Viewable):
         encoding: str | None = None,
         decimal: str | None = None,
     ) -> Model:
-        """A model from a DataFrame or a file for each table. All its labels are text."""
+        """A model from a DataFrame or a file for each table. All its labels are text.
+
+        Args:
+            transitions: A DataFrame or a file, with the columns of the table of this name.
+            actions: A DataFrame or a file, with the columns of the table of this name.
+            arms: A DataFrame or a file, with the columns of the table of this name.
+            budgets: A DataFrame or a file, with the columns of the table of this name.
+            settings: A DataFrame or a file, with the columns of the table of this name.
+            terminal: A DataFrame or a file, with the columns of the table of this name.
+            targets: A DataFrame or a file, with the columns of the table of this name.
+            evidence: A DataFrame or a file, with the columns of the table of this name.
+            signal: A DataFrame or a file, with the columns of the table of this name.
+            commitments: A DataFrame or a file, with the columns of the table of this name.
+            encoding: Of a file that is not UTF-8, such as 'cp1250'. By default it is guessed.
+            decimal: The decimal mark, '.' or ',', where a table is ambiguous.
+        """
         from .files.table import Reading
         from .tables.to_model import compile_tables
 
@@ -416,13 +439,18 @@ class Model(Viewable):
         return tables | ({"evidence": evidence_table(self.evidence)} if self.evidence else {})
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the tables to a folder of CSV files, or to a workbook if `path` ends in .xlsx."""
+        """Write the tables to a folder of CSV files, or to a workbook if `path` ends in .xlsx.
+
+        Args:
+            overwrite: Whether to replace files that are not empty.
+        """
         from .tables.from_model import save_tables
 
         save_tables(self.to_tables(), Path(path), overwrite)
 
     @property
     def n_arms(self) -> int:
+        """The number of arms, over all types."""
         return self.flat.n_arms
 
     @property
@@ -597,17 +625,30 @@ class Model(Viewable):
         return self._by_variant[variant]
 
     def with_time(self, horizon: int | None = None, discount: float = 1.0) -> Model:
-        """The same arms and budgets under another criterion, without compiling them again."""
+        """The same arms and budgets under another criterion, without compiling them again.
+
+        Args:
+            horizon: The number of steps, or None for no end.
+            discount: The factor for each step, above 0 and at most 1.
+        """
         return self._with(horizon=horizon, discount=discount)
 
     def with_changes(self, **changes: Any) -> Model:
-        """The same arms, with other arguments of `Model`, such as `targets` or `commitments`."""
+        """The same arms, with other arguments of `Model`, such as `targets` or `commitments`.
+
+        Args:
+            changes: Arguments of `Model` other than the arms.
+        """
         for name in changes.keys() - self._declaration().keys():
             raise ModelError(sentence(unknown("argument", name, self._declaration())))
         return self._with(**changes)
 
     def with_limits(self, limits: Mapping[str, Amounts]) -> Model:
-        """The same arms under other budget totals, without compiling them again."""
+        """The same arms under other budget totals, without compiling them again.
+
+        Args:
+            limits: By budget's name, its total for all the arms: one figure, or a list by step.
+        """
         budgets = list(self.budgets)
         for name, limit in limits.items():
             position = budget_position(self._names, name)
@@ -633,7 +674,13 @@ class Model(Viewable):
         options: Mapping[str, Any] | None = None,
         **more_options: Any,
     ) -> Solution:
-        """Solve the LP and check the answer. Options go to the solver under its own names."""
+        """Solve the LP and check the answer. Options go to the solver under its own names.
+
+        Args:
+            time_limit: In seconds.
+            options: The solver's own options, under its own names.
+            more_options: Further options, as keywords.
+        """
         from .solving.solve import solve
 
         solution = solve(self, solver, time_limit, {**(options or {}), **more_options})
@@ -646,7 +693,11 @@ class Model(Viewable):
         return np.repeat(self.flat.group_starts, self.flat.group_counts)
 
     def encode_states(self, labels: Iterable[Hashable]) -> Ints:
-        """One state label for each arm, as the integers that `Policy.act` takes."""
+        """One state label for each arm, as the integers that `Policy.act` takes.
+
+        Args:
+            labels: The labels, in the order of the arms.
+        """
         labels = list(labels)
         if len(labels) != self.n_arms:
             raise ModelError(f"Got {counted(len(labels), 'state')} for {self.n_arms:,} arms.")

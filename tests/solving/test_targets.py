@@ -137,7 +137,7 @@ def test_closed_forms(solver):
     solution = capped.solve(solver)
     assert (solution.bound, solution.prices["crew"]) == pytest.approx((0.2, 0))
     assert solution.target_prices == pytest.approx({"few": 5})
-    assert "on average over luck" in str(solution)
+    assert "on average, while" in str(solution)
 
 
 def test_a_target_on_part_of_a_type_splits_it():

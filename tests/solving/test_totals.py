@@ -169,8 +169,8 @@ def test_smoothed_plans_that_stall_get_more_patience_before_the_master(monkeypat
 
 
 def test_the_certificate_does_not_trust_the_policy_iteration_that_the_solver_used(monkeypatch):
-    def never_acting(moves, first_row, rewards, discount):
-        chain = PooledChain(moves[first_row[:-1]], discount)
+    def never_acting(moves, first_row, rewards, discount, iterate):
+        chain = PooledChain(moves[first_row[:-1]], discount, iterate)
         return chain.values(rewards[first_row[:-1]]), first_row[:-1], chain
 
     model = workshop(crew=10).with_time(discount=0.99)

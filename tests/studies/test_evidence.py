@@ -36,7 +36,7 @@ def test_the_band_is_the_posterior_predictive_interval(folder):
 def test_as_fitted_shows_luck_alone(folder):
     ends, attrs = band(folder, as_fitted=True)
     assert ends == pytest.approx(binom(1000, 0.25).ppf([0.05, 0.95]), abs=3)
-    assert "only the luck" in attrs["bands"]
+    assert "only random variation" in attrs["bands"]
 
 
 def test_an_edited_row_counts_as_exact(folder):

@@ -24,7 +24,12 @@ if TYPE_CHECKING:
 
 
 class Policy(ABC):
-    """Subclass this and write `choose`. Take all randomness from `self.rng`."""
+    """Subclass this and write `choose`. Take all randomness from `self.rng`.
+
+    Args:
+        solution: What `Model.solve` gave.
+        seed: A whole number, which fixes the result.
+    """
 
     remembers: ClassVar[bool] = False  # whether a choice depends on earlier steps
     trains: ClassVar[bool] = False  # whether a study makes it once first, and shares its `settings`
@@ -49,7 +54,12 @@ class Policy(ABC):
 
     @abstractmethod
     def choose(self, states: Ints, limits: Floats) -> Ints:
-        """An action for each arm, within this step's budget totals. Both inputs are read-only."""
+        """An action for each arm, within this step's budget totals. Both inputs are read-only.
+
+        Args:
+            states: Each arm's state, as its position among that arm's states. Shape [arm].
+            limits: This step's totals for all the arms together. Shape [budget].
+        """
 
     @property
     def current_solution(self) -> Solution:
@@ -72,22 +82,38 @@ class Policy(ABC):
 
     @classmethod
     def refusal(cls, solution: Solution) -> str | None:
-        """Why the policy cannot take this model, if it cannot."""
+        """Why the policy cannot take this model, if it cannot.
+
+        Args:
+            solution: What `Model.solve` gave.
+        """
         return None
 
     @classmethod
     def effort(cls, solution: Solution) -> float:
-        """Rough seconds for a step. By default, `compare` leaves out a policy that is too slow."""
+        """Rough seconds for a step. By default, `compare` leaves out a policy that is too slow.
+
+        Args:
+            solution: What `Model.solve` gave.
+        """
         return 5e-5 + 2e-7 * solution.model.n_arms
 
     @classmethod
     def setup_effort(cls, solution: Solution) -> float:
-        """Rough seconds of work before the first step, which `compare` adds to the steps'."""
+        """Rough seconds of work before the first step, which `compare` adds to the steps'.
+
+        Args:
+            solution: What `Model.solve` gave.
+        """
         return 0.0
 
     @classmethod
     def variants(cls, solution: Solution) -> Mapping[str, float]:
-        """Options for `compare` to try here too, such as "horizon=20", with their `effort`."""
+        """Options for `compare` to try here too, such as "horizon=20", with their `effort`.
+
+        Args:
+            solution: What `Model.solve` gave.
+        """
         return {}
 
     def info(self) -> Mapping[str, float]:
@@ -146,7 +172,12 @@ class Policy(ABC):
     def grant(
         self, states: Ints, wanted: ArrayLike, limits: Floats, order: ArrayLike | None = None
     ) -> Ints:
-        """The `wanted` actions, granted arm by arm in `order` while they fit. The rest idle."""
+        """The `wanted` actions, granted arm by arm in `order` while they fit. The rest idle.
+
+        Args:
+            states: Each arm's state, as its position among that arm's states. Shape [arm].
+            limits: This step's totals for all the arms together. Shape [budget].
+        """
         try:
             return grant(self.model.flat, states, wanted, limits, order)
         except PolicyError as error:

@@ -29,6 +29,9 @@ def diagnose(solution: Solution) -> Diagnosis:
 
     The assumption is about the long run. With a horizon or a discount, `holds` is False, the
     mixing times are NaN, and only the slips are looked for.
+
+    Args:
+        solution: What `Model.solve` gave.
     """
     return solved(solution).derived(_diagnose)
 
@@ -93,13 +96,21 @@ class Diagnosis(Viewable):
         return constants(self.solution._seen.model, tau) if np.isfinite(tau) else None
 
     def recurrent_classes(self, arm_type: Hashable) -> list[list[Hashable]]:
-        """The sets of states that the type never leaves under its single-armed policy."""
+        """The sets of states that the type never leaves under its single-armed policy.
+
+        Args:
+            arm_type: The type's name or position.
+        """
         index = self.solution.model.flat.type_index(arm_type)
         labels = self.solution.model.flat.labels.states[index]
         return [[labels[state] for state in states] for states in self._structure(index).classes]
 
     def periods(self, arm_type: Hashable) -> list[int]:
-        """The period of each recurrent class."""
+        """The period of each recurrent class.
+
+        Args:
+            arm_type: The type's name or position.
+        """
         return list(self._structure(self.solution.model.flat.type_index(arm_type)).periods)
 
     def _structure(self, index: int) -> Structure:

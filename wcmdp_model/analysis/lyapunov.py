@@ -46,6 +46,10 @@ class Lyapunov:
 
     Its methods take `x` as integer states, or as one distribution for each arm: [arm, state].
     An `order` lists the arms from the first ID to the last, as the ID policy's does.
+
+    Args:
+        solution: What `Model.solve` gave.
+        tolerance: The most that the supremum over horizons may be short by.
     """
 
     def __init__(self, solution: Solution, tolerance: float = 1e-9) -> None:
@@ -88,11 +92,19 @@ class Lyapunov:
         return float(np.abs((terms if arms is None else terms[np.array(arms, int)]).sum(0)).max())
 
     def h_id(self, x: ArrayLike, order: ArrayLike) -> Floats:
-        """h_ID(x, n/N) for n from 0 to N."""
+        """h_ID(x, n/N) for n from 0 to N.
+
+        Args:
+            order: The arms' numbers in the order of their IDs. Shape [arm].
+        """
         return np.maximum.accumulate(self._prefixes(x, order))
 
     def remaining_budget(self, order: ArrayLike) -> Floats:
-        """The least remaining budget of the first n IDs, for n from 0 to N."""
+        """The least remaining budget of the first n IDs, for n from 0 to N.
+
+        Args:
+            order: The arms' numbers in the order of their IDs. Shape [arm].
+        """
         totals = self._alphas * self._flat.n_arms
         inactive = self._costs.sum(axis=0) < totals * (0.5 - 1e-9)
         drops = self._costs[self._checked(order)] + inactive * self._alphas / 3
@@ -101,6 +113,12 @@ class Lyapunov:
         return least
 
     def measure(self, x: ArrayLike, order: ArrayLike) -> Reading:
+        """The figures of the proof, for one state of the whole system.
+
+        Args:
+            x: Each arm's state, or its distribution over its states.
+            order: The arms' numbers in the order of their IDs. Shape [arm].
+        """
         prefixes, remaining = self._prefixes(x, order), self.remaining_budget(order)
         h_id, n_arms = np.maximum.accumulate(prefixes), self._flat.n_arms
         size = int(np.flatnonzero(h_id <= remaining)[-1])

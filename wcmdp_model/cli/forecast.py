@@ -35,7 +35,11 @@ def forecast(
     seed: opt.Seed = 0,
     workers: opt.Workers = None,
     as_fitted: Annotated[
-        bool, Option("--as-fitted", help="Take fitted chances as exact: the bands show luck alone.")
+        bool,
+        Option(
+            "--as-fitted",
+            help="Take fitted chances as exact: the bands show only random variation.",
+        ),
     ] = False,
     force: opt.Force = False,
 ) -> None:

@@ -39,6 +39,7 @@ class Criterion:
 
     @property
     def kind(self) -> Literal["average", "horizon", "discount"]:
+        """'average', 'horizon' or 'discount'."""
         if self.horizon is not None:
             return "horizon"
         return "average" if self.discount == 1 else "discount"

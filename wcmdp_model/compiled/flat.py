@@ -127,7 +127,11 @@ class FlatModel:
         return {name: own for name, own in fields if isinstance(own, np.ndarray) and name[0] != "_"}
 
     def same_as(self, other: FlatModel) -> bool:
-        """Whether the labels read the same, and the numbers differ at most by rounding."""
+        """Whether the labels read the same, and the numbers differ at most by rounding.
+
+        Args:
+            other: Another flat model.
+        """
         if self.stored().keys() != other.stored().keys():
             return False
         pairs = zip(self.stored().values(), other.stored().values(), strict=True)
@@ -145,14 +149,17 @@ class FlatModel:
 
     @property
     def arrays(self) -> Arrays:
+        """The arrays that kernels take."""
         return Arrays(*(getattr(self, name) for name in Arrays._fields))
 
     @property
     def n_types(self) -> int:
+        """The number of arm types."""
         return len(self.first_state) - 1
 
     @property
     def n_states(self) -> int:
+        """The number of states, across all types."""
         return len(self.first_row) - 1
 
     @property
@@ -258,7 +265,11 @@ class FlatModel:
         return frozen(np.where(self.largest_costs > 0, self.largest_costs, 1.0))
 
     def spendable(self, limits: Floats) -> Bools:
-        """Which budgets have both a limit and a cost above 0. The theorem's K counts these."""
+        """Which budgets have both a limit and a cost above 0. The theorem's K counts these.
+
+        Args:
+            limits: This step's totals for all the arms together. Shape [budget].
+        """
         return (limits > 0) & (self.largest_costs > 0)
 
     def block(self, start: int, stop: int) -> Block:
@@ -288,7 +299,11 @@ class FlatModel:
         return csr_array((self.probabilities[block.entries], columns, block.first_entry), shape)
 
     def table(self, by_row: Floats, arm_type: Hashable, missing: float) -> Floats:
-        """One type's share of `by_row` as [state, action], with `missing` where not allowed."""
+        """One type's share of `by_row` as [state, action], with `missing` where not allowed.
+
+        Args:
+            arm_type: The type's name or position.
+        """
         index = self.type_index(arm_type)
         block = self.block(index, index + 1)
         states = np.arange(len(self.labels.states[index]))
@@ -297,7 +312,11 @@ class FlatModel:
         return table
 
     def type_index(self, arm_type: Hashable) -> int:
-        """The position of an arm type given by position or by name."""
+        """The position of an arm type given by position or by name.
+
+        Args:
+            arm_type: The type's name or position.
+        """
         if isinstance(arm_type, int | np.integer) and 0 <= arm_type < self.n_types:
             return int(arm_type)
         if arm_type not in self.labels.types:
@@ -309,6 +328,11 @@ class FlatModel:
         return naming.arm_names(self.labels.groups, self.group_counts)
 
     def arm_name(self, arm: int) -> str:
+        """The name of an arm, such as 'pump#3'.
+
+        Args:
+            arm: Its position, from 0.
+        """
         return naming.arm_name(self.labels.groups, self.group_counts, arm)
 
     def state_place(self, state: int) -> str:
@@ -318,7 +342,11 @@ class FlatModel:
         return f"Arm {quoted(self.labels.types[index])}, state {quoted(label)}"
 
     def row_place(self, row: int) -> str:
-        """'Arm ..., action ..., state ...', to open a message."""
+        """'Arm ..., action ..., state ...', to open a message.
+
+        Args:
+            row: The row's position, across all types.
+        """
         state = owner(self.first_row, row)
         index = owner(self.first_state, state)
         return naming.place(

@@ -42,6 +42,7 @@ class Graph:
 
     @property
     def size(self) -> int:
+        """The number of nodes."""
         return len(self.stages)
 
     @cached_property
@@ -50,6 +51,7 @@ class Graph:
 
     @property
     def pooled(self) -> range:
+        """The nodes that each stand for many steps."""
         return range(self.n_single, self.size)
 
     @cached_property
@@ -58,7 +60,11 @@ class Graph:
         return frozen(np.maximum(self.criterion.weights[self.stages] * self.chances, 1e-200))
 
     def arcs(self, node: int) -> tuple[Ints, Floats]:
-        """The nodes that may follow, and their chances."""
+        """The nodes that may follow, and their chances.
+
+        Args:
+            node: The node's position.
+        """
         own = slice(self.first_arc[node], self.first_arc[node + 1])
         return self.heads[own], self.arc_chances[own]
 
@@ -91,7 +97,11 @@ class Graph:
         return loops
 
     def by_stage(self, by_node: Floats) -> Floats:
-        """The totals of each stage's nodes."""
+        """The totals of each stage's nodes.
+
+        Args:
+            by_node: Figures with a first axis of nodes.
+        """
         return np.add.reduceat(by_node, np.flatnonzero(np.diff(self.stages, prepend=-1)))
 
     def find(self, step: int, memory: int) -> int | None:

@@ -45,6 +45,9 @@ class Budget:
     With `overtime`, spending may pass the limit, and each further unit takes that much from the
     reward. A budget `within` another caps what its `arms` take from that one. They are named as a
     `Target` names them, and actions have no cost of their own in it.
+
+    Args:
+        name: The name by which actions state their costs. Its unit is that of those costs.
     """
 
     name: str

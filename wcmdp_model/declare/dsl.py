@@ -33,6 +33,9 @@ class Action:
     A reward of -inf forbids the action in that state. A reward may depend on the next state too:
     give a [state, next] matrix, a mapping of mappings, or a function that needs two arguments.
     `to`, `reward`, a cost and `only_in` may each be `by_signal` or `by_step`.
+
+    Args:
+        name: Any hashable label, such as 'repair'.
     """
 
     name: Hashable
@@ -91,6 +94,10 @@ class Arm(Viewable):
     gives the number that begin in each. `terminal` is the value of each state when a horizon
     ends, and is written like a reward. `group` is a label, such as a district, by which budgets
     and targets may name the arm.
+
+    Args:
+        states: The states, in order.
+        actions: A list of `Action` objects. Every state must allow one that costs nothing.
     """
 
     name: Hashable
@@ -190,7 +197,11 @@ def _check_labels(where: str, kind: str, labels: Any) -> None:
 def arms_from(
     factory: Callable[..., Arm], rows: Iterable[Mapping[str, Any]] | pd.DataFrame
 ) -> list[Arm]:
-    """Call `factory` once for each dict or DataFrame row, with its columns as keywords."""
+    """Call `factory` once for each dict or DataFrame row, with its columns as keywords.
+
+    Args:
+        rows: Dicts, or a DataFrame. Each row holds the factory's keyword arguments.
+    """
     records: Any = rows.to_dict("records") if hasattr(rows, "to_dict") else rows
     arms = []
     for index, record in enumerate(records):

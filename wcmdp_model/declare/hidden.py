@@ -55,6 +55,9 @@ def hidden(arm: Arm, seen_by: Iterable[Hashable] | Hashable, memory: int = 30) -
 
     Rewards and terminal values are expected ones. An action is allowed only where every state that
     the arm may be in allows it.
+
+    Args:
+        seen_by: The names of the actions that show the state.
     """
     arm = checked(arm, "hidden", overtime=False)
     where, n = f"Arm {quoted(arm.name)}", len(arm.states)

@@ -42,6 +42,9 @@ class Signal:
 
     Prices depend on how long a random signal has had its value, up to `memory` steps, which
     tightens the bound. By default that is as many steps as are likely, and cheap to solve.
+
+    Args:
+        name: What the signal is called, such as 'weather'.
     """
 
     name: str

@@ -37,9 +37,14 @@ class Target:
     `states` may be a test of the state. `arms` holds names of arms, types or groups. With
     `weights`, by those same names, the share is of that weight and not of the count.
 
-    A target holds on average over luck, while a budget
+    A target holds on average, while a budget
     holds at every step. It holds in the long run, or else at each step from `from_step`; and one
     on states alone holds when the horizon ends too.
+
+    Args:
+        name: What results call it.
+        at_least: The least share, from 0 to 1.
+        at_most: The greatest share, from 0 to 1.
     """
 
     name: str

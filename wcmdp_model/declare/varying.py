@@ -43,6 +43,9 @@ def by_signal(given: Mapping[Any, Any] | Callable[[Any], Any]) -> Varying:
 
     It stands for a `to`, a `reward`, one cost, an `only_in`, a `limit` or a `per_arm`, and each
     value takes any of the usual forms. For `only_in`, True allows every state, and False none.
+
+    Args:
+        given: A mapping from the signal's values, or a function of its value.
     """
     if hasattr(given, "to_dict"):
         given = given.to_dict()
@@ -70,6 +73,9 @@ def by_step(given: Sequence[Any] | Callable[[int], Any]) -> Varying:
     """Data that depend on the step, counted from 0, in the places where `by_signal` may stand.
 
     A list's last value holds from then on. A function of the step needs a horizon.
+
+    Args:
+        given: A list whose last entry holds from then on, or a function of the step.
     """
     if callable(given):
         found = Varying.like([given(0)], lambda when: settled(given(when.step), when))

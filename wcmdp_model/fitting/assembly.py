@@ -30,8 +30,8 @@ from .records.weights import weighted
 from .summary import caveats, starters, thin_rows
 
 _LUCK_ALONE = (
-    "These chances were fitted for each value of a signal. Forecast bands show the luck of the "
-    "moves and of the signal, and leave out sampling error in the chances."
+    "These chances were fitted for each value of a signal. Forecast bands allow for the random "
+    "moves and for the signal, and leave out sampling error in the chances."
 )
 
 

@@ -52,6 +52,9 @@ class Fit(Viewable):
 
         Starters that are already there are kept, even with `overwrite`, so a new fit can reuse
         the rewards and budgets.
+
+        Args:
+            folder: Where the CSV files go.
         """
         from ..files.writer import csv_bytes
 
@@ -158,6 +161,10 @@ def fit(
 
     `signal` names a column that all the arms share, such as the weather. Chances are then fitted
     for each of its values, with its own chain. `seasons` does so for each month or weekday.
+
+    Args:
+        encoding: Of a file that is not UTF-8, such as 'cp1250'. By default it is guessed.
+        decimal: The decimal mark, '.' or ',', where a table is ambiguous.
     """
     given = locals()
     from .assembly import assemble

@@ -29,6 +29,12 @@ def reproduce(
     """Write the CSV files and figures to the folder `out`, and return the table of ratios.
 
     Until it finishes, the study keeps a checkpoint in that folder, and resumes from it.
+
+    Args:
+        quick: Whether to stop at 800 arms and 1,000 steps.
+        seed: A whole number, which fixes the result.
+        workers: The most cores to use. By default, all. It does not change the result.
+        executor: A `concurrent.futures.Executor` or a Dask `Client` to run on.
     """
     folder, scale = Path(out), experiments.QUICK if quick else experiments.FULL
     files, checkpoint = files_of_paper(folder), folder / "checkpoint"

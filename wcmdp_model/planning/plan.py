@@ -51,10 +51,15 @@ class Plan(Viewable):
 
     @property
     def policy(self) -> str:
+        """The policy's name."""
         return self._recipe.name
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the plan, whole or not at all."""
+        """Write the plan, whole or not at all.
+
+        Args:
+            path: The file to write.
+        """
         from .store import write_plan
 
         write_plan(path, self.solution, self._recipe)
@@ -82,6 +87,13 @@ def plan(
 
     A tie goes to the recommended policy, `lagrangian`.
     `seed` also fixes whatever the policy draws once, such as the order of the IDs.
+
+    Args:
+        model: A `Model`, or its `Solution`.
+        steps: The steps that count in each replication. By default, as many as suit the model.
+        replications: The number of independent runs. By default, as many as suit the model.
+        warmup: Steps that are run first and not counted, in the long run only.
+        workers: The most cores to use. By default, all. It does not change the result.
     """
     if isinstance(model, Model):
         check_plan(model, policy, steps, replications, warmup, seed, workers)
@@ -134,7 +146,11 @@ def compare_for_daily_use(
 
 
 def load_plan(path: str | os.PathLike[str]) -> Plan:
-    """Open a saved plan. Its labels are all text."""
+    """Open a saved plan. Its labels are all text.
+
+    Args:
+        path: A file from `Plan.save` or `wcmdp plan`.
+    """
     from .store import read_plan
 
     return Plan(*read_plan(path))
@@ -178,6 +194,10 @@ def decide(
 
     With `why`, a column `reason` says why each arm is served, or what stopped it. Other columns,
     such as a name or a region, come along from the model's arms and from `states`.
+
+    Args:
+        encoding: Of a file that is not UTF-8, such as 'cp1250'. By default it is guessed.
+        decimal: The decimal mark, '.' or ',', where a table is ambiguous.
     """
     from ..files.table import Reading
     from .today import read_today

@@ -57,6 +57,9 @@ class Approach:
     """`limits` are per arm, and run over the prices. `tick` is told the gap in each round.
 
     A limit with a finite one of `fines` may be overdrawn at that price.
+
+    Args:
+        steps: A `PricedSteps`.
     """
 
     def __init__(
@@ -79,6 +82,10 @@ class Approach:
         """The best point found. It may miss `wanted_gap`, as where rounding blurs the plans.
 
         `patience` is the most rounds at one temperature.
+
+        Args:
+            prices: Reward for each unit, not discounted to step 0. Shape [node × budget].
+            softness: The temperature, in units of reward. At 0 only the best actions are taken.
         """
         settle = functools.partial(self._settle, wanted_gap=wanted_gap, patience=patience)
         for _ in range(_MOST_HEATINGS):  # raise the temperature until Newton's method converges
@@ -104,7 +111,11 @@ class Approach:
         return best
 
     def cleaned(self, point: Point) -> Floats:
-        """Its prices, without those that only break ties, if the dual is no worse for that."""
+        """Its prices, without those that only break ties, if the dual is no worse for that.
+
+        Args:
+            point: What `run` gave.
+        """
         steps, prices = self._steps, point.prices
         clean = np.where(prices * steps.costs <= 100 * point.softness * steps.spreads, 0, prices)
         better = steps.respond(clean).value + steps.weights * clean @ self._limits <= point.value
@@ -112,7 +123,12 @@ class Approach:
 
     @staticmethod
     def schedules(n_prices: int, discount: float) -> list[tuple[float, int]]:
-        """Each try's taper and patience. If Newton's method stalls, another schedule may not."""
+        """Each try's taper and patience. If Newton's method stalls, another schedule may not.
+
+        Args:
+            n_prices: Nodes times budgets.
+            discount: The factor for each step, above 0 and at most 1.
+        """
         tapered = [(0.5, 20)] if n_prices > _FEW_PRICES and discount < 1 else []
         return [*tapered, (0.0, 20), *([(0.0, 200)] if n_prices > _MASTERS_REACH else [])]
 

@@ -39,6 +39,10 @@ class PricedArms:
 
     `policies` holds `choices` and all else that the next `solve` starts from. Restoring it
     restores the policies.
+
+    Args:
+        flat: A model's `flat`.
+        workers: The most cores to use. By default, all. It does not change the result.
     """
 
     def __init__(self, flat: FlatModel, workers: int | None = None) -> None:

@@ -47,6 +47,10 @@ class PricedSteps:
 
     For each price, `weights` holds its node's weight, and `costs` the most that one action takes.
     The nodes are the stages of `criterion`, unless a model's `graph` is given.
+
+    Args:
+        flat: A model's `flat`.
+        workers: The most cores to use. By default, all. It does not change the result.
     """
 
     def __init__(
@@ -91,7 +95,11 @@ class PricedSteps:
         self.spreads = np.repeat(self._spreads, self._flat.costs.shape[1])
 
     def set_ends(self, shares: Floats, end_values: Floats) -> None:
-        """Plan from other start `shares` of each type's arms, to other values at the horizon."""
+        """Plan from other start `shares` of each type's arms, to other values at the horizon.
+
+        Args:
+            end_values: In units of reward. Shape [state], across all types.
+        """
         first, values = frozen(np.array(shares, float)), np.array([end_values], float)
         self._ends = self._ends._replace(first=first, values=values)
 
@@ -103,13 +111,23 @@ class PricedSteps:
         return twin
 
     def respond(self, prices: Floats, softness: float = 0.0) -> Response:
-        """The arms' answer to `prices`."""
+        """The arms' answer to `prices`.
+
+        Args:
+            softness: The temperature, in units of reward. At 0 only the best actions are taken.
+        """
         return self._run(prices, softness, np.ones(self._n_groups), _NOTHING)
 
     def add_frequencies(
         self, prices: Floats, softness: float, weights: Floats, frequencies: Floats
     ) -> None:
-        """Add each group's plans, times its weight, to `frequencies[stage, row]`."""
+        """Add each group's plans, times its weight, to `frequencies[stage, row]`.
+
+        Args:
+            prices: Reward for each unit, not discounted to step 0. Shape [node × budget].
+            softness: The temperature, in units of reward. At 0 only the best actions are taken.
+            weights: Shape [group].
+        """
         self._run(prices, softness, weights, frequencies)
 
     def _run(

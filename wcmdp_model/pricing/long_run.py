@@ -27,6 +27,11 @@ class LongRunPricing:
     A type is passed over until the prices have moved far enough to use up its margin, and a
     large one is solved only as closely as the prices are known. Those are guesses: a column is
     always a real policy, but surely the best only when `exact` is true.
+
+    Args:
+        flat: A model's `flat`.
+        arms: The `PricedArms` to work with.
+        n_groups: The number of groups that the types are dealt into.
     """
 
     def __init__(self, flat: FlatModel, arms: PricedArms, types: Ints, n_groups: int) -> None:
@@ -52,6 +57,13 @@ class LongRunPricing:
         return twin
 
     def columns(self, prices: Floats, scale: float, exactly: bool) -> Floats:
+        """Each group's part of the reward and the costs, per arm. Shape [group, 1 + budget].
+
+        Args:
+            prices: Reward for each unit. Shape [budget].
+            scale: The size of the answer so far, which sets the accuracy.
+            exactly: Whether to solve every type in full.
+        """
         arms, slack = self._arms, 0.0
         if self._rounds:
             moved = float(np.abs(prices - self._rounds[-1].prices) @ self._flat.largest_costs)

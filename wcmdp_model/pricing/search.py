@@ -31,6 +31,11 @@ class Search:
 
     No mix can pay for a column that draws on an empty budget. Such a budget is kept out of the
     master, and its price is simply raised until nobody wants it.
+
+    Args:
+        pricing: What gives the columns, such as a `LongRunPricing`.
+        penalties: The price at which each limit may be passed, or infinity.
+        tick: It is told the gap in each round.
     """
 
     def __init__(
@@ -56,6 +61,10 @@ class Search:
 
         The master proposes prices within `radius` steps of `centre`, where D has its `best` value
         so far. The radius grows while the box holds the prices back, and shrinks when D gets worse.
+
+        Args:
+            start: The first prices to try, or None.
+            wanted_gap: The relative gap at which to stop.
         """
         pricing, master, steps = self._pricing, self._master, self._steps[self._funded]
         if start is not None:

@@ -64,7 +64,7 @@ class Answer:
             ("doing nothing", "gain"),
         ):
             figure, _ = self._gain(key)
-            unsure = ", but that may be luck" * bool(self._last[f"low {key}"] <= 0)
+            unsure = ", but that may be chance" * bool(self._last[f"low {key}"] <= 0)
             gains.append(
                 f"It gains about {figure} over {rival}{unsure}."
                 if self._last[key] > 0

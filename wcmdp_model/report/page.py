@@ -56,6 +56,14 @@ def write_report(
 
     It opens with the condition reached, the spending and the gains. The other arguments are those
     of `compare`, which picks the policy. By default, `steps` suits the model's size.
+
+    Args:
+        path: The file to write.
+        title: The page's heading.
+        replications: The number of independent runs. By default, as many as suit the model.
+        warmup: Steps that are run first and not counted, in the long run only.
+        seed: A whole number, which fixes the result.
+        workers: The most cores to use. By default, all. It does not change the result.
     """
     import jinja2
 
@@ -137,8 +145,8 @@ def _trust(model: Model, table: pd.DataFrame) -> list[str]:
     opening = "Each range holds nine outcomes in ten."
     if "bands" not in table.attrs:
         return [
-            f"{opening} The ranges allow for luck alone. They take the model's chances, costs and "
-            "rewards as exact, so the plan is only as good as those figures."
+            f"{opening} The ranges allow only for random variation. They take the model's chances, "
+            "costs and rewards as exact, so the plan is only as good as those figures."
         ]
     return [
         f"{opening} {model._words._said(table.attrs['bands'])}",

@@ -68,7 +68,11 @@ class ShardedModel:
             part.refuse(f"Budget {quoted(budget.name)}", rules)
 
     def solve(self, client: Any) -> ShardedSolution:
-        """Solve the LP on a Dask `Client`, and check the answer. The parts stay on its workers."""
+        """Solve the LP on a Dask `Client`, and check the answer. The parts stay on its workers.
+
+        Args:
+            client: A `distributed.Client`, whose workers have this library.
+        """
         from .pricing import Whole
         from .solve import solve
 

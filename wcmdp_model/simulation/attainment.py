@@ -112,4 +112,4 @@ def target_notes(model: Model) -> list[str]:
     timed = not model.criterion.long_run or _seasons(model) > 1
     worst = " The share shown is that of the worst step." * timed
     aims = [f"Target {quoted(share.name)} asks for {share.aim}." for share in model.shares]
-    return [*aims, f"A target holds on average over luck, and not in every run or step.{worst}"]
+    return [*aims, f"A target holds on average, and not in every run or step.{worst}"]

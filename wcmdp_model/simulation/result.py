@@ -40,6 +40,7 @@ class Result(Viewable):
 
     @property
     def mean(self) -> float:
+        """The reward per arm: per step in the long run, and otherwise in total."""
         return self._mean_of(self._reward_totals)
 
     @property

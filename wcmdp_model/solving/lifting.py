@@ -48,7 +48,7 @@ class Lifted:
         return Answer(self.by_row(answer.frequencies), prices, bias)
 
     def raised(self, frequencies: Floats, prices: Floats, bias: Floats | None) -> Answer:
-        """The reverse, from `prices[node, budget]` that are in each node's own money."""
+        """The reverse, from `prices[node, budget]` that are not discounted to step 0."""
         chances = self._source.graph.chances[:, None]
         weights = np.broadcast_to(chances, prices.shape).ravel()
         totals = np.bincount(self._columns, weights * prices.ravel()).astype(float)

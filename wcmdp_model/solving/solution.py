@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from ..model import Model
 
 _Value = TypeVar("_Value")
-_ON_AVERAGE = "A target holds on average over luck, while a budget holds at every step."
+_ON_AVERAGE = "A target holds on average, while a budget holds at every step."
 _BY_SIGNAL = "The figures are means over the signal. For one value, use at(step, signal)."
 _MEANINGS = {
     True: "A price is the total reward per step gained from one more unit.",
@@ -168,13 +168,20 @@ class Solution(Viewable):
         return action_values(self.model._standard, self._certified, node, later)
 
     def frequencies(self, arm_type: Hashable) -> Floats:
-        """The share of steps in each state with each action: the paper's y*."""
+        """The share of steps in each state with each action: the paper's y*.
+
+        Args:
+            arm_type: The type's name or position.
+        """
         return self.model.flat.table(self.row_frequencies, arm_type, 0.0)
 
     def single_armed_policy(self, arm_type: Hashable) -> Floats:
         """The chance of each action in each state: the paper's π̄*.
 
         In a state that is never visited it is uniform over the actions that fit the budgets.
+
+        Args:
+            arm_type: The type's name or position.
         """
         return self.model.flat.table(self.row_probabilities, arm_type, 0.0)
 
@@ -183,24 +190,34 @@ class Solution(Viewable):
 
         The targets' prices count, but the action's own cost is not taken off.
         Only differences within a state have meaning.
+
+        Args:
+            arm_type: The type's name or position.
         """
         own = self.at(0) if self.model.varies else self
         return own.model.flat.table(own.row_values, arm_type, -np.inf)
 
     @property
     def row_frequencies(self) -> Floats:
+        """The share of its type's steps that each row takes. Shape [row]."""
         return self.derived(_frequencies)
 
     @property
     def row_probabilities(self) -> Floats:
+        """The chance of each row's action in its state. Shape [row]."""
         return self.derived(_single_armed_policies)
 
     @property
     def row_values(self) -> Floats:
+        """Each row's reward plus the value of what follows, at the LP's prices. Shape [row]."""
         return self.derived(_action_values)
 
     def with_values(self, row_values: Floats) -> Solution:
-        """A long-run solution with other action values, for a policy that refines the LP's."""
+        """A long-run solution with other action values, for a policy that refines the LP's.
+
+        Args:
+            row_values: The action values, in units of reward. Shape [row].
+        """
         flat = self.model.flat
         if not self.whole.model._steady or np.shape(row_values) != flat.rewards.shape:
             raise SettingError(

@@ -54,6 +54,10 @@ def least_budget(model: Model, name: str, *, solver: str | Solver | None = None)
     """The least steady limit of the budget `name` at which the LP meets every target.
 
     The LP keeps a budget only on average, so a real policy needs a little more.
+
+    Args:
+        model: A `Model`.
+        solver: A solver's name, or a `Solver`. By default, the fastest.
     """
     position = budget_position(model._names, name)
     if not model.targets:

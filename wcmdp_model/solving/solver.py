@@ -40,7 +40,12 @@ class Answer:
 
 
 class Solver(ABC):
-    """Subclass this and write `solve`. Raise `SolverError` rather than return a partial answer."""
+    """Subclass this and write `solve`. Raise `SolverError` rather than return a partial answer.
+
+    Args:
+        time_limit: In seconds.
+        options: The solver's own options, under its own names.
+    """
 
     # It may also hold "horizon", "discount", "targets", "carry-over" and "variation".
     criteria: ClassVar[Collection[str]] = ("average",)
@@ -64,10 +69,15 @@ class Solver(ABC):
 
     @property
     def name(self) -> str:
+        """The name by which results call it."""
         return SOLVERS.name_of(type(self))
 
     def progress(self, text: str) -> None:
-        """Call this now and then in a long solve, to tell the user how far it has come."""
+        """Call this now and then in a long solve, to tell the user how far it has come.
+
+        Args:
+            text: A few words, such as the round and the gap.
+        """
         if self._bar:
             self._bar.advance(text=f"Solving: {text}")
 

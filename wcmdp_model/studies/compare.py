@@ -45,6 +45,22 @@ def compare(
     """Simulate and rank `policies`, with the options of `simulate`. A mapping names them.
 
     By default, it runs every installed policy that takes the model and is cheap enough.
+
+    Args:
+        solution: What `Model.solve` gave.
+        steps: The steps that count in each replication. By default, as many as suit the model.
+        replications: The number of independent runs. By default, as many as suit the model.
+        warmup: Steps that are run first and not counted, in the long run only.
+        seed: A whole number, which fixes the result.
+        workers: The most cores to use. By default, all. It does not change the result.
+        executor: A `concurrent.futures.Executor` or a Dask `Client` to run on.
+        checkpoint: A folder where finished work is saved, so that the same call can resume.
+        observers: Functions that are called with each `Step`.
+        events: `SetBudget` and `SetStates` events.
+        batch: The steps in each batch mean. By default there are 20 batches in all.
+        trace: Whether to keep each step's reward and usage.
+        progress: True or False forces the progress bar on or off. By default it shows in a
+            terminal.
     """
     model = (solution := solved(solution)).model
     protocol = Protocol.checked(model, steps, replications, warmup, seed, batch, events, trace)

@@ -25,9 +25,10 @@ if TYPE_CHECKING:
     from ..solving.solution import Solution
 
 _MEANINGS = {
-    "regret (95%)": "'Regret' is the gap without the luck of the moves. It sets the order.",
+    "regret (95%)": "'Regret' is the gap with less sampling noise. It sets the order.",
     "cost above bound": "'Cost above bound' is the gap as a share of the bound's cost.",
-    "captured": "'Captured' is the share of the gain from idling to the bound. Luck stops at 100%.",
+    "captured": "'Captured' is the share of the gain from idling to the bound. "
+    "Values above 100% are sampling noise, and are shown as 100%.",
 }
 
 
@@ -71,12 +72,17 @@ class Comparison(Viewable):
         return difference(self._result(first), self._result(second))
 
     def captured(self, name: str) -> float | None:
-        """The policy's share of the gain from `idle` to the bound; None if that is only noise."""
+        """The policy's share of the gain from `idle` to the bound; None if that is only noise.
+
+        Args:
+            name: The policy's name.
+        """
         result, gain = self._result(name), possible_gain(self._idle)
         return None if gain is None else (result.mean - self._idle.mean) / gain
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What to know before trusting the ranking."""
         found = []
         if finding := long_run_caveat(self.solution):
             found.append(f"{finding} A policy that earns far more on the way may still tie here.")

@@ -75,18 +75,19 @@ def forecast(
     If the model carries the evidence of a fit, each run draws its own plausible truth, while the
     policy still believes the fit. `attrs` then says what the `bands` allow for, and has the fit's
     `warnings`. With `as_fitted`, the fitted chances are taken as exact.
+
+    Args:
+        solution: What `Model.solve` gave.
+        workers: The most cores to use. By default, all. It does not change the result.
+        progress: True or False forces the progress bar on or off. By default it shows in a
+            terminal.
     """
     import pandas as pd
 
     model = (solution := solved(solution)).model
-    policy = recommended(solution) if policy is None else policy
-    recipe, seed = Recipe.of(policy), whole_number(seed, "seed", 0)
-    require_support(recipe.policy, solution)
     census = Census(model, steps_to_show(model, steps), by, as_fitted)
-    if replications is None:
-        replications = runs_to_make(solution, policy, census.steps, census.size)
-    replications = _checked_runs(census, replications)
-    protocol = Protocol.from_the_start(model, census.steps, replications, seed)
+    recipe, protocol = runs_for(solution, policy, census, replications, seed)
+    replications, seed = _checked_runs(census, protocol.replications), protocol.seed
     rivals = [] if against is None else [Recipe.of(against)]
     runs, idle_runs, *others = _runs(
         solution, [recipe, Recipe.of(IDLE), *rivals], protocol, census, workers, progress
@@ -125,6 +126,23 @@ def forecast(
                 warnings.warn(message, WcmdpWarning, stacklevel=2)
     vet(solution, recipe, seed, workers)
     return table.rename_axis("step")
+
+
+def runs_for(
+    solution: Solution,
+    policy: PolicyLike | None,
+    census: Census,
+    replications: int | None,
+    seed: int,
+) -> tuple[Recipe, Protocol]:
+    """The runs that a forecast and a programme share, so that their figures agree."""
+    policy = recommended(solution) if policy is None else policy
+    recipe, seed = Recipe.of(policy), whole_number(seed, "seed", 0)
+    require_support(recipe.policy, solution)
+    if replications is None:
+        replications = runs_to_make(solution, policy, census.steps, census.size)
+    runs = whole_number(replications, "replications", 2)
+    return recipe, Protocol.from_the_start(solution.model, census.steps, runs, seed)
 
 
 def period_column(words: Words) -> str:
@@ -195,10 +213,10 @@ def runs_to_make(solution: Solution, policy: PolicyLike, steps: int, kept: int =
 def _allowed_for(doubt: Doubt | None) -> str:
     """What the bands of a fitted model allow for, and what they leave out."""
     if doubt is None:
-        return "The bands show only the luck of the moves. They take the fitted chances as exact."
+        return "The bands show only random variation. They take the fitted chances as exact."
     periods, exact = len(doubt.evidence.periods), doubt.exact_rows
     sentences = [
-        "The bands allow for the luck of the moves, and for sampling error in chances fitted to "
+        "The bands allow for random variation, and for sampling error in chances fitted to "
         f"{doubt.evidence.pairs:,.0f} pairs of readings.",
         f"They allow for good and bad periods like the log's {periods}."
         if periods > 1

@@ -116,6 +116,11 @@ def least_budget_range(
 
     Each of the `draws` takes one LP, for a plausible truth that the planner is taken to know, with
     its good and bad periods averaged. An end is infinite where no limit would be enough.
+
+    Args:
+        name: The budget's name. The range is in its unit, as a total for a step.
+        solver: A solver's name, or a `Solver`. By default, the fastest.
+        seed: A whole number, which fixes the result.
     """
     from ..simulation.truth import doubt_of
 

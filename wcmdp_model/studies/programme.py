@@ -9,18 +9,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..acting.policy import require_support
-from ..acting.recipe import PolicyLike, Recipe
+from ..acting.recipe import PolicyLike
 from ..compiled.labels import GROUP, traits_of
 from ..errors import SettingError
-from ..simulation.protocol import Protocol
 from ..simulation.replication import Cell, observed
 from ..support.arrays import Floats, Ints
 from ..support.presentation.text import sentence, unknown
-from ..support.settings import whole_number
 from .census import Census, doubt_about
 from .dispatch import run_cells
-from .forecast import period_column, recommended, runs_to_make, steps_to_show
+from .forecast import period_column, runs_for, steps_to_show
 from .simulate import solved
 from .ties import Dealer, shared_offsets, urgency
 
@@ -50,16 +47,21 @@ def programme(
     The runs are those of `forecast` with the same arguments, so the chances add up to its actions,
     and the expected costs to its spending. Arms that the model cannot tell apart share their work
     evenly, except that the worst reading comes first.
+
+    Args:
+        solution: What `Model.solve` gave.
+        policy: A policy's name, its class, or a `functools.partial` of its class.
+        replications: The number of independent runs. By default, as many as suit the model.
+        seed: A whole number, which fixes the result.
+        steps: How far to look. By default, the horizon.
+        workers: The most cores to use. By default, all. It does not change the result.
+        progress: True or False forces the progress bar on or off. By default it shows in a
+            terminal.
     """
     model = (solution := solved(solution)).model
-    policy = recommended(solution) if policy is None else policy
-    recipe, seed = Recipe.of(policy), whole_number(seed, "seed", 0)
-    require_support(recipe.policy, solution)
-    census = Census(model, steps_to_show(model, steps), None)
-    if replications is None:
-        replications = runs_to_make(solution, policy, census.steps, census.size)
-    runs = whole_number(replications, "replications", 1)
-    protocol, parts = Protocol.from_the_start(model, census.steps, runs, seed), dict[int, _Work]()
+    census, parts = Census(model, steps_to_show(model, steps), None), dict[int, _Work]()
+    recipe, protocol = runs_for(solution, policy, census, replications, seed)
+    runs = protocol.replications
     cells = [Cell(0, recipe, protocol, share, False, _work_in) for share in protocol.shares()]
     options: dict[str, Any] = {"title": "Programming", "workers": workers, "progress": progress}
     run_cells([solution], dict(enumerate(cells)), parts.__setitem__, **options)
@@ -70,7 +72,11 @@ def programme(
 
 
 def programme_totals(table: pd.DataFrame, by: str | None = None) -> pd.DataFrame:
-    """The expected jobs and costs of a `programme` by step, and by `group` or another column."""
+    """The expected jobs and costs of a `programme` by step, and by `group` or another column.
+
+    Args:
+        table: What `programme` gave.
+    """
     if by is not None and by not in table:
         raise SettingError(sentence(unknown("column", by, list(table))))
     costs = [name for name in table if str(name).startswith("expected ")]
@@ -83,7 +89,13 @@ def programme_totals(table: pd.DataFrame, by: str | None = None) -> pd.DataFrame
 def write_programme(
     table: pd.DataFrame, path: str | os.PathLike[str], by: str | None = None
 ) -> None:
-    """Write a `programme` as CSV; or as a workbook that is ready to filter, with its totals."""
+    """Write a `programme` as CSV; or as a workbook that is ready to filter, with its totals.
+
+    Args:
+        table: What `programme` gave.
+        path: The file to write.
+        by: The column for the totals. By default, `group`.
+    """
     from ..files.writer import write_table, write_workbook
 
     if Path(path).suffix.lower() == ".xlsx":

@@ -54,6 +54,12 @@ def simulate(
     Replications run on `workers` cores, or on `executor`: a `concurrent.futures.Executor` or a
     Dask `Client`. Neither changes the result. `checkpoint` is a folder where finished
     replications are saved, and from which the same study resumes.
+
+    Args:
+        solution: What `Model.solve` gave.
+        seed: A whole number, which fixes the result.
+        progress: True or False forces the progress bar on or off. By default it shows in a
+            terminal.
     """
     model = (solution := solved(solution)).model
     protocol = Protocol.checked(model, steps, replications, warmup, seed, batch, events, trace)
@@ -71,7 +77,14 @@ def iterate(
     replication: int = 0,
     events: Iterable[Event] | None = None,
 ) -> Iterator[Step]:
-    """The steps of one replication, exactly as `simulate` runs it, from its first."""
+    """The steps of one replication, exactly as `simulate` runs it, from its first.
+
+    Args:
+        solution: What `Model.solve` gave.
+        policy: A policy's name, its class, or a `functools.partial` of its class.
+        seed: A whole number, which fixes the result.
+        events: `SetBudget` and `SetStates` events.
+    """
     from ..simulation.loop import run
 
     steps, seed = (

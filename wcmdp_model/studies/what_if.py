@@ -49,6 +49,7 @@ class WhatIf(Viewable):
     left_out: Mapping[float, str] = attrs.field(factory=dict)
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each limit, with the bound and the simulated reward, per arm."""
         import pandas as pd
 
         return pd.DataFrame(
@@ -110,6 +111,20 @@ def what_if(
     Each may be one number for all steps, or a list by step. By default, every step's is scaled.
     The other options are those of `simulate`. All limits use common random numbers.
     Limits at which a target cannot be met are left out. If all are, that is a `ModelError`.
+
+    Args:
+        solution: What `Model.solve` gave.
+        budget: The name of the budget whose limit changes.
+        policy: A policy's name, its class, or a `functools.partial` of its class.
+        solver: A solver's name, or a `Solver`. By default, the fastest.
+        replications: The number of independent runs. By default, as many as suit the model.
+        warmup: Steps that are run first and not counted, in the long run only.
+        seed: A whole number, which fixes the result.
+        workers: The most cores to use. By default, all. It does not change the result.
+        executor: A `concurrent.futures.Executor` or a Dask `Client` to run on.
+        checkpoint: A folder where finished work is saved, so that the same call can resume.
+        progress: True or False forces the progress bar on or off. By default it shows in a
+            terminal.
     """
     model, recipe = (solution := solved(solution)).model, Recipe.of(policy)
     position = budget_position(model._names, budget)

@@ -27,12 +27,21 @@ def offsets(sizes: ArrayLike) -> Ints:
 
 
 def spread(values: NDArray[_Scalar], starts: Ints) -> NDArray[_Scalar]:
-    """Repeat each run's value for every member of the run."""
+    """Repeat each run's value for every member of the run.
+
+    Args:
+        values: One for each run.
+        starts: Where each run begins, and then where the last ends. Shape [run + 1].
+    """
     return np.repeat(values, np.diff(starts), axis=0)
 
 
 def owners(starts: Ints) -> Ints:
-    """The run that each member belongs to: offsets [0, 2, 5] give [0, 0, 1, 1, 1]."""
+    """The run that each member belongs to: offsets [0, 2, 5] give [0, 0, 1, 1, 1].
+
+    Args:
+        starts: Where each run begins, and then where the last ends. Shape [run + 1].
+    """
     return spread(np.arange(len(starts) - 1), starts)
 
 
@@ -42,7 +51,11 @@ def owner(starts: Ints, member: int) -> int:
 
 
 def members(starts: Ints, runs: Ints) -> Ints:
-    """The members of some runs, in turn: offsets [0, 2, 5] and runs [1] give [2, 3, 4]."""
+    """The members of some runs, in turn: offsets [0, 2, 5] and runs [1] give [2, 3, 4].
+
+    Args:
+        starts: Where each run begins, and then where the last ends. Shape [run + 1].
+    """
     packed = offsets(starts[runs + 1] - starts[runs])
     found: Ints = spread(starts[runs] - packed[:-1], packed) + np.arange(packed[-1])
     return found

@@ -49,6 +49,7 @@ class Backtest(Viewable):
 
     @property
     def verdict(self) -> str:
+        """How far the forecasts and their bands held, in a few sentences."""
         error, unchanged = _errors(self.table)
         if self.held >= _TRUSTED:
             bands = "The bands can be trusted as far ahead as this test goes."
@@ -75,6 +76,7 @@ class Backtest(Viewable):
         )
 
     def to_frame(self) -> pd.DataFrame:
+        """A copy of `table`."""
         return self.table.copy()
 
     def plot(self) -> Figure:
@@ -116,6 +118,10 @@ def backtest(
 
     `origins` are periods, written as the log writes them. By default there are up to four, from
     about the middle of the log on. The other options are those of `fit`.
+
+    Args:
+        history: The log, as `fit` takes it.
+        seed: A whole number, which fixes the result.
     """
     import pandas as pd
 

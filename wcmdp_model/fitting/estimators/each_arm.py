@@ -194,7 +194,7 @@ def _verdict(held_out: HeldOut) -> str:
         )
     if gain < _CLEAR * error:
         return (
-            f"The features may not help. {figures} That could be luck, so do not rank arms by "
+            f"The features may not help. {figures} That could be chance, so do not rank arms by "
             "these differences alone; without --features the model is smaller and about as good."
         )
     return f"The features help. {figures} Keep them."

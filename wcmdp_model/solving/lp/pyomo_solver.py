@@ -26,6 +26,10 @@ class PyomoSolver(Solver):
     """Solves the Pyomo LP with the solver that Pyomo calls `pyomo_name`.
 
     A subclass sets `pyomo_name` and `install`, and may override `settings`.
+
+    Args:
+        time_limit: In seconds.
+        options: The solver's own options, under its own names.
     """
 
     criteria = "average", "horizon", "discount", "targets", "carry-over", "variation"
@@ -40,6 +44,7 @@ class PyomoSolver(Solver):
 
     @property
     def name(self) -> str:
+        """The name by which results call it."""
         return self.pyomo_name if type(self) is PyomoSolver else super().name
 
     def settings(self, model: Model) -> dict[str, Any]:
@@ -47,11 +52,17 @@ class PyomoSolver(Solver):
         return {}
 
     def missing(self) -> str | None:
+        """What to install, if the solver cannot run here."""
         with _exclusive():
             found = _factory()(self.pyomo_name).available(exception_flag=False)
         return None if found else self.install
 
     def solve(self, model: Model) -> Answer:
+        """Build the model's LP, and solve it.
+
+        Args:
+            model: A `Model`.
+        """
         with _exclusive() as log:
             import pyomo.environ as pyo
 
@@ -63,7 +74,12 @@ class PyomoSolver(Solver):
         return read_answer(model, lp)
 
     def run(self, lp: Any, options: dict[str, Any]) -> Any:
-        """Call the solver, and return Pyomo's results. `solve` loads any solution in them."""
+        """Call the solver, and return Pyomo's results. `solve` loads any solution in them.
+
+        Args:
+            lp: The Pyomo model.
+            options: The solver's own options, under its own names.
+        """
         from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
         backend, limit = _factory()(self.pyomo_name), {}

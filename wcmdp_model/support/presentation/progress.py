@@ -18,6 +18,10 @@ class Progress:
     """With `show=None`, the bar appears only in a terminal or a notebook.
 
     Use it in a `with` block, and call `advance`. A bar that is hidden hides those inside it too.
+
+    Args:
+        text: What the bar is for.
+        total: The units of work, if they are known.
     """
 
     def __init__(self, text: str, total: int | None = None, show: bool | None = None) -> None:
@@ -42,6 +46,12 @@ class Progress:
         self._watcher = threading.Thread(target=self._watch, daemon=True)
 
     def advance(self, done: float = 1, text: str | None = None) -> None:
+        """Move the bar on.
+
+        Args:
+            done: The units of work that were just finished.
+            text: A new text for the bar.
+        """
         if self._wanted:
             self._bar.update(self._task, advance=done, description=text)
 

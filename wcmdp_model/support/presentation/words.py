@@ -72,6 +72,7 @@ class Words:
 
     @property
     def steps(self) -> str:
+        """The plural of `step`."""
         return _plural(self.step)
 
     def when(self, step: int) -> str:
@@ -88,7 +89,11 @@ class Words:
         )
 
     def amount(self, value: float, budget: str | None = None, spread: float = 0.0) -> str:
-        """A reward, or an amount of a `budget`, with its unit. A `spread` limits its digits."""
+        """A reward, or an amount of a `budget`, with its unit. A `spread` limits its digits.
+
+        Args:
+            value: The figure.
+        """
         unit = self.reward if budget is None else self.units.get(budget, "")
         if 0 < spread < math.inf:
             value = round(float(value), 1 - math.floor(math.log10(spread)))
@@ -98,7 +103,14 @@ class Words:
         return f"-{text}" if value < 0 else text
 
     def span(self, low: float, high: float, budget: str | None = None, spread: float = 0.0) -> str:
-        """A range of amounts, such as '3 to 5 days'. It is empty if its ends read the same."""
+        """A range of amounts, such as '3 to 5 days'. It is empty if its ends read the same.
+
+        Args:
+            low: The lower end.
+            high: The upper end.
+            budget: As in `amount`.
+            spread: As in `amount`.
+        """
         least, most = (self.amount(own, budget, spread) for own in (low, high))
         unit = self.reward if budget is None else self.units.get(budget, "")
         return f"{least.removesuffix(' ' + unit)} to {most}" * (least != most)
