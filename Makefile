@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test test-lowest lint bench
+.PHONY: demo test test-lowest lint docs bench
 
 demo: .venv-demo/ready
 	.venv-demo/bin/python -m wcmdp_examples.buses
@@ -10,17 +10,21 @@ test: .venv/ready
 
 # A quick part of the tests, which reaches every dependency.
 test-lowest: .venv-lowest/ready
-	NUMBA_CACHE_DIR=.venv-lowest/kernels .venv-lowest/bin/pytest -n auto -p no:cacheprovider \
-		tests/cli tests/files tests/planning/test_plans.py tests/report/test_report_targets.py \
-		tests/solving/test_backends.py tests/solving/test_targets.py tests/studies/test_remote.py \
-		tests/studies/test_sharing.py tests/tables/test_targets.py tests/fitting/test_fit.py \
-		tests/test_gym.py
+	NUMBA_OPT=0 NUMBA_CACHE_DIR=.venv-lowest/kernels .venv-lowest/bin/pytest -n auto \
+		-p no:cacheprovider tests/files/test_workbooks.py tests/fitting/test_fit.py \
+		tests/solving/test_backends.py tests/studies/test_programme.py tests/studies/test_remote.py \
+		tests/studies/test_sharing.py tests/test_app_routes.py tests/test_gym.py \
+		tests/cli/test_forecast_command.py tests/pricing/test_priced_arms.py
 
 lint: .venv/ready
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
-	.venv/bin/mypy --strict wcmdp_model solvers policies examples app
+	.venv/bin/mypy --strict wcmdp_model solvers policies examples app docs
 	.venv/bin/lint-imports
+
+docs: .venv/ready
+	.venv/bin/python docs/generate.py
+	.venv/bin/mkdocs build
 
 bench: .venv/ready
 	.venv/bin/python -m pip install --quiet --editable ".[bench]"
@@ -33,7 +37,7 @@ bench: .venv/ready
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
-	.venv/bin/python -m pip install --quiet --no-compile --editable ".[app,dask,gym,test,lint]"
+	.venv/bin/python -m pip install --quiet --no-compile --editable ".[app,dask,docs,gym,test,lint]"
 	touch $@
 
 # Each direct dependency is pinned to its floor in pyproject.toml. All else is at its newest.

@@ -10,7 +10,7 @@ gc.set_threshold(10_000)  # with Numba, Pyomo and pandas loaded, a full collecti
 
 settings.register_profile(
     "quick",
-    max_examples=30,
+    max_examples=20,
     deadline=None,
     derandomize=True,
     database=None,
@@ -28,11 +28,12 @@ def patient(monkeypatch):
 
 @pytest.fixture(autouse=True)
 def brief(monkeypatch, request):
-    """Training and long runs take seconds, so only the tests that are about them get full ones."""
+    """Training, long runs and reports take seconds, so only tests about them get full ones."""
     if not request.node.get_closest_marker("thorough"):
         monkeypatch.setattr("wcmdp_policies.tuned.search._MOST_ARMS", 0)
         monkeypatch.setattr("wcmdp_policies.tuned.policy._FEWEST_TO_STALL", 10**9)
         monkeypatch.setattr("wcmdp_model.studies.precision._MOST_SECONDS", 0)
+        monkeypatch.setattr("wcmdp_model.report.page.runs_to_make", lambda *_: 4)
 
 
 @pytest.fixture

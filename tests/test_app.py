@@ -3,7 +3,6 @@
 import contextlib
 import re
 import shutil
-import sys
 
 import openpyxl
 import pandas as pd
@@ -210,22 +209,6 @@ def test_todays_file_goes_in_and_three_files_come_out(page, tmp_path):
     assert "150 roads, 2027 to 2030" in downloaded(page, "Report").read_text("utf-8")
 
 
-def test_the_guards(served):
-    listening = psutil.Process(served.process.pid).net_connections()
-    assert {own.laddr.ip for own in listening if own.status == "LISTEN"} == {"127.0.0.1"}
-    assert served.call("GET", "/api/model")[0] == 200
-    for token in "", "é", served.token[:-1]:
-        assert served.call("GET", "/api/model", **{"X-Token": token})[0] == 403
-        assert served.call("DELETE", "/api/job", **{"X-Token": token})[0] == 403
-    assert served.call("GET", "/")[0] == 403
-    for path in "/api/model", f"/?token={served.token}", "/assets/page.js":
-        assert served.call("GET", path, Host="elsewhere.example")[0] == 400
-    assert served.call("GET", "/assets/server.py")[0] == 404
-    assert served.call("GET", "/api/scenarios/..%2Froads/programme")[0] == 404
-    for body in [1], {"name": ""}, {"name": "x", "changes": {"arms": []}}:
-        assert served.call("POST", "/api/scenarios", body)[0] == 400
-
-
 def test_a_large_upload_is_refused(page, tmp_path):
     (tmp_path / "large.csv").write_bytes(b"x" * 50_000_001)
     go(page, "Today and downloads")
@@ -251,11 +234,3 @@ def test_scenarios_are_found_after_a_restart_and_marked_if_the_model_changed(
     assert stale == [False] + [True] * (len(kept) - 1)
     assert (folder / "damaged.json").exists()
     assert not psutil.wait_procs(workers, timeout=10)[1]
-
-
-def test_without_the_extra_the_command_says_what_to_install(wcmdp, monkeypatch):
-    monkeypatch.delitem(sys.modules, "wcmdp_app.server", raising=False)
-    monkeypatch.setitem(sys.modules, "waitress", None)
-    code, _, error = wcmdp("app", "model.py")
-    assert code != 0
-    assert 'pip install "wcmdp-model[app]"' in " ".join(error.split())

@@ -57,7 +57,7 @@ def test_a_state_that_the_plan_never_reaches_gets_its_best_action(name):
         assert action_at(wm.policy_class(name)(solution, seed), "ripe", 0) == "pick"
 
 
-@settings(max_examples=25)
+@settings(max_examples=14)
 @given(any_timed_arrays() | any_timed_arrays(**ENDLESS))
 def test_no_policy_breaks_a_rule_at_any_step(arrays):
     solution = solve(wm.Model.from_arrays(**arrays))

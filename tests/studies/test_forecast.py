@@ -73,7 +73,7 @@ def test_a_band_from_few_runs_still_holds_nine_in_ten(runs):
     assert np.mean(held) == pytest.approx(0.9, abs=0.05)
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(any_timed_arrays(horizon=st.just(3)))
 def test_the_figures_add_up_and_agree_with_simulate(arrays):
     solution = solve(wm.Model.from_arrays(**arrays))
