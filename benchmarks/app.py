@@ -26,14 +26,15 @@ def _roads(count: int) -> wm.Model:
     return wm.Model([road], [wm.Budget("money", count // 4)], 10, terminal="long run")
 
 
-def _in_python(model: wm.Model, limit: float) -> None:
+def _in_python(model: wm.Model, limit: float, path: Path) -> None:
     solution = model.with_limits({"money": limit}).solve()
     table = wm.forecast(solution, against="worst-first")
     policy, runs = table.attrs["policy"], table.attrs["replications"]
     wm.programme(solution, policy, runs)
     states = [GRADES[state] for state in model.start_states()]
     today = pd.DataFrame({"arm": model.flat.arm_names(), "state": states})
-    wm.decide(wm.plan(solution, policy), today, step=0, why=True)
+    wm.decide(plan := wm.plan(solution, policy), today, step=0, why=True)
+    plan.save(path.with_suffix(".plan"))
 
 
 def what_ifs_and_pages() -> Iterator[Figure]:
@@ -47,7 +48,7 @@ def what_ifs_and_pages() -> Iterator[Figure]:
                 times = best_of(
                     3,
                     app=lambda: served.solve("cut", limits={"money": [limit]})["key"],  # noqa: B023
-                    python=lambda: _in_python(model, limit),  # noqa: B023
+                    python=lambda: _in_python(model, limit, path),  # noqa: B023
                 )
                 address = f"/api/scenarios/{key}/programme?"
                 queries = {"first": "", "late": "step=8", "search": "search=road%23999"}
