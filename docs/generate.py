@@ -36,7 +36,7 @@ def public() -> Iterator[tuple[str, Any]]:
 
 
 def _members(owner: str, kind: type) -> Iterator[tuple[str, Any]]:
-    for name, member in vars(kind).items():
+    for name, member in sorted(vars(kind).items()):
         member = getattr(member, "__func__", member)
         shown = inspect.isfunction(member) or isinstance(
             member, property | functools.cached_property

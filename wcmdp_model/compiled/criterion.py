@@ -46,7 +46,7 @@ class Criterion:
 
     @property
     def long_run(self) -> bool:
-        """Whether the aim is the long-run average. Otherwise it is a total, from the start."""
+        """Whether the aim is the long-run average. Otherwise it is the total from the start."""
         return self.kind == "average"
 
     @property

@@ -45,7 +45,7 @@ class Result(Viewable):
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95% confidence interval of `mean`: from batch means, or a total's replications."""
+        """The 95% confidence interval of `mean`: from batch means, or else from the replications."""
         half = half_width(self.batch_means) + self._reward_cut
         return self.mean - half, self.mean + half
 
@@ -82,7 +82,7 @@ class Result(Viewable):
     def settled(self) -> bool:
         """False if the reward still drifts or swings slowly, or clearly stands above the bound.
 
-        A total has settled unless a discounted run was cut while its steps still mattered.
+        With a horizon or a discount, it has unless a run was cut while its steps still mattered.
         """
         material = 1e-3 * max(abs(self.solution.bound), abs(self.mean)) + 1e-300
         if not self._protocol.criterion.long_run:
@@ -97,7 +97,7 @@ class Result(Viewable):
 
     @property
     def batch_means(self) -> Floats:
-        """The mean reward by [replication, batch]. A total has one batch: the whole run."""
+        """The mean by [replication, batch]. With a horizon or a discount, a run is one batch."""
         means: Floats = self._reward_totals.sum(axis=2) / self._batch_sizes
         return means
 
