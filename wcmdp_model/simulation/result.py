@@ -45,7 +45,7 @@ class Result(Viewable):
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95% confidence interval of `mean`: from batch means, or else from the replications."""
+        """The 95% confidence interval of `mean`: from batch means, or from the replications."""
         half = half_width(self.batch_means) + self._reward_cut
         return self.mean - half, self.mean + half
 
