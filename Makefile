@@ -1,16 +1,19 @@
 PYTHON ?= python3
 
-.PHONY: demo test test-lowest lint docs bench
+.PHONY: demo test test-slow test-lowest lint docs site bench
 
 demo: .venv-demo/ready
 	.venv-demo/bin/python -m wcmdp_examples.buses
 
 test: .venv/ready
-	.venv/bin/pytest -n auto
+	.venv/bin/pytest -n auto -m "not slow"
+
+test-slow: .venv/ready
+	.venv/bin/pytest -n auto -m slow
 
 # A quick part of the tests, which reaches every dependency.
 test-lowest: .venv-lowest/ready
-	NUMBA_OPT=0 NUMBA_CACHE_DIR=.venv-lowest/kernels .venv-lowest/bin/pytest -n auto \
+	NUMBA_OPT=0 NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/kernels" .venv-lowest/bin/pytest -n auto \
 		-p no:cacheprovider tests/files/test_workbooks.py tests/fitting/test_fit.py \
 		tests/solving/test_backends.py tests/studies/test_programme.py tests/studies/test_remote.py \
 		tests/studies/test_sharing.py tests/test_app_routes.py tests/test_gym.py \
@@ -24,6 +27,10 @@ lint: .venv/ready
 
 docs: .venv/ready
 	.venv/bin/python docs/generate.py
+	$(MAKE) site
+
+# Builds the pages as they stand, so that the tests can tell when the reference is out of date.
+site: .venv/ready
 	.venv/bin/mkdocs build
 
 bench: .venv/ready

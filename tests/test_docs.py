@@ -19,17 +19,18 @@ LINK = re.compile(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)")
 generate = runpy.run_path(DOCS / "generate.py")
 
 
-def name(page):
-    return str(page.relative_to(ROOT))
-
-
 def runs(page):
     """The notebook runs the code of its own guide."""
     has_code = re.search(r"^```(python$|sh\nwcmdp)", page.read_text("utf-8"), re.MULTILINE)
     return has_code and not page.with_suffix(".ipynb").exists()
 
 
-@pytest.mark.parametrize("page", list(filter(runs, PAGES)), ids=name)
+def case(page):
+    slow = page.name in ("programme.md", "cluster.md")
+    return pytest.param(page, id=str(page.relative_to(ROOT)), marks=[pytest.mark.slow] * slow)
+
+
+@pytest.mark.parametrize("page", list(map(case, filter(runs, PAGES))))
 def test_the_code_runs(page, wcmdp, capsys):
     namespace, printed, text = {"__name__": "__main__"}, "", page.read_text("utf-8")
     if "Save it as `bridge_conditions.csv`" in text:

@@ -36,6 +36,7 @@ def test_a_small_shop_comes_within_2_percent_of_its_optimum():
 
 
 @pytest.mark.parametrize("time", [{"horizon": 40}, {"discount": 0.95}])
+@pytest.mark.slow
 def test_so_it_does_under_the_other_criteria(time, monkeypatch):
     monkeypatch.setattr("wcmdp_policies.tuned.search._MOST_STEPS", 15_000)
     solution = queues().model.with_time(**time).solve()
@@ -132,6 +133,7 @@ def test_branching_finds_the_best_of_a_small_knapsack(seed):
     assert taken @ menu.values == pytest.approx(menu.values[choices].sum(axis=1)[fitting].max())
 
 
+@pytest.mark.slow
 def test_the_workshop_example_states_its_saving():
     solution = workshop.model.solve()
     both = wm.compare(solution, ["tuned", "lagrangian"], steps=40_000, replications=2, workers=1)

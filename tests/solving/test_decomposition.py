@@ -67,7 +67,12 @@ def large_arm(kind, size, seed):
 
 @pytest.mark.parametrize(
     ("kind", "size"),
-    [*itertools.product(["queue", "wear", "ring", "islands"], [200, 2000]), ("scatter", 600)],
+    [
+        *itertools.product(["wear", "ring", "islands"], [200, 2000]),
+        ("queue", 200),
+        pytest.param("queue", 2000, marks=pytest.mark.slow),
+        ("scatter", 600),
+    ],
 )
 def test_large_sparse_arms(kind, size):
     arms = [large_arm(kind, size, seed) for seed in range(2)]

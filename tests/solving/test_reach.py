@@ -28,6 +28,7 @@ def roads(horizon=None):
     return wm.Model(arms, [wm.Budget("money", 1.4e6)], horizon, 0.96, [few])
 
 
+@pytest.mark.slow
 def test_a_target_out_of_reach_under_a_discount_is_named():
     with pytest.raises(wm.ModelError, match=r"'few poor' cannot be met.* reach is 0\.14796"):
         roads().solve()

@@ -15,6 +15,7 @@ def half_width(result):
     return (result.interval[1] - result.interval[0]) / 2
 
 
+@pytest.mark.slow
 def test_rare_failures_get_more_steps_unless_steps_are_given(monkeypatch, tmp_path):
     monkeypatch.setattr("wcmdp_model.studies.precision._MOST_SECONDS", 5)
     solution = shops.shop(shops.repairs, 0).solve()
