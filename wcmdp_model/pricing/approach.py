@@ -95,7 +95,8 @@ class Approach:
             prices, softness = point.prices, 10 * softness
         best, trend, cooling = point, np.zeros(len(prices)), _COOLING
         while best.gap > wanted_gap and cooling < _GENTLEST and point.blur > 1e-13 * point.size:
-            change = point.softness * (cooling - 1)
+            enough = min(0.5, 0.5 * wanted_gap * point.size / point.blur)  # colder is only harder
+            change = point.softness * (max(cooling, enough) - 1)
             guess = np.clip(point.prices + trend * change, 0, self._penalties)
             cooler, rounds = settle(self._at(guess, point.softness + change))
             best = min(best, cooler, key=lambda point: point.gap)
@@ -141,7 +142,8 @@ class Approach:
             best, idle = (point, 0) if point.gap < best.gap else (best, idle + 1)
             if best.gap < _FLOOR and idle > _EASY:
                 return best, patience
-            if point.gap <= wanted_gap or point.error <= self._settled * point.blur:
+            too_warm = point.blur > wanted_gap * point.size
+            if point.gap <= wanted_gap or (too_warm and point.error <= self._settled * point.blur):
                 return point, rounds
             step = self._step(point, reach)
             trial = self._at(point.prices + step, point.softness)
