@@ -88,7 +88,8 @@ def plain(horizon: int | None) -> list[float]:
 
 def plain_models() -> Iterator[Figure]:
     for name, horizon in ("the long run", None), ("10 steps", 10):
-        pairs = zip(in_new_process(plain, horizon), at_release(plain, horizon), strict=True)
+        turns = [[run(plain, horizon) for run in (in_new_process, at_release)] for _ in range(3)]
+        pairs = np.min(turns, axis=0).T
         for what, (ours, before) in zip(["solve", "simulate", "memory"], pairs, strict=True):
             yield Figure(
                 f"a plain model, {name}: {what}, ours / 121a349", ours / before, at_most=1.1
