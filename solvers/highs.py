@@ -33,7 +33,8 @@ class Highs(wm.PyomoSolver):
 
     @classmethod
     def effort(cls, model: wm.Model) -> float:
-        return 2e-5 * len(model.flat.next_states) * model.graph.size
+        cyclic = model.criterion.long_run and model.varies
+        return (1e-4 if cyclic else 2e-5) * len(model.flat.next_states) * model.graph.size
 
     def settings(self, model: wm.Model) -> dict[str, Any]:
         long = model.graph.size > _MOST_STAGES_FOR_DUAL
