@@ -19,15 +19,27 @@ def write_columns(folder: Path, table: pd.DataFrame) -> None:
     """Files are numbered, since the columns' names are the user's own text."""
     folder.mkdir()
     for number, (_, column) in enumerate(table.items()):
-        cells = column.to_numpy()
-        if cells.dtype.kind not in "fi":
-            cells, texts = pd.factorize(cells, use_na_sentinel=False)
-            joined = _END.join([*(str(text).replace(_END, " ") for text in texts), ""])
-            letters = np.frombuffer(joined.encode("utf-8", "replace"), np.uint8)
+        if column.dtype.kind in "fi":
+            cells = column.to_numpy()
+        else:
+            cells, letters = _coded(column)
             np.save(folder / f"{number}.texts.npy", letters)
             np.save(folder / f"{number}.starts.npy", np.append(0, np.flatnonzero(letters == 0) + 1))
         np.save(folder / f"{number}.npy", cells)
     (folder / "about.json").write_text(json.dumps([list(table), table.attrs]), "utf-8")
+
+
+def _coded(column: pd.Series) -> tuple[NDArray[Any], NDArray[np.uint8]]:
+    """Each cell's code, and the letters of the texts. The last text is empty, for missing cells."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, labels = column.cat.codes.to_numpy(), np.asarray(column.cat.categories)
+    else:
+        codes, labels = pd.factorize(np.asarray(column))
+    texts = [*map(str, labels), ""]
+    if _END in "".join(texts):
+        texts = [text.replace(_END, " ") for text in texts]
+    letters = np.frombuffer(_END.join([*texts, ""]).encode("utf-8", "replace"), np.uint8)
+    return codes.astype(np.int32) % len(texts), letters
 
 
 class Columns:

@@ -18,8 +18,8 @@ _NOT_DETAILS = {"action", "reason", "committed"}
 
 def store(folder: Path, model: wm.Model, work: pd.DataFrame, today: pd.DataFrame) -> None:
     """`today` is the work list, with reasons, for the states that the arms begin in."""
-    flat, names = model.flat, pd.Index(today["arm"].to_numpy(), dtype=object)
-    codes, arms = pd.factorize(work["arm"].to_numpy())
+    flat, names = model.flat, pd.Index(np.asarray(today["arm"]), dtype=object)
+    codes, arms = pd.factorize(np.asarray(work["arm"]))
     places = names.get_indexer(pd.Index(list(map(str, arms)), dtype=object))[codes]
     types = np.empty(len(names), int)
     types[names.get_indexer(pd.Index(list(map(str, flat.arm_names())), dtype=object))] = (
@@ -27,7 +27,7 @@ def store(folder: Path, model: wm.Model, work: pd.DataFrame, today: pd.DataFrame
     )
     lists = {own: json.dumps(list(map(str, own))) for own in set(flat.labels.actions)}
     actions = np.array([lists[own] for own in flat.labels.actions], object)[types]
-    write_columns(folder / "work", work)
+    write_columns(folder / "work", work.assign(arm=pd.Categorical.from_codes(places, names)))
     write_columns(folder / "arms", today)
     write_columns(folder / "links", pd.DataFrame({"arm": places}))
     write_columns(folder / "actions", pd.DataFrame({"actions": actions}, dtype=object))
