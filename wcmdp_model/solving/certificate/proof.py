@@ -53,7 +53,9 @@ class Proof:
         self.prices = np.abs(by_stage(answer.prices, model, len(model.limits), "prices"))
         self.prices /= weights[:, None]
         shares = np.repeat(flat.counts / flat.n_arms, np.diff(flat.first_row[flat.first_state]))
-        size = np.abs(weights @ self.given) @ (shares * np.abs(flat.rewards)) / weights.sum()
+        # After a long @, BLAS's threads spin on the cores that the next solve needs.
+        visits = np.abs(np.einsum("n,nr->r", weights, self.given)) / weights.sum()
+        size = (visits * shares * np.abs(flat.rewards)).sum()
         self.prices[self.prices * flat.largest_costs < 1e-14 * size] = 0
         self.prices = np.minimum(self.prices, model.fines)
         self.prices = _dual_feasible(model, self.prices)

@@ -140,13 +140,13 @@ class _Run:
     def _single(self, node: int, shares: Floats, limits: Floats) -> None:
         starts, costs = self._model.flat.first_row, self._data.at(node)[1]
         frequencies = self._chances(node) * spread(shares, starts)
-        used = (frequencies * self._arms) @ costs
+        used = np.einsum("r,r,rk->k", frequencies, self._arms, costs)
         for budget in np.flatnonzero(self._hard & (used > room_for(limits))):
             if used[budget] > room_for(limits[budget]):
                 idled = frequencies * (costs[:, budget] > 0) * (1 - limits[budget] / used[budget])
                 frequencies -= idled
                 frequencies[self._idle_rows(node)] += np.add.reduceat(idled, starts[:-1])
-                used = (frequencies * self._arms) @ costs
+                used = np.einsum("r,r,rk->k", frequencies, self._arms, costs)
         self._frequencies[node], self._usage[node] = frequencies, used
 
     def _pooled(self, arriving: Floats) -> None:
