@@ -10,7 +10,7 @@ from typer import Option
 from ..errors import SettingError
 from ..model import Model
 from ..studies import programme as programming
-from ..studies.forecast import check_forecast, running_down
+from ..studies.forecast import check_forecast, running_down, steps_to_show
 from ..support.digest import digest
 from ..support.presentation.display import MOST_ROWS, View, number
 from ..support.presentation.text import counted, printable
@@ -45,11 +45,8 @@ def programme(
     programming.write_programme(table, out, by)
     budgets = [budget.name for budget in loaded.budgets if budget.within is None]
     figures = ["expected jobs", *(f"expected {name}" for name in budgets)]
-    by_step = (
-        totals.groupby("step")[figures]
-        .sum()
-        .reindex(range(steps or loaded.horizon or 0) or None, fill_value=0)
-    )
+    shown = range(steps_to_show(loaded, steps))
+    by_step = totals.groupby("step")[figures].sum().reindex(shown, fill_value=0)
     views = [(words.step, by_step.rename(index=words.when))]
     if (key := str(totals.columns[0])) != "step":
         views.append((key, totals.groupby(key)[figures].sum()))
