@@ -3,7 +3,7 @@
 import numpy as np
 
 import wcmdp_model as wm
-from wcmdp_model.kernels import Floats, Ints
+from wcmdp_model.kernels import Floats, Ints, spread
 
 from .common.ranked import IndexPolicy, IndexTables, advantages, index_tables
 
@@ -15,7 +15,8 @@ _LONGEST_JOB = 1000
 class WorstFirstPolicy(IndexPolicy):
     """Serves first the arms with the lowest reward, each with the action that most raises its next.
 
-    An arm's reward is what it earns by idling. A job that lasts is judged by where it ends.
+    An arm's reward is what it earns by idling. A job that lasts is judged by where it ends. An arm
+    that already earns its most is left alone, unless the work pays for itself by the next step.
     """
 
     def _tables(self) -> IndexTables:
@@ -34,4 +35,7 @@ def _by_reward(solution: wm.Solution) -> IndexTables:
         if np.allclose(ends := onward @ later, later[running], 1e-12, 0):
             break
         later[running] = ends
-    return index_tables(flat, advantages(flat, moves @ later), -flat.rewards[flat.row_idles])
+    gains, nets = (advantages(flat, moves @ later + now) for now in (0, flat.rewards))
+    best = spread(np.maximum.reduceat(rewards, flat.first_state[:-1]), flat.first_state)
+    gains = np.where(spread(rewards == best, flat.first_row), np.minimum(gains, nets), gains)
+    return index_tables(flat, gains, -flat.rewards[flat.row_idles])

@@ -77,6 +77,19 @@ def test_the_workbook_opens_ready_to_filter(wcmdp, tmp_path):
     assert all(cell.data_type != "f" for row in sheet.iter_rows() for cell in row)
 
 
+@pytest.mark.parametrize(("reward", "served"), [(-5, 1), (1, 3)])
+def test_worst_first_serves_a_sound_arm_only_if_that_pays(reward, served):
+    """Spare budget spent on sound arms would flatter every plan that is set against it."""
+    actions = [
+        wm.Action("run", [[0.9, 0.1], [0, 1]], [1, 0]),
+        wm.Action("fix", "sound", [reward, -5], {"crew": 1}),
+    ]
+    model = wm.Model([wm.Arm("pump", ["sound", "failed"], actions, 3)], [wm.Budget("crew", 3)])
+    today = pd.DataFrame({"arm": model.flat.arm_names(), "state": ["sound", "failed", "sound"]})
+    work = wm.decide(wm.plan(model, "worst-first"), today)
+    assert (work["action"] == "fix").sum() == served
+
+
 def test_worst_first_rebuilds_the_poor_and_seals_with_what_is_left():
     model = roads()
     work = wm.decide(wm.plan(model, "worst-first"), model.to_tables()["arms"].pipe(todays), step=0)
