@@ -50,7 +50,7 @@ def _only(table: Table, column: str) -> str | None:
         ~given.blank() & (given.codes != given.codes[filled[0]]),
         column,
         lambda _: (
-            f"it differs from {quoted(first)} above. A model has one signal, with one {column}."
+            f"it differs from {quoted(first)} above. A model has one signal, so these must agree."
         ),
     )
     return first
