@@ -23,7 +23,7 @@ _MOST_STALLS = 2  # in a row, after which iteration is not tried on that arm aga
 _MOST_LU_BIAS = 1e7  # times the rewards; sparse LU loses about as many digits
 _MOST_INTERPRETED = 10_000  # cubed states, over all types
 _LEAST_SHARED_WORK = 50_000  # squared states; less is done sooner than threads can start
-_MOST_WORK_IN_A_TASK = 2_000_000  # about a tenth of a second, so that Ctrl-C is heard
+_MOST_WORK_IN_A_TASK = 300_000  # short, so that threads finish together and Ctrl-C is heard
 
 
 class PricedArms:
