@@ -25,7 +25,7 @@ def districts() -> Iterator[Figure]:
             )
         for count in 3, 10, 30, 100:
             model = seasons.districts(count, within, horizon=10, discount=0.96)
-            times = best_of(2, usual=model.solve, highs=lambda own=model: own.solve("highs"))
+            times = best_of(4, usual=model.solve, highs=lambda own=model: own.solve("highs"))
             what = f"the default solver against highs, {count} districts, {form}"
             yield Figure(
                 what, times["usual"] / times["highs"], f"{times['usual']:.2g} s", at_most=1.5
