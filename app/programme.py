@@ -17,7 +17,10 @@ _NOT_DETAILS = {"action", "reason", "committed"}
 
 
 def store(folder: Path, model: wm.Model, work: pd.DataFrame, today: pd.DataFrame) -> None:
-    """`today` is the work list, with reasons, for the states that the arms begin in."""
+    """`today` is the work list, with reasons, for the states that the arms begin in.
+
+    The code of each arm in `work` is its row in `today`.
+    """
     flat, names = model.flat, pd.Index(np.asarray(today["arm"]), dtype=object)
     codes, arms = pd.factorize(np.asarray(work["arm"]))
     places = names.get_indexer(pd.Index(list(map(str, arms)), dtype=object))[codes]
@@ -29,7 +32,6 @@ def store(folder: Path, model: wm.Model, work: pd.DataFrame, today: pd.DataFrame
     actions = np.array([lists[own] for own in flat.labels.actions], object)[types]
     write_columns(folder / "work", work.assign(arm=pd.Categorical.from_codes(places, names)))
     write_columns(folder / "arms", today)
-    write_columns(folder / "links", pd.DataFrame({"arm": places}))
     write_columns(folder / "actions", pd.DataFrame({"actions": actions}, dtype=object))
 
 
@@ -44,7 +46,7 @@ def whole(folder: Path) -> pd.DataFrame:
 def page(folder: Path, search: str, step: int | None, start: int) -> dict[str, Any]:
     """The rows from `start` on. A search also lists arms that have no likely work."""
     work, arms = Columns(folder / "work"), Columns(folder / "arms")
-    links, steps = Columns(folder / "links").numbers(0), work.numbers(_STEP)
+    links, steps = work.numbers(_ARM), work.numbers(_STEP)
     first, stop = (0, len(steps)) if step is None else np.searchsorted(steps, [step, step + 1])
     first, unserved = min(max(first, start), stop), np.empty(0, int)
     if search:
@@ -68,7 +70,7 @@ def arm(folder: Path, number: int) -> dict[str, Any] | None:
     if not (found := arms.rows(own)):
         return None
     cells = dict(zip(arms.names, found[0], strict=True))
-    rows = np.flatnonzero(Columns(folder / "links").numbers(0) == number)
+    rows = np.flatnonzero(work.numbers(_ARM) == number)
     return {
         "name": cells["arm"],
         "details": [(arms.names[column], found[0][column]) for column in _details(arms)[1:]],
