@@ -35,7 +35,8 @@ def _by_reward(solution: wm.Solution) -> IndexTables:
         if np.allclose(ends := onward @ later, later[running], 1e-12, 0):
             break
         later[running] = ends
-    gains, nets = (advantages(flat, moves @ later + now) for now in (0, flat.rewards))
+    ahead = moves @ later
+    gains, nets = advantages(flat, ahead), advantages(flat, ahead + flat.rewards)
     best = spread(np.maximum.reduceat(rewards, flat.first_state[:-1]), flat.first_state)
     gains = np.where(spread(rewards == best, flat.first_row), np.minimum(gains, nets), gains)
     return index_tables(flat, gains, -flat.rewards[flat.row_idles])
