@@ -19,6 +19,7 @@ from ...support.presentation.text import counted, listing, quoted
 from .joining import Sources, each_source, joined, periods_in_names
 from .layout import Layout
 from .signs import advice_for_headers
+from .unused import warn_of_unused
 
 _MOST_HEADER_ROWS = 4  # below the one that names the arms
 _FOOTERS = {"total", "totals", "grand_total", "sum", "average", "mean"}
@@ -71,6 +72,7 @@ def read_rows(
             table, own = _of_one_period(source, period, layout, reading, carried)
         tables.append(table)
         notes += own
+    warn_of_unused(tables[-1], layout, carried)
     roles = map(layout.name, ("period", "state", "action", "type"))
     return joined(tables, [*carried, *roles]), list(dict.fromkeys(notes))
 
@@ -225,6 +227,7 @@ def _stacked(
     table.require_rows()
     table.warn_of_near_misses(layout.name("type"))
     table, footer = _above_footer(table, layout)
+    warn_of_unused(table, layout, carried)
     states = series[_state_stem(series, table, layout) or ""]
     names = dict.fromkeys([*carried, layout.name("type"), layout.name("action")])
     width = len(states.periods)

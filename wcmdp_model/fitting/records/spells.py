@@ -19,6 +19,7 @@ from .layout import SPELL_ROLES, Layout
 from .pairs import Pairs
 from .periods import Clock, Periods, read_periods, set_clock
 from .readings import Visits
+from .unused import warn_of_unused
 
 STATES = OK, FAILED = "ok", "failed"
 _ANSWERS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
@@ -31,6 +32,7 @@ def read_spells(
     named = [layout.name(role) for role in SPELL_ROLES if role in layout.columns]
     named += [*layout.columns.get("arm", ()), *layout.named, *extra]
     tables = [read_table(s, "history", named, reading, Problems()) for s in each_source(given)]
+    warn_of_unused(tables[-1], layout, named)
     table = joined(tables, [*named, *layout.arm, "id", *map(layout.name, ("action", "type"))])
     table.require_rows()
     arms, failed = _arms(table, layout), _failures(table, layout.name("failed"))
