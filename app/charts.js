@@ -48,5 +48,6 @@ export function chart(parent, title, periods, lines, format, top) {
 export function draw(parent, charts) {
   for (const old of parent.children) Plotly.purge(old);
   parent.replaceChildren();
-  charts.map((own) => chart(parent, ...own)).forEach((plot) => plot());
+  const plots = charts.map((parts) => chart(parent, ...parts));
+  for (const plot of plots) plot();
 }

@@ -32,7 +32,8 @@ async function open(key, name) {
   fillSelect($("#scenario"), model.scenarios.map((own) => [own.key, own.name]), scenario?.key);
   $("#stale").hidden = !scenario?.stale;
   $("#delete").disabled = !scenario || scenario.name === model.base;
-  (form ??= new ChangesForm(model)).open(scenario ?? { name: model.base, changes: {} });
+  form ??= new ChangesForm(model);
+  form.open(scenario ?? { name: model.base, changes: {} });
   await show(name);
 }
 
