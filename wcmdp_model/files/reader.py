@@ -18,6 +18,7 @@ import pandas as pd
 from ..errors import ModelError, WcmdpWarning
 from ..support.memory import require_memory
 from ..support.presentation.text import listing, printable, quoted
+from .aligned import could_be_header, header_cells, split_at_spaces
 from .encoding import encoding_of
 from .sheet import Sheet
 from .table import Problems, Reading, Table, as_text, header_key, require_grid
@@ -104,7 +105,16 @@ def _from_csv(path: Path, required: Sequence[str], reading: Reading, problems: P
         for position, row in enumerate(itertools.islice(rows, MOST_TITLE_ROWS))
     ]
     candidates.sort(key=lambda found: (found[3], -len(found[0])))
-    chosen = _header_row(source, (found[0] for found in candidates), required)
+    try:
+        chosen = _header_row(source, (found[0] for found in candidates), required)
+    except MissingColumnsError as error:
+        top = head.split("\n")[:MOST_TITLE_ROWS]
+        table = _from_aligned(path, encoding, top, required, reading, problems)
+        if table is not None:
+            return table
+        if len(error.headers) == 1:  # No delimiter parts it, so name the headers that spaces part.
+            _header_row(source, map(header_cells, top), required)
+        raise
     headers, delimiter, lines, header_row = candidates[chosen]
     line_ends, delimiters, *spaced = _count(
         path, encoding, "\n", delimiter, *_spaced_quotes(delimiter)
@@ -118,6 +128,36 @@ def _from_csv(path: Path, required: Sequence[str], reading: Reading, problems: P
     cells = [frame[column].to_numpy(object) for column in frame]
     rows = np.arange(len(frame)) + header_row + 1
     return Table.tidied(source, headers, cells, rows, reading, problems, delimiter)
+
+
+def _from_aligned(
+    path: Path,
+    encoding: str,
+    top: Sequence[str],
+    required: Sequence[str],
+    reading: Reading,
+    problems: Problems,
+) -> Table | None:
+    """The table, if spaces part the `required` columns in one of the `top` lines."""
+    starts = [
+        position
+        for position, line in enumerate(top)
+        if could_be_header(line, required) and not re.search("[,;|]", line)
+    ]
+    source, lines = printable(path), path.read_text(encoding).split("\n") if starts else []
+    refusal = None
+    for start in starts:
+        try:
+            split = split_at_spaces(source, lines[start:], start + 1, required)
+        except ModelError as error:  # it may be a title, with the header further down
+            refusal = error
+            continue
+        if split:
+            rows = np.arange(start + 1, len(lines)) + 1
+            return Table.tidied(source, split.headers, split.cells, rows, reading, problems, " ")
+    if refusal:
+        raise refusal
+    return None
 
 
 def _spaced_quotes(delimiter: str) -> list[str]:

@@ -1,0 +1,105 @@
+"""Text whose columns are parted by spaces, as instruments and statistics packages write it.
+
+Where the columns line up, a cell is known by its place, so it may be blank or hold several words.
+Where they do not, every line must have one cell for each header.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import ModelError
+from ..support.memory import require_memory
+from ..support.presentation.text import counted
+from .table import Texts, header_key
+
+_QUOTED = r'"(?:[^"]|"")*"(?!\S)'
+_WORD = re.compile(rf"{_QUOTED}|\S+")
+_PHRASE = re.compile(rf"{_QUOTED}|\S+(?: \S+)*")  # single spaces stay within a cell
+_RULE = re.compile(r"\s*[-=_]{3}[-=_+\s]*")
+
+
+class Split(NamedTuple):
+    headers: list[str]
+    cells: list[Texts]  # by column
+
+
+def could_be_header(line: str, required: Sequence[str]) -> bool:
+    """Whether the line has several words, with each of the `required` names among them."""
+    words = "_" + header_key(line.replace('"', " ")) + "_"
+    return len(line.split()) > 1 and all(f"_{header_key(name)}_" in words for name in required)
+
+
+def header_cells(line: str) -> list[str]:
+    return _cells(line, _PHRASE if "  " in line.strip() else _WORD)
+
+
+def split_at_spaces(
+    source: str, lines: Sequence[str], header_row: int, required: Sequence[str]
+) -> Split | None:
+    """The columns of `lines`, which begin with the header. None if it lacks a `required` one."""
+    lines = ["" if _RULE.fullmatch(line) else line.expandtabs().rstrip() for line in lines]
+    wanted = set(map(header_key, required))
+
+    def has_required(headers: Sequence[str]) -> bool:
+        return len(headers) > 1 and wanted <= set(map(header_key, headers))
+
+    patterns = [each for each in (_PHRASE, _WORD) if has_required(_cells(lines[0], each))]
+    splits = [*_by_place(source, lines), *(s for each in patterns for s in _by_count(lines, each))]
+    fewest = len(_cells(lines[0], _PHRASE))
+    if usable := [s for s in splits if has_required(s.headers) and len(s.headers) >= fewest]:
+        return max(usable, key=lambda split: len(split.headers))
+    if not patterns:
+        return None
+    counts = [len(_cells(line, patterns[0])) for line in lines]
+    row = next(row for row, count in enumerate(counts) if count not in (0, counts[0]))
+    raise ModelError(
+        f"{source}, row {header_row + row}: spaces part it into {counted(counts[row], 'cell')}, "
+        f"and the header into {counts[0]}. Line the columns up, or put quotation marks around "
+        "cells that are blank or hold spaces, or save the table as CSV."
+    )
+
+
+def _cells(line: str, pattern: re.Pattern[str]) -> list[str]:
+    cells = pattern.findall(line)
+    return list(map(_unquoted, cells)) if '"' in line else cells
+
+
+def _unquoted(cell: str) -> str:
+    return (
+        cell[1:-1].replace('""', '"') if cell[:1] == '"' and re.fullmatch(_QUOTED, cell) else cell
+    )
+
+
+def _by_count(lines: Sequence[str], pattern: re.Pattern[str]) -> Iterator[Split]:
+    """The split, if every line has a cell for each header. R puts a row's number before those."""
+    headers, *rows = (_cells(line, pattern) for line in lines)
+    filled, width = [row for row in rows if row], len(headers)
+    numbered = all(len(row) == width + 1 and row[0].isdigit() for row in filled)
+    numbered = numbered and len({row[0] for row in filled}) == len(filled)
+    if numbered or all(len(row) == width for row in filled):
+        grid = np.array([row[-width:] or [""] * width for row in rows], object)
+        yield Split(headers, list(grid.reshape(-1, width).T))
+
+
+def _by_place(source: str, lines: Sequence[str]) -> Iterator[Split]:
+    """The split at the places where every line has a space, unless that leaves columns joined."""
+    require_memory(6 * len(lines) * max(map(len, lines)), f"Reading {source}")
+    characters = np.array(lines, str).view(np.uint32).reshape(len(lines), -1)
+    inked = characters > ord(" ")
+    in_header, in_body = inked[0], inked[1:].any(axis=0)
+    edges = np.flatnonzero(np.diff(in_header | in_body, prepend=False, append=False))
+    spans: list[slice] = []
+    for start, stop in edges.reshape(-1, 2).tolist():
+        span = slice(start, stop)
+        whole = all(ink[part].any() for ink in (in_header, in_body) for part in (span, *spans[-1:]))
+        row_numbers = len(spans) == 1 and not in_header[spans[0]].any() and in_body[span].any()
+        if spans and start - spans[-1].stop == 1 and not (whole or row_numbers):
+            span = slice(spans.pop().start, stop)  # a further word of a header, or of its cells
+        spans.append(span)
+    headers = [_unquoted(lines[0][span].strip()) for span in spans]
+    if all(headers[1:]):
+        columns = ([_unquoted(line[span].strip()) for line in lines[1:]] for span in spans)
+        yield Split(headers, [np.array(column, object) for column in columns])
