@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..compiled.labels import LabelLists
 from ..errors import SettingError
 from ..simulation.replication import Cell, observed
 from ..support.arrays import Floats, Ints
 from ..support.presentation.text import quoted
+from ..support.scales import by_number
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -36,6 +38,8 @@ class Census:
             )
         labels, self.steps, self._as_fitted = model.flat.labels, steps, as_fitted
         states, self._state_codes = _coded(labels.states, by)
+        if by is None:
+            states, self._state_codes = _in_order(states, self._state_codes, labels.states)
         actions, self._action_codes = _coded(labels.actions)
         self._first_action = np.cumsum([0, *map(len, labels.actions)])
         self._n_states, self._n_actions = len(states), len(actions)
@@ -107,6 +111,19 @@ def _doubt(solution: Solution) -> Doubt | None:
     from ..simulation.truth import doubt_of
 
     return doubt_of(solution.model)
+
+
+def _in_order(
+    names: list[str], codes: Ints, by_type: Sequence[Sequence[Hashable]]
+) -> tuple[list[str], Ints]:
+    """The names by their numbers, and the codes to match, if every type lists its own that way."""
+    lists = {tuple(map(str, states)) for states in LabelLists.of(by_type).distinct}
+    rising = by_number(names) if len(lists) > 1 else names
+    for ordered in rising, rising[::-1]:
+        places = {name: place for place, name in enumerate(ordered)}
+        if all(list(states) == sorted(states, key=places.__getitem__) for states in lists):
+            return ordered, np.array([places[name] for name in names])[codes]
+    return names, codes
 
 
 def _coded(
