@@ -1,13 +1,11 @@
 """The state at each visit: a label, or the band of a measurement."""
 
 import itertools
-import re
 import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ...errors import ModelError, SettingError, WcmdpWarning
 from ...files.numbers import numbers, reads_as_number
@@ -15,11 +13,13 @@ from ...files.table import Column, Table
 from ...support.arrays import Floats, Ints
 from ...support.codes import first_rows
 from ...support.presentation.text import quoted, sentence, unknown
+from ...support.scales import by_number, positions_on_scale
 from .labels import natural_order, pass_over_errors, warn_of_twins, without_codes
 from .layout import Layout
+from .sentinels import about_codes, has_own_band, likely_codes
 
 _MANY_STATES = 20
-_USUAL_CODES = {"na", "n/a", "nan", "null", "?", ".", "-", "-9", "-99", "-999"}
+_USUAL_CODES = {"na", "n/a", "nan", "null", "?", ".", "-"}
 
 
 class Visits(NamedTuple):
@@ -60,23 +60,27 @@ def read_states(table: Table, layout: Layout, visits: Visits) -> States:
     table = without_codes(pass_over_errors(table, name)[0], name, layout.missing)
     column = table.labels(name, required=False)
     if layout.cuts:
-        return _banded_visits(_measurements(table, name, column), layout.cuts, visits)
+        measurements = _measurements(table, name, column)
+        _warn_of_codes(table, name, measurements, layout.cuts)
+        return _banded_visits(measurements, layout.cuts, visits)
     warn_of_twins(table, name, column)
     labels = _labels(column, layout)
     if code := next((label for label in labels if label.casefold() in _USUAL_CODES), None):
         _warn(
             table, name, f"{quoted(code)} is taken as a state. If it is none, give --missing={code}"
         )
-    values = pd.to_numeric(np.array([text.replace(",", ".") for text in labels], object), "coerce")
+    labels, positions = by_number(labels), positions_on_scale(labels)
+    values = np.array(
+        [positions[x][0] if x in positions and reads_as_number(x) else np.nan for x in labels]
+    )
     numeric = bool(np.isfinite(values).all())
-    if numeric:
-        labels = [labels[position] for position in np.argsort(values, kind="stable")]
+    _warn_of_codes(table, name, np.append(values, np.nan)[column.among(labels)], ())
     codes = column.among([*labels, *layout.either])
     many = numeric and not layout.either and len(labels) > _MANY_STATES
-    unbanded = _suggested_cuts(table, name, np.sort(values), codes) if many else ""
+    unbanded = _suggested_cuts(table, name, values, codes) if many else ""
     advice = "To average measurements, give --cuts. " if numeric else ""
     codes = visits.agreed(table, codes, name, layout.name("period"), advice)
-    return States(codes, labels, numeric or _numbered(labels), unbanded)
+    return States(codes, labels, len(positions) == len(labels), unbanded)
 
 
 def _labels(column: Column, layout: Layout) -> list[str]:
@@ -91,10 +95,11 @@ def _labels(column: Column, layout: Layout) -> list[str]:
     return labels
 
 
-def _numbered(labels: list[str]) -> bool:
-    """Such as 25k and 100k+, or stage 1 and stage 2."""
-    found = [re.match(r"(\D*)\d", label) for label in labels]
-    return all(found) and len({match[1] for match in found if match}) == 1
+def _warn_of_codes(table: Table, name: str, readings: Floats, cuts: Sequence[float]) -> None:
+    """`readings` has NaN for each row without a number."""
+    codes = likely_codes(readings)
+    if unparted := [c for c in codes if not has_own_band(readings, c, codes, np.array(cuts))]:
+        _warn(table, name, about_codes(readings, unparted, cuts))
 
 
 def _measurements(table: Table, name: str, column: Column) -> Floats:
