@@ -78,6 +78,7 @@ def assemble(history: Sources, options: Options) -> dict[str, Any]:
     noun = "spell" if log.layout.spells else "transition" if regular else "pair"
     basis = counted(len(pairs.gap), noun) + " of readings" * (noun == "pair")
     notes += [*log.notes, *found.notes, *found.assumptions, *weight_notes, *caveats(log, thin)]
+    notes += options.wanted.renamings(log.layout)
     plain = {name: _plain(table) for name, table in tables.items()}
     return plain | {
         "signal": signal,

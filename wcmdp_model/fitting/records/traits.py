@@ -16,11 +16,16 @@ from ...files.table import Problems, Reading, Table, Texts, Typed, as_text, head
 from ...files.writer import SOURCE_ID
 from ...support.arrays import Bools, Floats, Ints
 from ...support.presentation.text import quoted
+from ...tables.schema import NOTES, WEIGHTS
 from ...tables.traits import spelt_as_given
-from .history import History
+from .history import READING, History
 from .layout import Layout
 
 _NO_VALUE = {"", "-", ".", "?", "na", "n/a", "#n/a", "nan", "null"}
+_MEANINGFUL = {  # headers that the table of arms reads, warns of, or leaves off work lists
+    *("arm", "type", "state", "states", "start", "start_state", "count", "counts"),
+    *(GROUP, READING, header_key(SOURCE_ID), *WEIGHTS, *NOTES),
+}
 
 
 class Trait(NamedTuple):
@@ -71,9 +76,28 @@ class Wanted:
         lists = dict.fromkeys(self.features), self.cost_weight, self.reward_weight
         return [[_read_trait(log, name, reading) for name in names] for names in lists]
 
+    def kept(self, layout: Layout) -> dict[str, str]:
+        """The log's columns to keep, by headers that mean nothing to the table of arms."""
+        there = {"arm": layout.arm, "type": (layout.name("type"),), GROUP: (self.group,)}
+        there["state"] = () if layout.cuts or layout.spells else (layout.name("state"),)
+        return {
+            f"{name} (kept)" if header_key(name) in _MEANINGFUL else name: name
+            for name in self.keep
+            if there.get(header_key(name)) != (name,)
+        }
+
+    def renamings(self, layout: Layout) -> list[str]:
+        """A note for each kept column that has another header in the table of arms."""
+        return [
+            f"The column {quoted(name)} is kept as {quoted(header)}, since its own name means "
+            "something else in the table of arms."
+            for header, name in self.kept(layout).items()
+            if header != name
+        ]
+
     def carried(self, log: History) -> dict[str, Texts]:
         """For the table of arms: each arm's latest text, and its name as the log spells it."""
-        headers = {name: name for name in self.keep} | ({GROUP: self.group} if self.group else {})
+        headers = self.kept(log.layout) | ({GROUP: self.group} if self.group else {})
         traits = {key: _read_trait(log, name, None) for key, name in headers.items()}
         columns = {
             k: np.array([*t.labels, None], object)[t.codes[log.latest]] for k, t in traits.items()
