@@ -89,7 +89,7 @@ def _by_place(source: str, lines: Sequence[str]) -> Iterator[Split]:
     require_memory(6 * len(lines) * max(map(len, lines)), f"Reading {source}")
     characters = np.array(lines, str).view(np.uint32).reshape(len(lines), -1)
     inked = characters > ord(" ")
-    in_header, in_body = inked[0], inked[1:].any(axis=0)
+    in_header, in_body = inked[0], np.logical_or.reduce(inked[1:])
     edges = np.flatnonzero(np.diff(in_header | in_body, prepend=False, append=False))
     spans: list[slice] = []
     for start, stop in edges.reshape(-1, 2).tolist():

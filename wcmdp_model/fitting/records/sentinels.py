@@ -29,12 +29,18 @@ def likely_codes(readings: Floats) -> list[float]:
     if low > 0 and values[low - 1] == 0 and values[low] <= spacing:
         low -= 1  # the scale runs on down to 0
     rest = values[low : high + 1]
-    return [
-        float(values[at])
-        for at in np.flatnonzero(usual)
-        if (_is_heaped(values, counts, at) if low <= at <= high else _is_apart(values, at, rest))
-        and (counts[at] >= _FEW or values[at] not in (0, 9))
-    ]
+
+    def is_code(at: int) -> bool:
+        if values[at] in (0, 9) and counts[at] < _FEW:
+            return False
+        if low <= at <= high:
+            return _is_heaped(values, counts, at)
+        if values[at] == 0 and len(rest) > 2 * _NEIGHBOURS:  # a few true readings may lie near it
+            lower, upper = np.quantile(readings[np.abs(readings) > 0], [0.25, 0.75])
+            return bool(lower > _APART * (upper - lower)) or _is_apart(values, at, rest)
+        return _is_apart(values, at, rest)
+
+    return [float(values[at]) for at in np.flatnonzero(usual).tolist() if is_code(at)]
 
 
 def about_codes(readings: Floats, codes: Sequence[float], cuts: Sequence[float]) -> str:
