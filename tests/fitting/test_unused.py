@@ -48,3 +48,8 @@ def test_columns_that_change_nothing_get_no_warning(layout):
 
 def test_spells_that_began_late_are_named():
     assert "--entry 'start'" in unused("spells", {"start": [0, 1, 1, 2]})[0]
+
+
+def test_a_wide_sheets_run_of_columns_is_named_once_unless_it_is_read():
+    assert not unused("wide", {f"action {year}": list("uuvu") for year in (2020, 2021)})
+    assert len(unused("wide", {f"failed {year}": [0, 0, 1, 0] for year in (2020, 2021)})) == 1

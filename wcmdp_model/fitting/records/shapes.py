@@ -227,7 +227,6 @@ def _stacked(
     table.require_rows()
     table.warn_of_near_misses(layout.name("type"))
     table, footer = _above_footer(table, layout)
-    warn_of_unused(table, layout, carried)
     states = series[_state_stem(series, table, layout) or ""]
     names = dict.fromkeys([*carried, layout.name("type"), layout.name("action")])
     width = len(states.periods)
@@ -250,6 +249,7 @@ def _stacked(
         for name, positions in sources.items()
     }
     origins = {name: [headers[p] for p in positions] for name, positions in sources.items()}
+    warn_of_unused(table, layout, [*names, *(h for read in origins.values() for h in read)])
     columns[layout.name("period")] = np.tile(np.array(states.periods, object), len(table))
     origins[layout.name("period")] = read = origins[layout.name("state")]
     stacked = _Stacked(

@@ -68,11 +68,13 @@ def warn_of_unused(table: Table, layout: Layout, carried: Iterable[str]) -> None
     named = [name for names in layout.columns.values() for name in names]
     used = set(map(header_key, [*carried, *named, *layout.arm, *map(layout.name, roles)]))
     for header, cells in zip(table.headers, table.cells, strict=False):
-        meaning = None if header_key(header) in used else _meaning_of(header, cells)
+        series = re.sub(r"\d+", "#", header_key(header))  # a wide sheet's run is named once
+        meaning = None if {header_key(header), series} & used else _meaning_of(header, cells)
         if meaning is None or (meaning is _ENTRY and "entry" in layout.columns):
             continue
         if advice := meaning.for_spells if layout.spells else meaning.for_readings:
             name = quoted(header)
+            used.add(series)
             message = (
                 f"{table.source}: the column {name} was not used. {advice.format(name)} If it "
                 f"does not matter to the fit, give --keep {name}."
