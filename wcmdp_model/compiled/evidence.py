@@ -22,6 +22,7 @@ import numpy as np
 from ..errors import ModelError
 from ..support.arrays import Floats, Ints
 
+NO_SURE_GAIN = "So no gain is promised."  # ends the cause, in a warning; saved models hold it
 _LARGEST_SCORE = 30.0
 _LEAST_FACTOR = 0.02  # of a period
 _WIDEST = 4.0  # the most that Student's t may widen the periods
@@ -85,6 +86,11 @@ class Evidence:
 
     def __repr__(self) -> str:
         return f"<Evidence from {self.pairs:,.0f} pairs of readings>"
+
+    @property
+    def withholds_gain(self) -> bool:
+        """Whether the fit found that noise in the readings could explain an action's effect."""
+        return any(NO_SURE_GAIN in warning for warning in self.warnings)
 
     @classmethod
     def axes(cls) -> Iterator[tuple[str, tuple[str, ...]]]:

@@ -20,6 +20,7 @@ from .estimators.counting import MOVE
 from .estimators.efficacy import about_actions
 from .estimators.estimate import Estimated, estimate
 from .estimators.memory import ARMS_DIFFER, about_age
+from .estimators.noise import NOISY, about_noise
 from .estimators.sample import Sample, sample_of
 from .estimators.uncertainty import evidence_of
 from .estimators.variation import Variation, variation_of
@@ -96,6 +97,7 @@ def _without_doubt(evidence: Evidence, warnings: tuple[str, ...]) -> Evidence:
 def _concerns(
     sample: Sample, found: Estimated, variation: Variation | None, options: Options
 ) -> Iterator[str]:
+    yield from (noise := list(about_noise(sample)))
     if (options.layout.signal or options.layout.seasons) and found.pool:
         yield from about_actions(sample, found.pool)
         return  # The other tests would take the signal's effect for a fault.
@@ -105,7 +107,8 @@ def _concerns(
     if variation and not options.layout.spells:
         yield from variation.concerns()
     yield from about_age(sample)
-    if variation and not variation.markov and len(sample.log.actions) > 1:
+    noisy = any(warning.startswith(NOISY) for warning in noise)  # which explains the same signs
+    if variation and not variation.markov and len(sample.log.actions) > 1 and not noisy:
         yield ARMS_DIFFER
 
 

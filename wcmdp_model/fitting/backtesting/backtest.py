@@ -41,6 +41,7 @@ class Backtest(Viewable):
     """
 
     table: pd.DataFrame
+    _noise: tuple[str, ...] = ()  # what `fit` says of it
 
     @property
     def held(self) -> float:
@@ -59,6 +60,8 @@ class Backtest(Viewable):
             bands = (
                 "Do not trust this fit's forecasts: what happened mostly lies outside the bands."
             )
+        if self._noise and self.held >= _TRUSTED:
+            bands = "The bands hold for the readings, if actions go on being chosen as they were."
         if error < _CLEARLY * unchanged:
             skill = 'The forecast beats "nothing changes".'
         elif unchanged < _CLEARLY * error:
@@ -68,12 +71,14 @@ class Backtest(Viewable):
         else:
             skill = 'The forecast is about as good as "nothing changes".'
         held, width = _held(self.table), _width(self.table)
-        return (
+        figures = (
             f"The 90% bands held {held.sum():,} of {counted(len(held), 'later share')} "
             f"({percent(self.held, 0)}), and were {100 * width:.0f} points wide on average. The "
             f'forecast put {percent(error)} of the arms in the wrong state, and "nothing changes" '
             f"{percent(unchanged)}. {bands} {skill}"
         )
+        caution = ["But a backtest cannot show that a plan gains anything."] * bool(self._noise)
+        return " ".join([figures, *caution, *self._noise])
 
     def to_frame(self) -> pd.DataFrame:
         """A copy of `table`."""
@@ -125,6 +130,7 @@ def backtest(
     """
     import pandas as pd
 
+    from ..estimators.noise import about_noise
     from ..estimators.sample import sample_of
     from ..options import Options
     from .replay import replay
@@ -139,7 +145,7 @@ def backtest(
     _require_states_in_time(log)
     tables, chosen = [], _origins(log, origins, settings)
     with warnings.catch_warnings(action="ignore", category=WcmdpWarning):  # `fit` gives them
-        sample_of(log, settings.assumptions)  # which refuses wrong assumptions
+        noise = tuple(about_noise(sample_of(log, settings.assumptions)))
         with Progress("Backtesting", len(chosen)) as progress:
             for origin in chosen:
                 tables.append(table := replay(log, settings, features, origin, _RUNS, seed))
@@ -152,7 +158,7 @@ def backtest(
                 progress.advance()
     if not (found := [table for table in tables if table is not None]):
         raise ModelError("The log is too short to backtest: that takes at least three periods.")
-    return Backtest(pd.concat(found, ignore_index=True))
+    return Backtest(pd.concat(found, ignore_index=True), noise)
 
 
 def _defaults_of_fit() -> dict[str, Any]:
