@@ -8,7 +8,7 @@ from ..compiled.checks import RUNNING
 from ..support.presentation.text import quoted, unknown
 
 _RESTING = re.compile(r"(.*) \(rest \d+\)", re.DOTALL)
-_HIDDEN = re.compile(r"(.*) \((?:.* )?\d+\+? ago\)", re.DOTALL)
+_HIDDEN = re.compile(r"(.*) \((?:(.*) )?(\d+)\+? ago\)", re.DOTALL)
 _SINCE = re.compile(r"(\d{1,18})\+?(?= ago\b)", re.IGNORECASE)
 _LEFT = re.compile(r"(?<=\brest )(\d{1,18})", re.IGNORECASE)
 _SAME_STEM = 0.8  # a likeness that a slip of the hand keeps, and the loss of the state does not
@@ -45,6 +45,12 @@ def is_built(label: Hashable) -> bool:
 
 def is_hidden(label: Hashable) -> bool:
     return bool(_HIDDEN.fullmatch(_without_rest(str(label))))
+
+
+def sighting_of(label: Hashable) -> tuple[str, str | None, int] | None:
+    """The state, the action and the steps since, as `hidden_label` was given them; or None."""
+    known = _HIDDEN.fullmatch(_without_rest(str(label)))
+    return (known[1], known[2], int(known[3])) if known else None
 
 
 def last_seen(state: Hashable) -> str:

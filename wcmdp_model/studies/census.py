@@ -18,7 +18,7 @@ from ..support.scales import by_number
 if TYPE_CHECKING:
     from ..model import Model
     from ..simulation.events import Observer, Step
-    from ..simulation.truth import Doubt
+    from ..simulation.truth import Doubt, Truth
     from ..solving.solution import Solution
 
 
@@ -54,11 +54,15 @@ class Census:
         from ..simulation.loop import run
 
         doubt = None if self._as_fitted else doubt_about(solution)
+        truths: list[Truth] = []  # of the run in hand
+        if doubt and doubt.hidden:
+            doubt = doubt._replace(on_draw=truths.append)
         runs = (
             run(solution, cell.recipe, self.steps, cell.protocol.seed, number, {}, doubt)
             for number in cell.replications
         )
-        return np.array([self._of(solution.model, observed(each, observers)) for each in runs])
+        model = solution.model
+        return np.array([self._of(model, observed(each, observers), truths) for each in runs])
 
     def balances(self, model: Model, figures: Floats) -> Floats:
         """The limits, with what the spending in `figures` has left to carry over."""
@@ -80,21 +84,23 @@ class Census:
         listed = [model.limits_at(step) for step in range(self.steps)]
         return np.array([*listed, np.full_like(listed[0], np.nan)])
 
-    def _of(self, model: Model, run: Iterable[Step]) -> Floats:
+    def _of(self, model: Model, run: Iterable[Step], truths: list[Truth]) -> Floats:
         from ..simulation.loop import end_value
 
         criterion, first_action = model.criterion, self._first_action[model.flat.arm_types]
         figures, total = np.full(self.shape, np.nan), 0.0
         for step in run:
-            total += criterion.discount**step.t * step.reward
+            reward = step.reward + (truths[-1].extra_reward(model.flat, step) if truths else 0)
+            total += criterion.discount**step.t * reward
             actions = self._action_codes[first_action + step.actions]
             counts = np.bincount(actions, minlength=self._n_actions)
-            parts = self._shares(model, step.states), counts, step.usage, [step.reward, total]
+            parts = self._shares(model, step.states), counts, step.usage, [reward, total]
             figures[step.t] = np.concatenate(parts)
         if self.steps == criterion.horizon:
             total += criterion.end_weight * end_value(model, step.next_states)
         figures[-1, : self._n_states] = self._shares(model, step.next_states)
         figures[-1, -1] = total
+        truths.clear()
         return figures
 
     def _shares(self, model: Model, states: Ints) -> Floats:

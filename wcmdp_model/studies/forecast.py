@@ -39,6 +39,7 @@ _TAIL = 0.05  # of the runs fall on each side of a band
 _SECONDS = 2.0  # roughly, for the default number of runs
 _FEWEST_RUNS, _MOST_RUNS = 4, 200
 _MOST_FIGURES = 10_000_000  # kept from the default number of runs
+_WITHHELD = " The band of each gain reaches down to 0, since noisy readings could explain it."
 
 
 def forecast(
@@ -74,7 +75,8 @@ def forecast(
 
     If the model carries the evidence of a fit, each run draws its own plausible truth, while the
     policy still believes the fit. `attrs` then says what the `bands` allow for, and has the fit's
-    `warnings`. With `as_fitted`, the fitted chances are taken as exact.
+    `warnings`. With `as_fitted`, the fitted chances are taken as exact. Otherwise no `low gain` is
+    above 0, if the fit found that noisy readings could explain an action's effect.
 
     Args:
         solution: What `Model.solve` gave.
@@ -101,6 +103,7 @@ def forecast(
     )
     for name, limits in zip(model._names, census.balances(model, mean).T, strict=True):
         table[f"limit: {name}"] = limits
+    withheld = bool(model.evidence and model.evidence.withholds_gain and not as_fitted)
     for name, own in zip(
         ["gain", *(f"gain over {r.name}" for r in rivals)], [idle_runs, *others], strict=True
     ):
@@ -109,6 +112,8 @@ def forecast(
             gains.mean(axis=0),
             _band(gains),
         )
+        if withheld:
+            table[f"low {name}"] = table[f"low {name}"].clip(upper=0)
     if model.words and model.words.start is not None:
         table[period_column(model.words)] = list(map(model.words.when, table.index))
     totals = runs[:, :-1, -2 - len(model.budgets) : -2].sum(axis=1)
@@ -119,7 +124,8 @@ def forecast(
     if model.words:
         table.attrs["words"] = model.words._as_text()
     if model.evidence:
-        table.attrs |= {"bands": _allowed_for(doubt), "warnings": model.evidence.warnings}
+        bands = _allowed_for(doubt) + _WITHHELD * withheld
+        table.attrs |= {"bands": bands, "warnings": model.evidence.warnings}
         table.attrs["truths drawn"] = doubt is not None
         if doubt is None and not as_fitted:
             for message in model.evidence.warnings:
@@ -214,13 +220,18 @@ def _allowed_for(doubt: Doubt | None) -> str:
     """What the bands of a fitted model allow for, and what they leave out."""
     if doubt is None:
         return "The bands show only random variation. They take the fitted chances as exact."
-    periods, exact = len(doubt.evidence.periods), doubt.exact_rows
+    periods, exact, untraced = len(doubt.evidence.periods), doubt.exact_rows, doubt.untraced_rows
     sentences = [
         "The bands allow for random variation, and for sampling error in chances fitted to "
         f"{doubt.evidence.pairs:,.0f} pairs of readings.",
         f"They allow for good and bad periods like the log's {periods}."
         if periods > 1
         else "They leave out good and bad periods, which the log cannot show.",
+        "For hidden arms they leave those periods out." if doubt.hidden and periods > 1 else "",
+        f"They leave out sampling error in {counted(untraced, 'row')} of hidden or combined arms, "
+        "which cannot be traced to the fit, so they are too narrow."
+        if untraced
+        else "",
         f"Edited or added rows count as exact: {exact:,} in all." if exact else "",
         "They leave out any bias in who got which action, and any change unlike those on record.",
     ]
