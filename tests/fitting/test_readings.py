@@ -58,6 +58,12 @@ def test_a_line_that_spaces_cannot_part_is_named(tmp_path):
         wm.fit(path)
 
 
+def test_a_title_above_a_csv_file_is_no_header(tmp_path):
+    (path := tmp_path / "log.csv").write_text("arm readings\nid,2020,2021\na,good,worn\n")
+    with pytest.raises(wm.ModelError, match="Its header has 'id', '2020'"):
+        wm.fit(path)
+
+
 def test_other_headers_are_listed_one_by_one(tmp_path):
     (path := tmp_path / "log.txt").write_text("id  year  grade\na   0     good\na   1     worn\n")
     with pytest.raises(wm.ModelError, match="'id', 'year'"):

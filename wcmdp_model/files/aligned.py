@@ -29,7 +29,8 @@ class Split(NamedTuple):
 def could_be_header(line: str, required: Sequence[str]) -> bool:
     """Whether the line has several words, with each of the `required` names among them."""
     words = "_" + header_key(line.replace('"', " ")) + "_"
-    return len(line.split()) > 1 and all(f"_{header_key(name)}_" in words for name in required)
+    parted = len(line.split()) > 1 and ("  " in line or not re.search("[,;|]", line))
+    return parted and all(f"_{header_key(name)}_" in words for name in required)
 
 
 def header_cells(line: str) -> list[str]:
@@ -40,7 +41,8 @@ def split_at_spaces(
     source: str, lines: Sequence[str], header_row: int, required: Sequence[str]
 ) -> Split | None:
     """The columns of `lines`, which begin with the header. None if it lacks a `required` one."""
-    lines = ["" if _RULE.fullmatch(line) else line.expandtabs().rstrip() for line in lines]
+    spaced = (line.replace("\xa0", " ").expandtabs().rstrip() for line in lines)
+    lines = ["" if _RULE.fullmatch(line) else line for line in spaced]
     wanted = set(map(header_key, required))
 
     def has_required(headers: Sequence[str]) -> bool:

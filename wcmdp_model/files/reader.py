@@ -108,6 +108,8 @@ def _from_csv(path: Path, required: Sequence[str], reading: Reading, problems: P
     try:
         chosen = _header_row(source, (found[0] for found in candidates), required)
     except MissingColumnsError as error:
+        if len(error.headers) > 1 and not re.search(r"\d|\S\s\s+\S", error.headers[0]):
+            raise  # A delimiter parts its header, and that is no row with a decimal comma.
         top = head.split("\n")[:MOST_TITLE_ROWS]
         table = _from_aligned(path, encoding, top, required, reading, problems)
         if table is not None:
@@ -139,11 +141,7 @@ def _from_aligned(
     problems: Problems,
 ) -> Table | None:
     """The table, if spaces part the `required` columns in one of the `top` lines."""
-    starts = [
-        position
-        for position, line in enumerate(top)
-        if could_be_header(line, required) and not re.search("[,;|]", line)
-    ]
+    starts = [position for position, line in enumerate(top) if could_be_header(line, required)]
     source, lines = printable(path), path.read_text(encoding).split("\n") if starts else []
     refusal = None
     for start in starts:
