@@ -56,6 +56,7 @@ BENCHMARKS = {
     "records": records.fitting,
     "bands": trust.bands,
     "gains": trust.gains,
+    "noise": trust.noise,
     "evidence": trust.costs,
     "app": app.what_ifs_and_pages,
     "startup": startup.first_runs,

@@ -7,6 +7,7 @@ from unittest import mock
 import numpy as np
 
 import known_truth
+import misread
 import panels
 import wcmdp_model as wm
 from patients import Patients
@@ -15,6 +16,23 @@ from .measure import Figure, best_of
 
 _LOGS = 10
 _BY_ARM = {"by": "arm", "features": "x1,x2"}
+_MISREAD = {  # the truth, and whether the fit should call it noisy and should withhold the gain
+    "clean": ({"effect": 0.3}, False, False),
+    "arms differ a little": ({"effect": 0.3, "spread": 0.3}, False, False),
+    "arms differ much": (
+        {"effect": 0.3, "spread": 1, "calls": "mostly", "states": 3},
+        False,
+        False,
+    ),
+    "placebo, 18% wrong": ({"noise": 0.18}, True, True),
+    "placebo, 5% wrong": ({"noise": 0.05}, True, True),
+    "placebo, 18% wrong, six readings": ({"noise": 0.18, "periods": 6}, None, True),
+    "random calls that work, 10% wrong": (
+        {"noise": 0.1, "calls": "random", "effect": 0.3},
+        True,
+        False,
+    ),
+}
 
 
 def bands() -> Iterator[Figure]:
@@ -45,6 +63,17 @@ def gains() -> Iterator[Figure]:
     yield Figure("logs in which its lower limit holds", np.mean(held), at_least=0.9)
     yield Figure("placebos on which it claims a gain", np.mean(claims), at_most=0.1)
     yield Figure("share of the gain after exploring for 100 steps", np.mean(explored), "", 0.9)
+
+
+def noise() -> Iterator[Figure]:
+    for name, (truth, *wanted) in _MISREAD.items():
+        with warnings.catch_warnings(action="ignore"):
+            logs = (misread.log(seed, 200, **truth) for seed in range(2 * _LOGS))
+            said = [" ".join(wm.fit(log, idle="wait").warnings) for log in logs]
+        for finding, right in zip(("look noisy", "no gain is promised"), wanted, strict=True):
+            limits = {True: {"at_least": 0.8}, False: {"at_most": 0.05}, None: {}}[right]
+            share = np.mean([finding in text for text in said])
+            yield Figure(f"logs with {finding!r}: {name}", share, **limits)
 
 
 def _promise(solution: wm.Solution) -> float:

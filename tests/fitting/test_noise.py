@@ -1,9 +1,9 @@
 """Noisy readings are told from arms that differ, and promise no gain. The logs are synthetic."""
 
-import misread
 import pandas as pd
 import pytest
 
+import misread
 import wcmdp_model as wm
 
 pytestmark = pytest.mark.filterwarnings("ignore::wcmdp_model.WcmdpWarning")

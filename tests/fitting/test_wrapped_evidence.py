@@ -1,9 +1,9 @@
 """The evidence of a fit follows its arms through `hidden`, `resting`, `lasting` and `product`."""
 
-import misread
 import numpy as np
 import pytest
 
+import misread
 import wcmdp_model as wm
 
 pytestmark = pytest.mark.filterwarnings("ignore::wcmdp_model.WcmdpWarning")
