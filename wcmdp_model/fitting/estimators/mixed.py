@@ -16,10 +16,11 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from ...support.arrays import Floats, Ints
 from ...support.presentation.progress import Progress
+from .descent import minimised
 from .effects import Effects
 from .laplace import Curvature, Spread, loadings_of, root_of_covariance, row_totals
 from .likelihood import expected_moves, likelihood, per_step
@@ -136,7 +137,7 @@ class Mixed:
         with Progress("Fitting each arm") as progress:
             origin = np.zeros(ends[-1])
             options = {"ftol": _SETTLED / max(1, abs(loss(origin)[0])), "maxiter": 300}
-            found = optimize.minimize(loss, origin, jac=True, method="L-BFGS-B", options=options)
+            found = minimised(loss, origin, "Try fewer states, or fit by type.", options=options)
         return unpacked(found.x), -float(found.fun)
 
     def _bound(self, posterior: Posterior) -> tuple[float, Posterior]:

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from ...support.arrays import Bools, Floats, Ints, members, offsets
 from ...support.presentation.progress import Progress
+from .descent import minimised
 from .effects import Families
 from .laplace import Curvature, Spread, loadings_of, root_of_covariance, row_starts, row_totals
 from .likelihood import expected_moves, likelihood
@@ -92,7 +93,7 @@ class Regression:
 
         origin = np.zeros(start.size)
         options = {"ftol": tolerance / max(1, abs(loss(origin)[0])), "maxiter": 500, "maxcor": 20}
-        found = optimize.minimize(loss, origin, jac=True, method="L-BFGS-B", options=options)
+        found = minimised(loss, origin, "Try fewer --features.", options=options)
         return np.asarray(start + scale * found.x.reshape(start.shape))
 
     def spread(self, coefficients: Floats, penalty: float, sure: float, design: Floats) -> Spread:
