@@ -44,7 +44,30 @@ class RecordsSource(NamedTuple):
     ] = None
     exit: Annotated[str | None, Option(metavar="COLUMN", help="When a spell ended.")] = None
     failed: Annotated[
-        str | None, Option(metavar="COLUMN", help="1 if a spell ended in a failure.")
+        str | None,
+        Option(
+            metavar="COLUMN", help="1 if a spell ended in a failure, or one followed a reading."
+        ),
+    ] = None
+    count: Annotated[
+        str | None, Option(metavar="COLUMN", help="How many arms a row stands for, or its weight.")
+    ] = None  # type: ignore[assignment]  # it hides the tuple's method
+    last_ok: Annotated[
+        str | None,
+        Option(metavar="COLUMN|none", help="The last inspection passed. A failure came by --exit."),
+    ] = None
+    cumulative: Annotated[
+        bool, Option("--cumulative", help="Each spell begins where the arm's last one ended.")
+    ] = False
+    installed: Annotated[
+        str | None, Option(metavar="COLUMN", help="With --ageing, when the arm was new.")
+    ] = None
+    repair: Annotated[
+        str | None,
+        Option(metavar="minimal|renewal", help="It keeps the age, or makes the arm new."),
+    ] = None
+    since: Annotated[
+        str | None, Option(metavar="DATE", help="When the records of failures begin.")
     ] = None
     ageing: Annotated[
         bool, Option("--ageing", help="The spells' times are ages, and the state is the age.")
@@ -54,7 +77,7 @@ class RecordsSource(NamedTuple):
     ] = False
     until: Annotated[
         str | None,
-        Option(metavar="DATE", help="With --changes, each arm's last state holds to this."),
+        Option(metavar="DATE", help="When the records of failures, or of --changes, end."),
     ] = None
     either: Annotated[
         list[str] | None,
@@ -85,7 +108,7 @@ class RecordsSource(NamedTuple):
         ),
     ] = None
     events: Annotated[
-        Path | None, Option(metavar="FILE", help="Dated actions: arm, period and action.")
+        Path | None, Option(metavar="FILE", help="Dated actions, or the failures of a register.")
     ] = None
     event_arm: opt.ArmColumns = None
     event_period: EventColumn = None

@@ -132,6 +132,9 @@ def fit(
     seasons: bool = False,
     keep: Sequence[str] | str = (),
     group: str | None = None,
+    since: object = None,
+    cumulative: bool = False,
+    repair: str | None = None,
 ) -> Fit:
     """Estimate transitions from a log with `arm, period, state, action` and optionally `type`.
 
@@ -157,7 +160,14 @@ def fit(
     `history` may be several files, such as one for each year. With `changes`, a row is dated when
     its state began, and each arm's last state holds `until` a date. `either` maps a reading to the
     states that it may stand for. If `columns` names an `exit`, a `failed` and perhaps an `entry`,
-    each row is a spell; with `ageing`, its times are ages.
+    each row is a spell; with `ageing`, its times are ages. A `failed` beside readings adds a failed
+    state. A `count` says how many arms a row stands for, or gives its weight.
+
+    A failure lies between `last_ok` and `exit`, if `columns` names both. With `cumulative`, each
+    spell begins where the arm's last one ended. With `events` in place of `failed`, the rows are a
+    register of arms and `events` lists their failures, from `since` to `until` if those are given.
+    With `ageing`, ages count from any `installed`, and `repair` is "minimal" if it leaves the age
+    as it was, or "renewal" if it makes the arm new. By default the ages show which.
 
     `signal` names a column that all the arms share, such as the weather. Chances are then fitted
     for each of its values, with its own chain. `seasons` does so for each month or weekday.

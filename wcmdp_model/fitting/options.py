@@ -11,6 +11,7 @@ from ..support.presentation.text import quoted
 from ..support.settings import amount
 from .estimators.estimate import Method
 from .estimators.sample import Assumptions
+from .records.counts import with_counts
 from .records.history import History, read_history
 from .records.joining import Sources
 from .records.layout import Layout
@@ -53,5 +54,6 @@ class Options(NamedTuple):
         """The log, and the traits of the features, of the cost weight and of the reward weight."""
         read = read_spells if self.layout.spells else read_history
         log = read(history, self.layout, self.reading, self.wanted.columns(self.layout))
+        log = with_counts(log)
         require_some_change(log.states, log.pairs)
         return log, self.wanted.read(log, Reading(decimal=self.reading.decimal))

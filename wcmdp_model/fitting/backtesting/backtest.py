@@ -167,14 +167,15 @@ def _defaults_of_fit() -> dict[str, Any]:
 
 
 def _require_states_in_time(log: History) -> None:
-    if log.layout.either or log.layout.ageing or log.recurrent:
-        kind = (
-            "--either"
-            if log.layout.either
-            else "ages"
-            if log.layout.ageing
-            else "repeated failures"
-        )
+    obstacles = {
+        "a failure flag": log.layout.either and "failed" in log.layout.columns,
+        "--either": log.layout.either,
+        "ages": log.layout.ageing,
+        "repeated failures": log.recurrent,
+        "failures between inspections": log.unseen is not None,
+        "weights": log.weights is not None,
+    }
+    if kind := next((kind for kind, present in obstacles.items() if present), None):
         raise SettingError(
             f"A backtest compares the shares of the states in each period, and a log with {kind} "
             "does not show them. Fit its earlier and later years apart, and compare the chances."

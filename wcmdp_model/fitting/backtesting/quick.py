@@ -20,7 +20,7 @@ _MATERIAL = 0.05  # share of the arms, beyond the band
 
 def contradictions(log: History, options: Options) -> Iterator[str]:
     """A warning, if a fit to the first half of the log misses its second half by far."""
-    if log.layout.spells or log.layout.either:
+    if log.layout.spells or log.layout.either or log.weights is not None:
         return
     if not _FEWEST_STEPS <= log.pairs.ended.max() <= _MOST_STEPS:
         return

@@ -1,4 +1,4 @@
-"""Lifetimes by maximum likelihood, with late entry and censoring. The state is the age.
+"""Lifetimes by maximum likelihood, with late entry and any censoring. The state is the age.
 
 The cumulative hazard is exp(a + type's effect + action's effect) · G(age), where G follows
 Gompertz's law or Weibull's, whichever fits better. Ages are measured in units of the oldest.
@@ -15,12 +15,15 @@ from scipy import linalg, optimize, special
 from ...errors import ModelError, WcmdpWarning
 from ...support.arrays import Floats, Ints
 from ..records.history import History
-from ..records.spells import FAILED
+from ..records.spells import FAILED, actions_of
 from .counting import codes_of, labelled, move_table
+from .descent import minimised
 from .estimate import Estimated
 from .laplace import Spread
+from .wear import shows_wear
 
 _MOST_AGES = 2_000
+_RISE = 1.5  # ratio of an old arm's chance of failing to a young one's, which needs evidence
 _NUDGE = 1e-5
 _LEAST_CHANCE = 1e-12
 _PRIOR_OF_SHAPE = 1e-4  # a precision, which only keeps a few failures from giving an endless shape
@@ -47,34 +50,43 @@ class _Lifetimes(NamedTuple):
 
     entry: Floats
     end: Floats
+    passed: Floats  # when the arm was last known to work; a failure came from then to the end
     failed: Ints  # 1 or 0
+    weight: Floats
     of_spell: Ints  # its class
     design: Floats  # [class, coefficient]; the shape follows the coefficients
 
     def loss(self, parameters: Floats, law: _Law) -> tuple[float, Floats]:
         """Minus the log posterior, and its gradient."""
         coefficients, shape = parameters[:-1], parameters[-1]
-        levels, n = self.design @ coefficients, len(self.design)
-        failures = np.bincount(self.of_spell, self.failed, n)
+        levels = (self.design @ coefficients)[self.of_spell]
+        scales, vague = np.exp(levels), self.passed < self.end
+        dated = self.failed * ~vague
 
         def parts(k: float) -> tuple[float, Floats]:
-            risks = law.cumulative(self.end, k) - law.cumulative(self.entry, k)
-            expected = np.exp(levels) * np.bincount(self.of_spell, risks, n)
-            logs = self.failed @ law.log_hazard(self.end, k) + failures @ levels
-            return float(expected.sum() - logs), expected.astype(float)
+            """Minus the log likelihood, and its slope in each spell's level."""
+            at_pass = law.cumulative(self.passed, k)
+            survived = scales * (at_pass - law.cumulative(self.entry, k))
+            losses = survived - dated * (levels + law.log_hazard(self.end, k))
+            slopes = survived - dated
+            risks = scales[vague] * (law.cumulative(self.end[vague], k) - at_pass[vague])
+            losses[vague] -= np.log(-np.expm1(-risks.clip(1e-300)))
+            slopes[vague] -= 1 / special.exprel(risks)
+            return float(self.weight @ losses), self.weight * slopes
 
         precisions = np.array([0, *np.ones(len(coefficients) - 1), _PRIOR_OF_SHAPE])
-        loss, expected = parts(shape)
+        loss, slopes = parts(shape)
         by_shape = (parts(shape + _NUDGE)[0] - parts(shape - _NUDGE)[0]) / (2 * _NUDGE)
-        slope = np.append((expected - failures) @ self.design, by_shape)
+        by_class = np.bincount(self.of_spell, slopes, len(self.design))
+        slope = np.append(by_class @ self.design, by_shape)
         return loss + precisions @ parameters**2 / 2, slope + precisions * parameters
 
     def best(self, law: _Law) -> optimize.OptimizeResult:
         start = np.zeros(self.design.shape[1] + 1)
-        start[0] = np.log(self.failed.sum() / (self.end - self.entry).sum())
+        start[0] = np.log(self.weight @ self.failed / (self.weight @ (self.end - self.entry)))
         bounds = [(None, None)] * (len(start) - 1) + [(-30, 5 if law.name == "Weibull" else 100)]
-        options = {"ftol": 1e-14}
-        return optimize.minimize(self.loss, start, (law,), jac=True, bounds=bounds, options=options)
+        advice = "Add more failures, or fit without --ageing."
+        return minimised(lambda x: self.loss(x, law), start, advice, {"ftol": 1e-14}, bounds)
 
 
 def by_age(log: History) -> Estimated:
@@ -84,24 +96,26 @@ def by_age(log: History) -> Estimated:
     if oldest >= _MOST_AGES:
         raise ModelError(
             f"The oldest arm is {oldest:,.0f} steps old, and each step of age is a state. Give a "
-            f"longer --step, so that there are under {_MOST_AGES:,}."
+            f"longer --step, so that there are under {_MOST_AGES:,}. If the times are calendar "
+            "years, name the year in which each arm was new with --installed."
         )
-    action = np.where(
-        pairs.idle, log.idle, np.append(pairs.event_action, 0)[pairs.first_event[:-1]]
-    )
     kind, taken = np.divmod(np.arange(n_types * n_actions), n_actions)
     effects = np.eye(n_types)[kind][:, : n_types * (n_types > 1)], np.eye(n_actions)[taken]
     design = np.column_stack([np.ones(len(kind)), effects[0], np.delete(effects[1], log.idle, 1)])
-    of_spell = codes_of(log.arms, "type")[0][pairs.arm] * n_actions + action
-    lifetimes = _Lifetimes(pairs.began / oldest, pairs.ended / oldest, pairs.end, of_spell, design)
+    of_spell = codes_of(log.arms, "type")[0][pairs.arm] * n_actions + actions_of(pairs, log.idle)
+    passed = np.maximum(pairs.ended - log.unseen_of(pairs), pairs.began)
+    times = pairs.began / oldest, pairs.ended / oldest, passed / oldest
+    lifetimes = _Lifetimes(*times, pairs.end, log.weights_of(pairs), of_spell, design)
     fits = [(lifetimes.best(law), law) for law in _LAWS]
     best, law = min(fits, key=lambda fit: fit[0].fun)
     n = int(oldest) + 1
 
     def log_hazards(parameters: Floats) -> Floats:
         """Of each class, over each step of age."""
-        steps = np.diff(law.cumulative(np.arange(n + 1) / oldest, parameters[-1]))
-        return np.asarray((design @ parameters[:-1])[:, None] + np.log(steps.clip(1e-30)))
+        with np.errstate(over="ignore", invalid="ignore"):  # a few failures allow any shape
+            steps = np.diff(law.cumulative(np.arange(n + 1) / oldest, parameters[-1]))
+        steps = np.nan_to_num(steps, nan=1e30).clip(1e-30, 1e30)
+        return np.asarray((design @ parameters[:-1])[:, None] + np.log(steps))
 
     aged = _with_ages(log, n)
     chances = (-np.expm1(-np.exp(log_hazards(best.x)))).clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
@@ -109,9 +123,12 @@ def by_age(log: History) -> Estimated:
     curvature = optimize.approx_fprime(best.x, lambda x: lifetimes.loss(x, law)[1], 1e-4)
     root = linalg.sqrtm(linalg.pinvh((curvature + curvature.T) / 2)).real
     moved = np.array([log_hazards(best.x + own) - log_hazards(best.x - own) for own in root]) / 2
-    cells = np.ravel_multi_index((*np.mgrid[:n_actions, :n], n), (n_actions, n + 1, n + 1)).ravel()
-    own = np.zeros((n_types, 0, 0)), np.zeros((0, len(cells)))
-    spread = Spread(cells, np.eye(n_types), moved.reshape(len(root), n_types, -1), *own)
+    size = len(aged.states)
+    action, state = np.indices((n_actions, size if log.recurrent else n)).reshape(2, -1)
+    cells = np.ravel_multi_index((action, state, _after(log, state, n)[1]), (n_actions, size, size))
+    loadings = moved.reshape(len(root), n_types, n_actions, n)[:, :, action, state % n]
+    nothing = np.zeros((n_types, 0, 0)), np.zeros((0, len(cells)))
+    spread = Spread(cells, np.eye(n_types), loadings, *nothing)
     rival = next(fit for fit in fits if fit[1] is not law)
     ages = np.quantile(pairs.ended, [0.1, 0.9]).astype(int)
     note = (
@@ -120,47 +137,66 @@ def by_age(log: History) -> Estimated:
         f"step is {chances[log.idle, ages[0]]:.2g} at age {ages[0]}, and "
         f"{chances[log.idle, ages[1]]:.2g} at age {ages[1]}. An arm of age {n - 1} gets no older."
     )
+    if log.minimal_repair:
+        note += (
+            f" A repair leaves the age as it was: '{FAILED} at {n - 1}' is an arm of that age that "
+            "failed in the last step. If a repair makes an arm new, give --repair renewal."
+        )
+    young, old = chances[log.idle, ages]
+    if old > _RISE * young and log.minimal_repair and not shows_wear(log):
+        warnings.warn(
+            "The fitted chance of failure rises with age, but chance or differences between arms "
+            "could explain that, as when a few bad arms happen to be old. Compare a fit without "
+            "--ageing and with --by arm before you replace arms for their age.",
+            WcmdpWarning,
+            stacklevel=3,
+        )
     return Estimated(aged, types, types, table, table, counts, spread, False, None, [note])
 
 
 def _with_ages(log: History, n: int) -> History:
-    """The log with `n` ages and a failure as its states."""
-    pairs, states = log.pairs, (*map(str, range(n)), FAILED)
-    latest = np.where(pairs.end, n, pairs.ended.astype(int))[log.latest]
-    again = np.flatnonzero((pairs.end[:-1] == 1) & (np.diff(pairs.arm) == 0))
-    if (pairs.began[again + 1] >= 1).any():
-        warnings.warn(
-            "Some arms go on ageing after a failure, but the state 'failed' holds no age, so the "
-            "model renews them: it starts them again at age 0. The chances by age are right. If a "
-            "repair leaves an arm as old as it was, build its states in Python from those chances.",
-            WcmdpWarning,
-            stacklevel=4,
-        )
+    """The log with `n` ages as its states, and then one of failure, or one for each age."""
+    pairs = log.pairs
+    failures = [f"{FAILED} at {age}" for age in range(n)] if log.minimal_repair else [FAILED]
+    states, last = (*map(str, range(n)), *failures), np.diff(pairs.arm, append=-1) != 0
+    age = pairs.ended[last].astype(int)
+    latest = np.where(pairs.end[last], n + age * log.minimal_repair, age)
     return log._replace(states=states, arms=log.arms.assign(state=labelled(latest, states)))
+
+
+def _after(log: History, state: Ints, n: int) -> tuple[Ints, Ints]:
+    """The next state if the arm lasts the step, and if it fails. A state's age is `state % n`."""
+    older = np.minimum(state % n + 1, n - 1)
+    return older, n + older * log.minimal_repair
 
 
 def _tables(
     log: History, lifetimes: _Lifetimes, oldest: float, chances: Floats
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The transitions and the counts. Each class and age has a row to fail, and one to go on."""
-    (n_classes, n), of_spell = chances.shape, lifetimes.of_spell
+    """The transitions and the counts. Each class and state has a row to fail, and one to go on.
+
+    A failure between two inspections is counted halfway between them.
+    """
+    (n_classes, n), of_spell, weight = chances.shape, lifetimes.of_spell, lifetimes.weight
     first = (lifetimes.entry * oldest + 1e-9).astype(int)
-    last = np.maximum(np.ceil(lifetimes.end * oldest - 1e-9).astype(int) - 1, first)
-    at_risk, failures = np.zeros((2, n_classes, n + 1))
-    np.add.at(at_risk, (of_spell, first), 1)
-    np.add.at(at_risk, (of_spell, last + 1), -1)
-    np.add.at(failures, (of_spell, last), lifetimes.failed)
+    ends = (lifetimes.passed + lifetimes.end) / 2 * oldest
+    last = np.maximum(np.ceil(ends - 1e-9).astype(int) - 1, first)
+    at_risk, failures = np.zeros((2, n_classes, len(log.states)))
+    np.add.at(at_risk, (of_spell, first), weight)
+    np.add.at(at_risk, (of_spell, last + 1), -weight)
+    np.add.at(failures, (of_spell, last), weight * lifetimes.failed)
     at_risk = at_risk.cumsum(1)
-    of_row, state, fails = np.indices((n_classes, n + 1, 2)).reshape(3, -1)
-    age, (kind, action) = state % n, np.divmod(of_row, len(log.actions))  # a renewed arm is 0
+    of_row, state, fails = np.indices((*at_risk.shape, 2)).reshape(3, -1)
+    age, (kind, action) = state % n, np.divmod(of_row, len(log.actions))
     types = pd.Categorical.from_codes(kind, log.arms["type"].cat.categories)
-    table = move_table(log, types, state, action, np.where(fails, n, np.minimum(age + 1, n - 1)))
+    older, broken = _after(log, state, n)
+    table = move_table(log, types, state, action, np.where(fails, broken, older))
     failing = np.where((state == n) & (not log.recurrent), 1, chances[of_row, age])
-    seen, failed = at_risk[of_row, state].astype(int), failures[of_row, state].astype(int)
-    counts = table.assign(count=np.where(fails, failed, seen - failed))
+    moves = np.where(fails, failures[of_row, state], (at_risk - failures)[of_row, state]).round(3)
+    counts = table.assign(count=moves.astype(int) if log.weights is None else moves)
     table = table.assign(
         probability=np.where(fails, failing, 1 - failing),
-        seen=seen,
+        seen=np.rint(at_risk[of_row, age if log.minimal_repair else state]).astype(int),
         information=0.0,
         basis=np.where((state < n) | log.recurrent, "from the law of ageing", "never left"),
     )

@@ -13,7 +13,7 @@ from ...support.arrays import owners
 from ...support.memory import require_memory
 from ...support.presentation.text import counted, listing, quoted
 from ..records.signals import Observed
-from .counting import MOVE, ROW, move_table
+from .counting import MOVE, ROW, move_table, tallied
 from .estimate import Estimated
 
 _THIN = 30  # pairs of readings
@@ -66,7 +66,7 @@ def _counts(found: Estimated, observed: Observed) -> pd.DataFrame:
     ends = pairs.start[used], action[used], pairs.end[used]
     moves = move_table(log, found.types.array[pairs.arm[used]], *ends)
     moves["signal"] = pd.Categorical.from_codes(observed.of_pairs[used], pd.Index(observed.values))
-    return moves.groupby(list(moves), observed=True).size().rename("count").reset_index()
+    return tallied(moves, None if log.weights is None else log.weights_of(pairs)[used])
 
 
 def _notes(found: Estimated, observed: Observed, counts: pd.DataFrame) -> list[str]:

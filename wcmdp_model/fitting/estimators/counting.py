@@ -27,7 +27,13 @@ def count(sample: Sample, types: pd.Series) -> pd.DataFrame:
     action = np.full(len(pairs.gap), log.idle)
     action[owners(pairs.first_event)] = pairs.event_action
     moves = move_table(log, types.array[pairs.arm], pairs.start, action, pairs.end)
-    return moves.groupby(["type", *MOVE], observed=True).size().rename("count").reset_index()
+    return tallied(moves, None if log.weights is None else log.weights_of(pairs))
+
+
+def tallied(moves: pd.DataFrame, weights: Floats | None) -> pd.DataFrame:
+    """The distinct rows of `moves`, each with its `count`, or the sum of its `weights`."""
+    weighted = moves.assign(count=1 if weights is None else weights)
+    return weighted.groupby(list(moves), observed=True)["count"].sum().reset_index()
 
 
 def shrunk(counts: pd.DataFrame, types: pd.Series, prior: float) -> pd.DataFrame:

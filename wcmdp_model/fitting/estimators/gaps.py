@@ -67,7 +67,8 @@ def pool_of(sample: Sample) -> Pool:
     if not best.settled:
         _warn(_UNSETTLED)
     jumps = (best.moves * ~np.eye(len(log.states), dtype=bool)).sum()
-    sure = 1.0 if spans.complete else min((pairs.start != pairs.end).sum() / max(jumps, 1e-9), 1.0)
+    changes = spans.weight @ (spans.start != spans.end)
+    sure = 1.0 if spans.complete else min(changes / max(jumps, 1e-9), 1.0)
     pairs_per_step = np.ones((len(log.actions), 1))
     if not spans.complete:
         pairs_per_step[log.idle] = min(len(pairs.gap) / pairs.gap.sum(), 1)

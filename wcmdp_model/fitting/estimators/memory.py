@@ -8,6 +8,7 @@ from ...support.arrays import Bools, Floats, Ints
 from ...support.codes import joint_codes
 from ...support.presentation.text import quoted
 from .sample import Sample
+from .wear import about_wear
 
 ARMS_DIFFER = (
     "Arms of one type differ: the same ones keep doing better or worse than the fit expects. A fit "
@@ -23,7 +24,7 @@ _MOST_PAIRS, _MOST_STATES = 100_000, 6  # that are looked at
 def about_age(sample: Sample) -> Iterator[str]:
     """A warning, if arms leave a state far faster once they have long been in it."""
     if sample.log.layout.spells:
-        yield from _ageing_spells(sample)
+        yield from about_wear(sample.log, sample.pairs)
     elif _has_visits(sample):
         yield from _ageing(_first_arms(sample))
 
@@ -47,7 +48,9 @@ def arms_differ(sample: Sample) -> bool:
 
 
 def _has_visits(sample: Sample) -> bool:
-    return not (sample.log.watched or sample.log.layout.either)
+    """These tests count each pair once, so they also pass over a log with weights."""
+    log = sample.log
+    return not (log.watched or log.layout.either) and log.weights is None
 
 
 def _first_arms(sample: Sample) -> Sample:
@@ -73,16 +76,6 @@ def _ageing(sample: Sample) -> Iterator[str]:
                     "that state by age, or write the records as spells and give --ageing."
                 )
                 return
-
-
-def _ageing_spells(sample: Sample) -> Iterator[str]:
-    pairs = sample.pairs.cut_at(np.quantile(sample.pairs.ended, np.linspace(0, 1, 9)))
-    if found := _rising(pairs.began, pairs.gap, pairs.end == 1):
-        yield (
-            f"The rate of failure is {found[1]:.2g} a step before "
-            f"{sample.log.clock.label(found[0])}, and {found[2]:.2g} after it. If the times are "
-            "ages, age matters: give --ageing."
-        )
 
 
 def _rising(times: Floats, gaps: Floats, left: Bools) -> tuple[float, float, float] | None:

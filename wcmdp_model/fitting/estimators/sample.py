@@ -11,6 +11,7 @@ from ...support.arrays import Bools, Ints, spread
 from ...support.presentation.text import counted, listing, quoted, sentence, unknown
 from ..records.history import History
 from ..records.pairs import OPEN, Pairs
+from ..records.spells import split_at_inspections
 from .spans import Spans, spans_of
 
 _MANY_UNUSED = 0.1  # of the pairs
@@ -50,8 +51,12 @@ class Sample(NamedTuple):
 
     def spans(self, model: Ints) -> Spans:
         """`model` says which model each pair belongs to."""
-        log = self.log
-        return spans_of(self.pairs, model, log.idle, self.exact, log.watched, log.eithers)
+        log, pairs, undated = self.log, self.pairs, None
+        if log.unseen is not None:
+            pairs, spell = split_at_inspections(log, pairs)
+            model, undated = model[spell], log.unseen_of(pairs) > 0
+        known = self.exact, log.watched, log.eithers
+        return spans_of(pairs, model, log.idle, *known, log.weights_of(pairs), undated)
 
     def stuck(self) -> Bools:
         """The states where an idle arm stays: those never left, and the worst if none heals."""

@@ -44,13 +44,18 @@ def spans_of(
     exact: Ints,
     watched: bool = False,
     eithers: Bools = _NO_EITHERS,
+    weights: Floats | None = None,
+    undated: Bools | None = None,
 ) -> Spans:
     """`model` says which model each pair belongs to. `exact` lists the states with exact dates.
 
     If the arms were `watched`, every change has its exact date, and time is always continuous.
+    The exceptions are the `undated` pairs, whose change came at some time within them.
     """
     on_grid = not watched and bool((pairs.gap == np.rint(pairs.gap)).all())
     complete = watched or bool((pairs.gap == 1).all() and not len(eithers))
+    if undated is not None:
+        complete, exact = False, np.unique(pairs.end)
     usual = max(np.median(pairs.gap), _SHORTEST_USUAL)
     ticks_per_step = 1 if on_grid else 2 ** max(1, _TICK_BITS - int(np.log2(usual)))
     first_leg, action, steps = _legs(pairs, idle, on_grid)
@@ -59,11 +64,14 @@ def spans_of(
     ticks = np.rint(steps * ticks_per_step).clip(1, 2**62).astype(np.int64)
     last = first_leg[1:] - 1
     entered = np.isin(pairs.end, exact) & (pairs.start != pairs.end) & (not complete)
+    if undated is not None:
+        entered &= ~undated
     if on_grid:
         ticks[last[entered]] -= 1
     ends = (model, pairs.start, pairs.end, np.where(entered, action[last], -1))
     legs = first_leg, action, ticks
-    return merged(Spans(*ends, np.ones(len(model)), *legs, ticks_per_step, complete, eithers))
+    weights = np.ones(len(model)) if weights is None else weights
+    return merged(Spans(*ends, weights, *legs, ticks_per_step, complete, eithers))
 
 
 def known_moves(spans: Spans, shape: tuple[int, ...]) -> Floats:

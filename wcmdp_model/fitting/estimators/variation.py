@@ -120,7 +120,7 @@ class Variation(NamedTuple):
 
 def variation_of(sample: Sample, found: Estimated) -> Variation | None:
     """A pair belongs to the period of its first reading. A long log has several steps in each."""
-    if (pool := found.pool) is None:
+    if (pool := found.pool) is None or sample.log.unseen is not None:
         return None
     markov = found.by_arm or not arms_differ(sample)
     pairs = sample.pairs

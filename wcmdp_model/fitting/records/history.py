@@ -11,11 +11,13 @@ from ...files.table import Column, Reading, Table
 from ...support.arrays import Bools, Floats, Ints
 from ...support.presentation.text import counted, listing, quoted
 from .actions import Dated, Logged, dated_actions, logged_actions
+from .flags import with_failures
 from .joining import Sources
 from .labels import arm_names, arm_types, categorical, natural_order, warn_of_twins
 from .layout import Layout
 from .pairs import UNKNOWN, Marks, Pairs, across_eithers, pair_up
 from .periods import Clock, check_for_strays, read_periods, set_clock
+from .quantities import read_counts
 from .readings import States, Visits, read_states
 from .shapes import read_rows
 from .signs import check_visits
@@ -42,6 +44,17 @@ class History(NamedTuple):
     clock: Clock
     notes: tuple[str, ...]
     recurrent: bool = False  # whether spells go on after a failure
+    minimal_repair: bool = False  # whether an arm is then as old as it was
+    weights: Floats | None = None  # by position in `columns`, unless all are 1
+    unseen: Floats | None = None  # likewise: the steps before its end in which a spell failed
+
+    def weights_of(self, pairs: Pairs) -> Floats:
+        """How many observations each pair counts as."""
+        return np.ones(len(pairs.row)) if self.weights is None else self.weights[pairs.row]
+
+    def unseen_of(self, pairs: Pairs) -> Floats:
+        """The steps between the two inspections that bound each spell's failure, or 0."""
+        return np.zeros(len(pairs.row)) if self.unseen is None else self.unseen[pairs.row]
 
     @property
     def watched(self) -> bool:
@@ -61,6 +74,7 @@ def read_history(
     """`extra` names the columns to carry along, such as features."""
     table, notes = read_rows(source, layout, reading, extra)
     table.require_rows()
+    table, counts = read_counts(table, layout)
     arms, period = arm_names(table, layout.arm), layout.name("period")
     warn_of_twins(table, layout.arm[0], arms)
     types, periods = arm_types(table, layout, arms), read_periods(table, period)
@@ -86,6 +100,12 @@ def read_history(
         raise ModelError(f"{table.source}: no arm has {lacking} for two periods.")
     dated = [d._replace(arm=rank[d.arm]) for d in dated_actions(table, layout, arms, clock)]
     actions, events = _events(marks, logged, dated)
+    repeats = len(table) - len(visits.row)
+    if "failed" in layout.columns:
+        layout, visits, states, marks, note = with_failures(
+            table, layout, clock, visits, states, marks
+        )
+        read, notes = marks.code >= 0, [*notes, note]
     if layout.until is None:
         kept: Ints = np.flatnonzero(read)
         readings = marks.only(read)
@@ -107,7 +127,7 @@ def read_history(
     }
     if states.measured is not None:
         roster[READING] = np.where(state < 0, np.nan, states.measured[last])
-    if repeats := len(table) - len(visits.row):
+    if repeats:
         verb = "Averaged" if layout.cuts else "Merged"
         notes.append(f"{verb} {counted(repeats, 'repeat')} of an arm and period with the first.")
     if layout.changes and layout.until is None:
@@ -126,6 +146,7 @@ def read_history(
         latest=latest,
         clock=clock,
         notes=(*notes, *state_notes, *action_notes, *pair_notes),
+        weights=counts[rows] if "count" in layout.columns else None,
     )
 
 
@@ -197,6 +218,8 @@ def _latest_states(
             known, fitting = np.full(len(state), codes[0]), np.isin(marks.code, codes)
             known[marks.arm[fitting]] = marks.code[fitting]
             state = np.where(vague, known, state)
+            if "failed" in layout.columns:  # the reading is implied by the flag, and not the user's
+                continue
             notes.append(
                 f"The last reading of {counted(int(vague.sum()), 'arm')} is {quoted(reading)}. The "
                 f"table of arms has the latest of {listing(meant)} that each was seen in."

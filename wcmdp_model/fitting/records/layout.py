@@ -10,12 +10,13 @@ from ...errors import SettingError
 from ...files.reader import Source
 from ...support.presentation.text import quoted, sentence, unknown
 
-SPELL_ROLES = ("entry", "exit", "failed")
+TIME_ROLES = ("entry", "exit", "last_ok", "installed")  # of spells
 ROLES = (
     *("arm", "period", "state", "action", "type"),
-    *("event_arm", "event_period", "event_action", *SPELL_ROLES),
+    *("event_arm", "event_period", "event_action", "failed", "count", *TIME_ROLES),
 )
 NO_COLUMN = "none"  # for the type, where a column of that name is something else
+MINIMAL, RENEWAL = "minimal", "renewal"  # what a repair does to an arm's age
 
 
 def _several(given: Any) -> tuple[str, ...]:
@@ -49,6 +50,8 @@ def _works(given: Any) -> tuple[tuple[str, str], ...]:
         return tuple(
             (str(a), column) for a, columns in given.items() for column in _several(columns)
         )
+    if isinstance(given, tuple) and all(isinstance(pair, tuple) for pair in given):
+        return given
     named = (text.partition("=") for text in _several(given))
     return tuple((action.strip(), (column or action).strip()) for action, _, column in named)
 
@@ -85,23 +88,15 @@ class Layout:
     ageing: bool = False
     signal: str | None = None
     seasons: bool = False
+    since: object = None
+    cumulative: bool = False
+    repair: str | None = None
 
     def __attrs_post_init__(self) -> None:
-        if self.until is not None and not self.changes:
-            raise SettingError("--until ends a log with a row for each change. Give --changes too.")
-        if self.ageing and not self.spells:
-            raise SettingError(
-                "--ageing is for spells. Name their columns with --exit and --failed."
-            )
-        if self.spells and not {"exit", "failed"} <= self.columns.keys():
-            raise SettingError(
-                "Spells need --exit and --failed, and --entry unless every one begins at 0."
-            )
-        given = [name for name in ("cuts", "changes", "either", "work") if getattr(self, name)]
-        given += ["events"] * (self.events is not None)
-        given += [role for role in ("period", "state") if role in self.columns]
-        if self.spells and given:
-            raise SettingError(f"--{given[0]} is for readings, not for spells. Leave it out.")
+        if self.spells:
+            self._check_spells()
+        else:
+            self._check_readings()
         if self.signal and self.seasons:
             raise SettingError("A model has one signal, so give --signal or --seasons, not both.")
         if (self.signal or self.seasons) and (self.spells or self.changes or self.either):
@@ -109,12 +104,70 @@ class Layout:
                 "--signal and --seasons need a reading of one state in each period, so they go "
                 "with neither spells, --changes nor --either."
             )
-        if self.either and (self.cuts or self.changes):
+
+    def _check_readings(self) -> None:
+        if self.until is not None and not self.changes:
+            raise SettingError("--until ends a log with a row for each change. Give --changes too.")
+        for name in "ageing", "since", "cumulative", "repair":
+            if getattr(self, name) is not None and getattr(self, name) is not False:
+                raise SettingError(
+                    f"--{name} is for spells. Name their columns with --exit and --failed."
+                )
+        if "failed" in self.columns:
+            if self.signal or self.seasons:
+                raise SettingError(
+                    "--failed goes with neither --signal nor --seasons. Write a failure as a "
+                    "state, in a row of its own."
+                )
+        elif self.either and (self.cuts or self.changes):
             raise SettingError("--either goes with neither --cuts nor --changes. Leave one out.")
+
+    def _check_spells(self) -> None:
+        given = [name for name in ("cuts", "changes", "either", "work") if getattr(self, name)]
+        given += [role for role in ("period", "state") if role in self.columns]
+        if given:
+            raise SettingError(f"--{given[0]} is for readings, not for spells. Leave it out.")
+        has_end = "exit" in self.columns or (self.register and self.until is not None)
+        if not has_end or not (self.register or {"failed", "last_ok"} & self.columns.keys()):
+            raise SettingError(
+                "Spells need --exit and --failed, and --entry unless every one begins at 0. A "
+                "register of arms needs --exit or --until, and its list of failures as --events."
+            )
+        if self.repair not in (None, MINIMAL, RENEWAL):
+            raise SettingError(
+                f"repair must be {MINIMAL!r} or {RENEWAL!r}, not {quoted(self.repair)}."
+            )
+        if (self.repair or "installed" in self.columns) and not self.ageing:
+            raise SettingError("--repair and --installed are about ages. Give --ageing too.")
+        bounded = "last_ok" in self.columns
+        if self.register and (bounded or self.cumulative or "event_action" in self.columns):
+            raise SettingError(
+                "Beside a register, --events is a list of failures at known times. Leave out "
+                "--last-ok, --cumulative and --event-action."
+            )
+        if self.register and {"failed", "event_period"} <= self.columns.keys():
+            raise SettingError(
+                "Beside spells, --events is a list of failures, so leave out --failed. For "
+                "actions, give the spells a column of them."
+            )
+        if bounded and (self.since is not None or self.until is not None):
+            raise SettingError("--last-ok goes with neither --since nor --until. Give --entry.")
+
+    def as_register(self, failures: Any) -> "Layout":
+        """This layout, for a register whose `failures` are listed apart from it."""
+        columns = {role: names for role, names in self.columns.items() if role != "failed"}
+        return attrs.evolve(self, columns=columns, events=failures)
 
     @property
     def spells(self) -> bool:
-        return any(role in self.columns for role in SPELL_ROLES)
+        """Whether rows are times in which arms were watched, as against readings."""
+        timed = self.columns.keys() & TIME_ROLES
+        return bool(timed) or (self.since is not None and self.events is not None)
+
+    @property
+    def register(self) -> bool:
+        """Whether the failures are in a list of their own."""
+        return self.spells and self.events is not None
 
     @property
     def typed(self) -> bool:
@@ -123,8 +176,8 @@ class Layout:
 
     @property
     def named(self) -> list[str]:
-        """The columns of actions and types that the user has named, and so must be there."""
-        roles = ("action", "type") if self.typed else ("action",)
+        """The optional columns that the user has named, and so must be there."""
+        roles = ["action", "count", *["type"] * self.typed, *["failed"] * (not self.spells)]
         return [self.name(role) for role in roles if role in self.columns]
 
     def name(self, role: str) -> str:

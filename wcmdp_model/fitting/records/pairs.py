@@ -31,9 +31,9 @@ class Pairs(NamedTuple):
     event_action: Ints  # never the idle one
 
     def only(self, wanted: Bools) -> "Pairs":
-        if wanted.all():
-            return self
-        kept = np.flatnonzero(wanted)
+        return self if wanted.all() else self.take(np.flatnonzero(wanted))
+
+    def take(self, kept: Ints) -> "Pairs":
         events = members(self.first_event, kept)
         first_event = offsets(np.diff(self.first_event)[kept])
         of_events = first_event, self.event_at[events], self.event_action[events]

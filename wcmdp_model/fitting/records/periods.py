@@ -217,7 +217,7 @@ def _hours_in(unit: str) -> float:
 def _parse_step(step: float | str | None) -> tuple[float | None, str | None]:
     if step is None:
         return None, None
-    pattern = rf"(\d+(?:\.\d+)?)?\s*(?:({'|'.join(_UNITS)})s?)?"
+    pattern = rf"(\d+(?:\.\d+)?(?:e[-+]?\d+)?)?\s*(?:({'|'.join(_UNITS)})s?)?"
     found = re.fullmatch(pattern, str(step).strip().lower())
     if not found or not any(found.groups()) or float(found[1] or 1) == 0:
         raise SettingError(f"step must be a number, or like '7 days' or '1 month', not {step!r}.")

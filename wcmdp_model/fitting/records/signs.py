@@ -21,8 +21,8 @@ _NO_ONE_STATE = {"alive", "living", "survived", "censored", "lost", "unknown", "
 _FEWEST_CHANGES, _NEARLY_ALL = 5, 0.95
 _REGISTER = (
     "A list of failures cannot show how often arms do not fail. Get the register of all the arms, "
-    "and the years that the list covers. Then write a row for each spell up to a failure, or up to "
-    "the end of those years, and give --entry, --exit and --failed."
+    "with the years that the list covers. Give it as the history, with --arm, --entry and --exit, "
+    "and give the list as --events."
 )
 
 

@@ -5,67 +5,71 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...errors import ModelError, SettingError
-from ...files.reader import read_table
+from ...errors import ModelError
+from ...files.reader import MissingColumnsError, read_table
 from ...files.table import Column, Problems, Reading, Table
-from ...support.arrays import Bools, Floats, Ints, offsets, owners
+from ...support.arrays import Floats, Ints, offsets, owners
 from ...support.memory import require_memory
-from ...support.presentation.text import counted, quoted
+from ...support.presentation.text import counted
 from .actions import logged_actions
+from .flags import FAILED, read_flags
 from .history import History
 from .joining import Sources, each_source, joined
 from .labels import arm_names, arm_types, categorical, natural_order, warn_of_twins
-from .layout import SPELL_ROLES, Layout
+from .layout import NO_COLUMN, TIME_ROLES, Layout
 from .pairs import Pairs
-from .periods import Clock, Periods, read_periods, set_clock
+from .quantities import read_counts
 from .readings import Visits
+from .register import HOW, Failures, read_failures, split_at_failures
+from .succession import as_ages, check_spells, in_succession
 from .unused import warn_of_unused
+from .watches import HAIR, Spells, read_times, spells_of_rows, within_records
 
-STATES = OK, FAILED = "ok", "failed"
-_ANSWERS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+__all__ = ["FAILED", "OK", "actions_of", "read_spells", "split_at_inspections"]
+
+OK = "ok"
+STATES = OK, FAILED
+_SHORTEST = 1e-5  # of a step
 
 
 def read_spells(
     given: Sources, layout: Layout, reading: Reading, extra: Sequence[str] = ()
 ) -> History:
     """Each spell is a pair that starts in `OK`. With no column of arms, each is its own arm."""
-    named = [layout.name(role) for role in SPELL_ROLES if role in layout.columns]
-    named += [*layout.columns.get("arm", ()), *layout.named, *extra]
-    tables = [read_table(s, "history", named, reading, Problems()) for s in each_source(given)]
-    warn_of_unused(tables[-1], layout, named)
-    table = joined(tables, [*named, *layout.arm, "id", *map(layout.name, ("action", "type"))])
-    table.require_rows()
-    arms, failed = _arms(table, layout), _failures(table, layout.name("failed"))
-    types = arm_types(table, layout, arms)
-    clock, entry, gap = _times(table, layout)
+    table, failures, layout = _tables(given, layout, reading, extra)
+    table, counts = read_counts(table, layout)
+    arms = _arms(table, layout)
+    types, names = arm_types(table, layout, arms), categorical(arms)
     actions, idle, action = _actions(table, layout, arms)
-    names = categorical(arms)
-    arm = names.codes.astype(np.int64)
-    order = np.lexsort((entry * (not layout.ageing), arm))  # an age may start again at a renewal
-    follows = np.diff(arm[order]) == 0
-    if not layout.ageing:
-        _flag_overlaps(table, layout, order[:-1][follows], order[1:][follows], entry, gap)
+    flags = read_flags(table, layout.name("failed")) if "failed" in layout.columns else None
+    clock, times = read_times(table, layout, (failures.table, failures.time) if failures else None)
+    spells = spells_of_rows(table, layout, times, names.codes.astype(np.int64), flags)
     table.problems.raise_any()
-    if not (failed.any() and gap.any()):
-        raise ModelError(
-            f"{table.source}: the spells hold {'no time' if failed.any() else 'no failure'}, so "
-            "there is nothing to estimate a rate of failure from. Add more of the records."
-        )
-    latest = np.flatnonzero(np.append(~follows, True))
-    last = order[latest]
+    spells = within_records(in_succession(table, layout, spells, clock), times)
+    table.problems.raise_any()
+    if failures and len(spells.arm):
+        ranked = Column(spells.arm, list(names.categories))
+        spells = split_at_failures(spells, ranked, failures, times.failures, clock)
+    _require_failures_and_time(table, spells)
+    if not failures:
+        check_spells(table, layout, spells, clock)
+    minimal = False
+    if layout.ageing:
+        spells, minimal = as_ages(table, layout, spells, times.installed)
+    latest = np.flatnonzero(~np.roll(spells.follows, -1))
+    last = spells.row[latest]
     roster = {
-        "arm": names[last],
-        "type": categorical(Column(types.codes[last], types.labels)),
+        "arm": names[last].remove_unused_categories(),
+        "type": categorical(Column(types.codes[last], types.labels)).remove_unused_categories(),
         "state": pd.Categorical.from_codes(
-            failed[last].astype(int), pd.Index(STATES, dtype=object)
+            spells.failed[latest].astype(int), pd.Index(STATES, dtype=object)
         ),
     }
-    recurrent = bool((failed[order][:-1] & follows).any())
-    meaning = "failed in the last step" if recurrent else "failed for good"
-    note = (
-        f"Read {counted(len(table), 'spell')} with {counted(int(failed.sum()), 'failure')}. "
-        f"The state {FAILED!r} means that the arm has {meaning}."
+    recurrent = layout.repair is not None or bool(
+        (np.roll(spells.failed, 1) & spells.follows).any()
     )
+    notes = _notes(spells, recurrent, minimal, len(names.categories) - len(last))
+    spells = spells._replace(arm=(~spells.follows).cumsum() - 1)
     return History(
         layout=layout,
         states=STATES,
@@ -74,15 +78,79 @@ def read_spells(
         actions=actions,
         idle=idle,
         arms=pd.DataFrame(roster),
-        pairs=_pairs(arm[order], failed[order], entry[order], gap[order], action[order], idle),
+        pairs=_pairs(spells._replace(row=np.arange(len(spells.row))), action[spells.row], idle),
         columns=pd.DataFrame(
-            {n: table.texts(n)[order] for n in extra}, table.rows[order], dtype=object
+            {n: table.texts(n)[spells.row] for n in extra}, table.rows[spells.row], dtype=object
         ),
         latest=latest,
         clock=clock,
-        notes=(note,),
+        notes=notes,
         recurrent=recurrent,
+        minimal_repair=minimal,
+        weights=counts[spells.row] if "count" in layout.columns else None,
+        unseen=spells.unseen if spells.unseen.any() else None,
     )
+
+
+def actions_of(pairs: Pairs, idle: int) -> Ints:
+    """The one action of each spell."""
+    return np.where(pairs.idle, idle, np.append(pairs.event_action, 0)[pairs.first_event[:-1]])
+
+
+def split_at_inspections(log: History, pairs: Pairs) -> tuple[Pairs, Ints]:
+    """The spells, cut at the last inspection before a failure, and the spell of each piece."""
+    unseen = log.unseen_of(pairs)
+    spell = np.repeat(np.arange(len(unseen)), 1 + ((unseen > 0) & (unseen < pairs.gap - HAIR)))
+    first, last = np.diff(spell, prepend=-1) != 0, np.diff(spell, append=-1) != 0
+    passed = (pairs.ended - unseen)[spell]
+    pieces = Spells(
+        pairs.row[spell],
+        pairs.arm[spell],
+        np.where(first, pairs.began[spell], passed),
+        np.where(last, pairs.ended[spell], passed),
+        last & (pairs.end[spell] == 1),
+        unseen[spell] * last,
+    )
+    return _pairs(pieces, actions_of(pairs, log.idle)[spell], log.idle), spell
+
+
+def _tables(
+    given: Sources, layout: Layout, reading: Reading, extra: Sequence[str]
+) -> tuple[Table, Failures | None, Layout]:
+    """The rows, any list of failures, and the layout, which says so if there is such a list.
+
+    Among several files, those that alone have the column of `--failed` are that list.
+    """
+    roles = [role for role in TIME_ROLES if role in layout.columns]
+    named = [layout.name(role) for role in roles if layout.name(role) != NO_COLUMN]
+    named += [*layout.columns.get("arm", ()), *layout.named, *extra]
+    flag = list(layout.columns.get("failed", ()) if layout.events is None else ())
+    tables, lists, sources = [], [], each_source(given)
+    lacking = None
+    for source in sources:
+        try:
+            required = named + flag * (len(sources) == 1)
+            tables.append(read_table(source, "history", required, reading, Problems()))
+        except MissingColumnsError as error:
+            lacking = lacking or error
+            lists.append(source)
+    flagged = [table for table in tables if flag and table.find(flag[0]) is not None]
+    if lacking and (flagged or not tables or not flag):
+        raise MissingColumnsError(f"{lacking} {HOW}")
+    if flag and not flagged and not lists:
+        raise MissingColumnsError(f"{tables[0].source}: no column {flag[0]!r}. {HOW}")
+    failures = None
+    if layout.events is not None:
+        lists = each_source(layout.events)
+    if lists:
+        failures, layout = read_failures(lists, layout, reading), layout.as_register(lists)
+    warn_of_unused(tables[-1], layout, named)
+    usual = [*layout.arm, "id", *map(layout.name, ("action", "type"))]
+    table = joined(tables, [*named, *flag, *usual])
+    table.require_rows()
+    if failures and table.find(layout.arm[0]) is None:
+        raise MissingColumnsError(f"{table.source}: name the register's column of arms with --arm.")
+    return table, failures, layout
 
 
 def _arms(table: Table, layout: Layout) -> Column:
@@ -93,48 +161,8 @@ def _arms(table: Table, layout: Layout) -> Column:
     return Column(np.arange(len(table)), list(map(str, range(1, len(table) + 1))))
 
 
-def _failures(table: Table, name: str) -> Bools:
-    column = table.labels(name)
-    answers = [_ANSWERS.get(label.casefold().removesuffix(".0")) for label in column.labels]
-    table.flag(
-        np.array([answer is None for answer in answers])[column.codes] & ~column.blank(),
-        name,
-        lambda row: (
-            f"{quoted(column.at(row))} does not say whether the spell ended in a failure. "
-            "Write 1 if it did, and 0 if it did not."
-        ),
-    )
-    return np.array(list(map(bool, answers)))[column.codes]
-
-
-def _times(table: Table, layout: Layout) -> tuple[Clock, Floats, Floats]:
-    """The clock, and each spell's beginning and length in steps."""
-    name, n = layout.name("exit"), len(table)
-    ends = read_periods(table, name)
-    if "entry" in layout.columns:
-        begins = read_periods(table, layout.name("entry"))
-    else:
-        begins = Periods(np.zeros(n, np.int64), {"number": np.zeros(1)})
-    if begins.dated != ends.dated or (ends.dated and layout.ageing):
-        raise SettingError(
-            "With --ageing, --entry and --exit must be ages, not dates."
-            if layout.ageing
-            else f"{table.source}: give --entry and --exit both as dates, or both as numbers."
-        )
-    both = Periods(
-        np.append(begins.codes, ends.codes + begins.codes.max() + 1),
-        {unit: np.append(begins.readings[unit], ends.readings[unit]) for unit in ends.readings},
-    )
-    clock, _ = set_clock(both, np.tile(np.arange(n), 2), layout.step, name, exact=True)
-    clock = clock._replace(zero=0.0) if layout.ageing else clock
-    entry, end = clock.steps(clock.times(both) - clock.zero).reshape(2, n)
-    table.flag(end < entry, name, lambda _: "the spell ends before it begins.")
-    table.flag(entry < 0, layout.name("entry"), lambda _: "an age cannot be negative.")
-    return clock, entry, end - entry
-
-
 def _actions(table: Table, layout: Layout, arms: Column) -> tuple[tuple[str, ...], int, Ints]:
-    """The labels, the idle one's position, and each spell's."""
+    """The labels, the idle one's position, and each row's."""
     rows, every = np.arange(len(table)), np.ones(len(table), bool)
     logged, _ = logged_actions(table, layout, Visits(rows, rows, arms), every, ~every)
     labels = natural_order({logged.idle, *logged.actions.labels})
@@ -143,31 +171,47 @@ def _actions(table: Table, layout: Layout, arms: Column) -> tuple[tuple[str, ...
     return tuple(labels), idle, np.array(codes)[logged.actions.codes]
 
 
-def _flag_overlaps(
-    table: Table, layout: Layout, earlier: Ints, later: Ints, entry: Floats, gap: Floats
-) -> None:
-    if "entry" not in layout.columns:  # they are durations, one after another
-        return
-    overlaps, before = np.zeros(len(table), bool), np.zeros(len(table), np.int64)
-    overlaps[later], before[later] = entry[later] < (entry + gap)[earlier] - 1e-9, earlier
-    table.flag(
-        overlaps & (entry > 0),
-        layout.name("entry"),
-        lambda row: (
-            f"the spell begins before the end of that in {table.row_name(before[row])}, so the "
-            "time would count twice. Mend it, or name the column that tells arms apart with --arm."
-        ),
-    )
+def _require_failures_and_time(table: Table, spells: Spells) -> None:
+    if not (spells.failed.any() and (spells.end > spells.entry).any()):
+        raise ModelError(
+            f"{table.source}: the spells hold {'no time' if spells.failed.any() else 'no failure'}"
+            ", so there is nothing to estimate a rate of failure from. Add more of the records."
+        )
+    if (spells.end - spells.unseen <= spells.entry).all():
+        raise ModelError(
+            f"{table.source}: every arm had failed by its first inspection, so nothing shows how "
+            "long one lasts. Add the arms that passed an inspection."
+        )
 
 
-def _pairs(arm: Ints, failed: Bools, entry: Floats, gap: Floats, action: Ints, idle: int) -> Pairs:
+def _notes(spells: Spells, recurrent: bool, minimal: bool, unwatched: int) -> tuple[str, ...]:
+    meaning = "failed in the last step" if recurrent else "failed for good"
+    read = f"Read {counted(len(spells.arm), 'spell')} with "
+    read += f"{counted(int(spells.failed.sum()), 'failure')}."
+    notes = [read if minimal else f"{read} The state {FAILED!r} means that the arm has {meaning}."]
+    if vague := int((spells.unseen > 0).sum()):
+        notes.append(f"The time of {counted(vague, 'failure')} lies between two inspections.")
+    if unwatched:
+        notes.append(f"Left out {counted(unwatched, 'arm')} with no time from --since to --until.")
+    return tuple(notes)
+
+
+def _pairs(spells: Spells, action: Ints, idle: int) -> Pairs:
     """An action lasts one step, so a spell under one has it again at every step."""
+    gap: Floats = spells.end - spells.entry
     repeats = np.where(action == idle, 0, np.ceil(gap).clip(1))
     require_memory(100 * repeats.sum(), "These spells", "Give a longer --step.")
     first_event = offsets(repeats.astype(np.int64))
     spell = owners(first_event)
     at = (np.arange(len(spell)) - first_event[spell]).astype(float)
-    ends = np.zeros(len(arm), np.int64), failed.astype(np.int64)
     return Pairs(
-        arm, *ends, gap.clip(1e-5), np.arange(len(arm)), entry, first_event, at, action[spell]
+        arm=spells.arm,
+        start=np.zeros(len(gap), np.int64),
+        end=spells.failed.astype(np.int64),
+        gap=gap.clip(_SHORTEST),
+        row=spells.row,
+        began=spells.entry,
+        first_event=first_event,
+        event_at=at,
+        event_action=action[spell],
     )
