@@ -15,6 +15,7 @@ from scipy.optimize import linprog
 
 import published
 import wcmdp_model as wm
+from wcmdp_model.acting.policy import POLICIES
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -61,6 +62,15 @@ def solve(model, solver=None):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", wm.WcmdpWarning)
         return model.solve(solver)
+
+
+def able_policies(solution):
+    """Each policy that takes the model, by name. `exact` is left out where it would take long."""
+    classes = {name: wm.policy_class(name) for name in POLICIES.names()}
+    able = {name: policy for name, policy in classes.items() if not policy.refusal(solution)}
+    if "exact" in able and able["exact"].setup_effort(solution) > 1:
+        del able["exact"]
+    return able
 
 
 def random_arrays(seed, shape="dense", types=3, states=4, actions=3, n_budgets=2, ties=False):

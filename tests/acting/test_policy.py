@@ -5,8 +5,7 @@ import pytest
 from hypothesis import given
 
 import wcmdp_model as wm
-from helpers import any_arrays, machine, random_states, solve, workshop
-from wcmdp_model.acting.policy import POLICIES
+from helpers import able_policies, any_arrays, machine, random_states, solve, workshop
 
 SPENDERS = ["id", "erc", "priority"]
 
@@ -15,10 +14,8 @@ SPENDERS = ["id", "erc", "priority"]
 def test_no_policy_overspends_or_takes_a_forbidden_action(arrays):
     solution = solve(wm.Model.from_arrays(**arrays))
     model, types = solution.model, solution.model.flat.arm_types
-    for name in POLICIES.names():
-        if wm.policy_class(name).refusal(solution):
-            continue
-        policy = wm.policy_class(name)(solution)
+    for name, policy_class in able_policies(solution).items():
+        policy = policy_class(solution)
         for seed, share in enumerate([1, 0.5, 0, 3]):
             states, limits = random_states(model, seed), model.limits * share
             actions = policy.choose(states, limits)

@@ -9,10 +9,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import wcmdp_model as wm
-from helpers import random_arrays, random_states, solve, workshop
+from helpers import able_policies, random_arrays, random_states, solve, workshop
 from timed import any_timed_arrays, bernoulli, joint_optimum, ring
 from wcmdp_examples import diabetes
-from wcmdp_model.acting.policy import POLICIES
 
 Exact, Whittle = wm.policy_class("exact"), wm.policy_class("whittle")
 TINY = {"types": st.integers(1, 3), "states": st.integers(1, 3), "count": st.just(1)}
@@ -62,15 +61,14 @@ def test_a_state_that_the_plan_never_reaches_gets_its_best_action(name):
 def test_no_policy_breaks_a_rule_at_any_step(arrays):
     solution = solve(wm.Model.from_arrays(**arrays))
     model, types = solution.model, solution.model.flat.arm_types
-    for name in POLICIES.names():
-        if not wm.policy_class(name).refusal(solution):
-            policy = wm.policy_class(name)(solution)
-            for step in range(model.horizon or 4):
-                states = random_states(model, step)
-                cells = types, states, policy.act(states, step=step)
-                assert arrays["allowed"][cells].all()
-                used = arrays["costs"][cells].sum(axis=0)
-                assert (used <= model.limits_at(step) * (1 + 1e-9)).all(), name
+    for name, policy_class in able_policies(solution).items():
+        policy = policy_class(solution)
+        for step in range(model.horizon or 4):
+            states = random_states(model, step)
+            cells = types, states, policy.act(states, step=step)
+            assert arrays["allowed"][cells].all()
+            used = arrays["costs"][cells].sum(axis=0)
+            assert (used <= model.limits_at(step) * (1 + 1e-9)).all(), name
 
 
 def exact_total(policy, arrays):
@@ -98,8 +96,8 @@ def test_exact_finds_and_earns_the_joint_optimum(arrays):
 
 
 def test_exact_refuses_more_steps_than_it_can_hold():
-    assert Exact.refusal(workshop(8).with_time(100).solve()) is None
-    assert "2,000 steps to plan" in Exact.refusal(workshop(8).with_time(2000).solve())
+    assert Exact.refusal(workshop(10).with_time(50).solve()) is None
+    assert "100 steps to plan" in Exact.refusal(workshop(10).with_time(100).solve())
 
 
 @settings(max_examples=20)
