@@ -68,7 +68,7 @@ def test_only_an_empty_file_or_its_own_output_is_replaced(run, command, output):
 
 def test_a_report_replaces_a_report_but_no_other_page(run):
     Path("r.html").write_text("<!doctype html><p>mine")
-    command = "report plant --steps 20 --out r.html"
+    command = "report plant --horizon 2 --replications 2 --out r.html"
     assert "--force" in run(command)
     assert run(f"{command} --force") is None
     assert run(command) is None
@@ -180,8 +180,8 @@ def test_a_refit_that_is_killed_does_not_load_and_the_next_one_tidies_up(run, re
 def test_a_forecast_replaces_its_own_file_whatever_the_labels(run, output):
     arm = wm.Arm("m", ["a;=b", " c\x01"], [wm.Action("stay", lambda state: state)])
     wm.Model([arm], horizon=2).save("odd")
-    assert run(f"forecast odd --out {output}") is None
-    assert run(f"forecast odd --out {output}") is None
+    assert run(f"forecast odd --replications 2 --out {output}") is None
+    assert run(f"forecast odd --replications 2 --out {output}") is None
 
 
 def test_a_file_that_is_open_in_a_spreadsheet_is_explained(run, monkeypatch):

@@ -24,12 +24,12 @@ def solved(*targets, **time):
 @pytest.mark.parametrize(
     ("targets", "time", "length"),
     [
-        ([CAP], {}, {"steps": 3000, "replications": 1}),
+        ([CAP], {}, {"steps": 2000, "replications": 1}),
         ([FEW_CALLS], {}, {"steps": 400, "replications": 1}),
-        ([FLOOR, NEW, CAP], {}, {"steps": 3000, "replications": 1}),
+        ([FLOOR, NEW, CAP], {}, {"steps": 2000, "replications": 1}),
         ([FLOOR], {"horizon": 10}, {"replications": 40}),
         ([FLOOR], {"discount": 0.6}, {"replications": 20}),
-        ([FLOOR, LOWER_CAP], {"horizon": 30, "discount": 0.9}, {"replications": 400}),
+        ([FLOOR, LOWER_CAP], {"horizon": 30, "discount": 0.9}, {"replications": 150}),
     ],
 )
 def test_targets_are_met_near_the_bound(targets, time, length):

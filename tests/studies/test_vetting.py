@@ -1,5 +1,6 @@
 """Advice that rests on a weak policy says so."""
 
+import functools
 import warnings
 
 import pytest
@@ -11,7 +12,7 @@ WEAK = "'myopic' captures only 0% of the gain.*wcmdp compare"
 
 
 @pytest.mark.parametrize("time", [{}, {"horizon": 12}, {"discount": 0.9}])
-@pytest.mark.parametrize("advise", [wm.forecast, wm.plan])
+@pytest.mark.parametrize("advise", [functools.partial(wm.forecast, replications=4), wm.plan])
 def test_a_policy_that_never_repairs_is_pointed_out(advise, time):
     solution = workshop(100, 10).with_time(**time).solve()
     with pytest.warns(wm.WcmdpWarning, match=WEAK):
