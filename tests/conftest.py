@@ -4,8 +4,8 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-# OpenBLAS's idle threads spin by default, on the cores that the other test processes need.
-os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+# OpenBLAS's threads spin while they wait, on the cores that the other test processes need.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(10_000)  # with Numba, Pyomo and pandas loaded, a full collection is slow
 
 settings.register_profile(
@@ -19,21 +19,27 @@ settings.register_profile(
 settings.register_profile("long", settings.get_profile("quick"), max_examples=1000)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
+# The real defaults spend seconds on each call. These settings cut that work short.
+SHORTCUTS = {
+    # `tuned` does not train, and looks for no stall.
+    "wcmdp_policies.tuned.search._MOST_ARMS": 0,
+    "wcmdp_policies.tuned.policy._FEWEST_TO_STALL": 10**9,
+    # A long run is not lengthened for precision.
+    "wcmdp_model.studies.precision._MOST_SECONDS": 0,
+    # The check for a weak policy, and a report's forecast, make their fewest runs.
+    "wcmdp_model.studies.vetting._USUAL_SECONDS": 0,
+    "wcmdp_model.report.page.runs_to_make": lambda *_: 4,
+    # Slowness alone starts no spare process, which would not see a test's patches.
+    "wcmdp_model.studies.sharing._PATIENCE": 3600,
+}
+
 
 @pytest.fixture(autouse=True)
-def patient(monkeypatch):
-    """Spare processes would not see a test's patches, so slowness alone starts none."""
-    monkeypatch.setattr("wcmdp_model.studies.sharing._PATIENCE", 3600)
-
-
-@pytest.fixture(autouse=True)
-def brief(monkeypatch, request):
-    """Training, long runs and reports take seconds, so only tests about them get full ones."""
+def shortcuts(monkeypatch, request):
+    """A test that is marked `thorough` takes none of them, and so meets the real defaults."""
     if not request.node.get_closest_marker("thorough"):
-        monkeypatch.setattr("wcmdp_policies.tuned.search._MOST_ARMS", 0)
-        monkeypatch.setattr("wcmdp_policies.tuned.policy._FEWEST_TO_STALL", 10**9)
-        monkeypatch.setattr("wcmdp_model.studies.precision._MOST_SECONDS", 0)
-        monkeypatch.setattr("wcmdp_model.report.page.runs_to_make", lambda *_: 4)
+        for name, value in SHORTCUTS.items():
+            monkeypatch.setattr(name, value)
 
 
 @pytest.fixture
