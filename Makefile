@@ -2,16 +2,13 @@ PYTHON ?= python3
 # uv installs several times as fast as pip. It reads UV_DEFAULT_INDEX, and not pip's settings.
 INSTALL = .venv-uv/bin/uv pip install --quiet --system-certs
 
-.PHONY: demo test test-slow test-lowest lint lint-python lint-js docs site bench
+.PHONY: demo test test-lowest lint lint-python lint-js docs site bench
 
 demo: .venv-demo/ready
 	.venv-demo/bin/python -m wcmdp_examples.buses
 
 test: .venv/ready
-	.venv/bin/pytest -n auto -m "not slow"
-
-test-slow: .venv/ready
-	.venv/bin/pytest -n auto -m slow
+	.venv/bin/pytest -n auto
 
 # A quick part of the tests, which reaches every dependency. One process compiles each kernel once.
 test-lowest: .venv-lowest/ready

@@ -25,12 +25,9 @@ def runs(page):
     return has_code and not page.with_suffix(".ipynb").exists()
 
 
-def case(page):
-    slow = page.name in ("programme.md", "cluster.md")
-    return pytest.param(page, id=str(page.relative_to(ROOT)), marks=[pytest.mark.slow] * slow)
-
-
-@pytest.mark.parametrize("page", list(map(case, filter(runs, PAGES))))
+@pytest.mark.parametrize(
+    "page", list(filter(runs, PAGES)), ids=lambda page: str(page.relative_to(ROOT))
+)
 def test_the_code_runs(page, wcmdp, capsys):
     namespace, printed, text = {"__name__": "__main__"}, "", page.read_text("utf-8")
     if "Save it as `bridge_conditions.csv`" in text:

@@ -8,7 +8,6 @@ from wcmdp_model.paper.experiments import slope, summary
 from wcmdp_model.paper.run import files_of_paper
 
 
-@pytest.mark.slow
 def test_the_quick_form_shows_the_papers_results(wcmdp):
     assert wcmdp("paper", "--out", "out", "--quick")[0] == 0
     assert len(list(Path("out").glob("*.png"))) == 5

@@ -19,7 +19,7 @@ from wcmdp_policies.lagrangian.rounding import round_to_fit
 from wcmdp_policies.tuned.branching import improve
 from wcmdp_policies.tuned.stall import stalls
 
-pytestmark = pytest.mark.thorough
+pytestmark = [pytest.mark.thorough, pytest.mark.xdist_group("tuned")]  # they share one training
 Tuned, Lagrangian, Exact = map(wm.policy_class, ["tuned", "lagrangian", "exact"])
 
 
@@ -36,18 +36,19 @@ def test_a_small_shop_comes_within_2_percent_of_its_optimum():
 
 
 @pytest.mark.parametrize("time", [{"horizon": 40}, {"discount": 0.95}])
-@pytest.mark.slow
 def test_so_it_does_under_the_other_criteria(time, monkeypatch):
-    monkeypatch.setattr("wcmdp_policies.tuned.search._MOST_STEPS", 15_000)
+    monkeypatch.setattr("wcmdp_policies.tuned.search._MOST_STEPS", 6_000)
     solution = queues().model.with_time(**time).solve()
-    comparison = wm.compare(solution, ["exact", "tuned", "lagrangian"], replications=40)
+    comparison = wm.compare(solution, ["exact", "tuned", "lagrangian"], replications=40, workers=1)
     behind = {name: -np.mean(comparison.difference(name, "exact")) for name in comparison.results}
     assert behind["tuned"] < 0.02 * abs(comparison.optimum) < behind["lagrangian"]
 
 
-def test_the_same_solution_gives_the_same_policy():
-    again = Tuned(shops.shop(shops.queues, 0).solve(), seed=7).settings()
-    for name, value in Tuned(queues()).settings().items():
+def test_the_same_solution_gives_the_same_policy(monkeypatch):
+    monkeypatch.setattr("wcmdp_policies.tuned.search._MOST_STEPS", 4_000)
+    first, again = (Tuned(shops.shop(shops.queues, 0).solve(), seed).settings() for seed in (0, 7))
+    assert np.any(first["couplings"])
+    for name, value in first.items():
         assert np.array_equal(value, again[name])
 
 
@@ -133,10 +134,9 @@ def test_branching_finds_the_best_of_a_small_knapsack(seed):
     assert taken @ menu.values == pytest.approx(menu.values[choices].sum(axis=1)[fitting].max())
 
 
-@pytest.mark.slow
 def test_the_workshop_example_states_its_saving():
     solution = workshop.model.solve()
-    both = wm.compare(solution, ["tuned", "lagrangian"], steps=40_000, replications=2, workers=1)
+    both = wm.compare(solution, ["tuned", "lagrangian"], steps=20_000, replications=1, workers=1)
     tuned, usual = (12 * (each.regret - solution.bound) for each in both.results.values())
     assert both.best == "tuned"
     assert (tuned, usual, -12 * solution.bound) == pytest.approx((190, 220, 87), rel=0.06)

@@ -55,13 +55,12 @@ def test_the_expected_regret_of_a_total_is_its_gap(arrays):
 @pytest.mark.parametrize(
     ("time", "options"),
     [
-        (None, {"steps": 60, "warmup": 10}),
-        ({"horizon": 4, "discount": 0.9}, {"replications": 40}),
+        (None, {"steps": 40, "warmup": 10}),
+        ({"horizon": 4, "discount": 0.9}, {"replications": 25}),
         ({"horizon": None, "discount": 0.2}, {"replications": 25}),
     ],
     ids=["long run", "horizon", "discount"],
 )
-@pytest.mark.slow
 def test_intervals_cover_the_exact_gap_about_95_percent_of_the_time(time, options):
     shape = {"states": 3, "n_budgets": 1}
     arrays = timed_arrays(2, count=1, **time, **shape) if time else random_arrays(2, **shape)

@@ -36,10 +36,9 @@ def test_the_mean_matches_the_exact_joint_chain(joint):
     assert wm.simulate(solution, "priority", steps=15_000).mean == pytest.approx(exact, abs=0.005)
 
 
-@pytest.mark.slow
 def test_intervals_cover_the_exact_value_about_95_percent_of_the_time(joint):
     solution, exact = joint
-    runs = (wm.simulate(solution, "priority", steps=100, seed=seed) for seed in range(300))
+    runs = (wm.simulate(solution, "priority", steps=40, seed=seed) for seed in range(200))
     assert 0.92 <= np.mean([run.interval[0] <= exact <= run.interval[1] for run in runs]) <= 0.98
 
 

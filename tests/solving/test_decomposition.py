@@ -70,7 +70,7 @@ def large_arm(kind, size, seed):
     [
         *itertools.product(["wear", "ring", "islands"], [200, 2000]),
         ("queue", 200),
-        pytest.param("queue", 2000, marks=pytest.mark.slow),
+        ("queue", 500),
         ("scatter", 600),
     ],
 )

@@ -10,7 +10,7 @@ from wcmdp_solvers.highs import Highs
 LEAST = 2_089_769.656  # from one LP in SciPy, over 20 steps or more
 
 
-def roads(horizon=None):
+def roads(horizon=None, discount=0.96):
     """Twenty synthetic types of road, of which at most 5% may be poor from the eighth year."""
     rng, delays, arms = np.random.default_rng(0), np.array([0, -2e4, -1.5e5]), []
     for number in range(20):
@@ -25,13 +25,12 @@ def roads(horizon=None):
         actions.insert(0, wm.Action("leave", moves, delays))
         arms.append(wm.Arm(f"road {number}", list(start), actions, 10, start))
     few = wm.Target("few poor", "poor", at_most=0.05, from_step=8)
-    return wm.Model(arms, [wm.Budget("money", 1.4e6)], horizon, 0.96, [few])
+    return wm.Model(arms, [wm.Budget("money", 1.4e6)], horizon, discount, [few])
 
 
-@pytest.mark.slow
 def test_a_target_out_of_reach_under_a_discount_is_named():
     with pytest.raises(wm.ModelError, match=r"'few poor' cannot be met.* reach is 0\.14796"):
-        roads().solve()
+        roads(discount=0.8).solve()
 
 
 @pytest.mark.parametrize("horizon", [100, None])

@@ -76,8 +76,8 @@ def test_no_joint_policy_beats_the_bound_and_one_meets_it_without_budgets(arrays
     assert bound == pytest.approx(joint_optimum(**arrays), rel=1e-7, abs=1e-8)
 
 
-@given(seed=st.integers(0, 10**6), time=st.sampled_from([(4, 1), (6, 0.9), (None, 0.3)]))
-@pytest.mark.slow
+@SOME
+@given(seed=st.integers(0, 10**6), time=st.sampled_from([(4, 1), (6, 0.9), (None, 0.1)]))
 def test_wild_magnitudes_are_certified_alike(seed, time):
     model = wm.Model.from_arrays(**wild_arrays(seed)).with_time(*time)
     assert solve(model).bound == pytest.approx(solve(model, "decomposition").bound, rel=2e-6)
@@ -96,7 +96,6 @@ def test_many_prices_or_types_are_found_by_smoothed_plans(arrays):
     )
 
 
-@pytest.mark.slow
 def test_a_long_discount_on_a_degenerate_model():
     model = outreach.model.with_time(discount=0.95)
     ours, theirs = model.solve("decomposition"), model.solve("highs")

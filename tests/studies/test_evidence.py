@@ -63,7 +63,6 @@ def test_damaged_evidence_is_refused(folder):
         wm.load(folder)
 
 
-@pytest.mark.slow
 def test_bands_hold_nine_times_in_ten_where_the_truth_is_known():
     kinds = list(known_truth.KINDS)
     held = [known_truth.held(seed, kinds[seed % 4], runs=39) for seed in range(24)]
@@ -78,7 +77,6 @@ def test_the_gain_is_the_total_less_the_idle_total():
     ]
 
 
-@pytest.mark.slow
 def test_a_placebo_promises_nothing():
     claims = 0
     for seed in range(10):

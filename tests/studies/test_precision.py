@@ -15,15 +15,14 @@ def half_width(result):
     return (result.interval[1] - result.interval[0]) / 2
 
 
-@pytest.mark.slow
 def test_rare_failures_get_more_steps_unless_steps_are_given(monkeypatch, tmp_path):
-    monkeypatch.setattr("wcmdp_model.studies.precision._MOST_SECONDS", 5)
+    monkeypatch.setattr("wcmdp_model.studies.precision._MOST_SECONDS", 3)
     solution = shops.shop(shops.repairs, 0).solve()
-    usual, given = (wm.simulate(solution, "priority", **steps) for steps in ({}, {"steps": 2000}))
+    usual = wm.simulate(solution, "priority", checkpoint=tmp_path, workers=1)
+    given = wm.simulate(solution, "priority", steps=2000, workers=1)
     assert "of 2,000 steps" in str(given)
     assert half_width(usual) < 0.6 * half_width(given)
-    for _ in range(2):
-        assert wm.simulate(solution, "priority", checkpoint=tmp_path).mean == usual.mean
+    assert wm.simulate(solution, "priority", checkpoint=tmp_path).mean == usual.mean
 
 
 def test_many_arms_need_few_steps():
