@@ -142,6 +142,13 @@ def test_both_ways_forward_from_a_code_work(code, cuts):
     assert sorted(apart.arms["state"].value_counts()).count(50) >= 1
 
 
+def test_a_code_among_weights_is_named():
+    log = wearing([1, 2, 3, 4], 10).assign(length=lambda log: 20 + log["arm"])
+    assert "a code" not in str(wm.fit(log, cost_weight="length").warnings)
+    coded = log.replace({"length": {25: 9999}})
+    assert "'length', 9999 stands out" in " ".join(wm.fit(coded, cost_weight="length").warnings)
+
+
 @pytest.mark.parametrize("name", ["count", "Count", "cost weight", "group", "reading", "notes"])
 def test_a_kept_column_leaves_the_model_as_it_was(name):
     log = wearing([1, 2, 3, 4], 10).assign(**{name: lambda log: 100 + log["arm"]})

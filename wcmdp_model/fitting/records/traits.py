@@ -1,6 +1,7 @@
 """What an extra column of a log says about each arm, at each of its readings."""
 
 import itertools
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...compiled.labels import GROUP
-from ...errors import SettingError
+from ...errors import SettingError, WcmdpWarning
 from ...files.escaping import trimmed
 from ...files.numbers import numbers, reads_as_number
 from ...files.table import Problems, Reading, Table, Texts, Typed, as_text, header_key
@@ -20,6 +21,7 @@ from ...tables.schema import NOTES, WEIGHTS
 from ...tables.traits import spelt_as_given
 from .history import READING, History
 from .layout import Layout
+from .sentinels import likely_codes
 
 _NO_VALUE = {"", "-", ".", "?", "na", "n/a", "#n/a", "nan", "null"}
 _MEANINGFUL = {  # headers that the table of arms reads, warns of, or leaves off work lists
@@ -74,7 +76,10 @@ class Wanted:
     def read(self, log: History, reading: Reading) -> list[list[Trait]]:
         """The traits of the features, of the cost weight and of the reward weight."""
         lists = dict.fromkeys(self.features), self.cost_weight, self.reward_weight
-        return [[_read_trait(log, name, reading) for name in names] for names in lists]
+        traits = [[_read_trait(log, name, reading) for name in names] for names in lists]
+        for trait in itertools.chain(*traits):
+            _warn_of_codes(trait, log)
+        return traits
 
     def kept(self, layout: Layout) -> dict[str, str]:
         """The log's columns to keep, by headers that mean nothing to the table of arms."""
@@ -125,6 +130,16 @@ def _read_trait(log: History, name: str, reading: Reading | None) -> Trait:
     known = pd.Series(codes[rows]).where(codes[rows] >= 0)
     codes[rows] = known.groupby(arms).ffill().groupby(arms).bfill().fillna(-1)
     return Trait(name, codes, list(labels), values)
+
+
+def _warn_of_codes(trait: Trait, log: History) -> None:
+    """Judged by each arm's latest value. A 0 is too often a true one to be named."""
+    for code in filter(None, likely_codes(trait.numbers_at(log.latest))):
+        message = (
+            f"In the column {quoted(trait.name)}, {code:.12g} stands out from the other values and "
+            "may be a code. It is taken as a number. If it stands for none, blank those cells."
+        )
+        warnings.warn(message, WcmdpWarning, stacklevel=5)
 
 
 def _numbers(name: str, labels: Texts, rows: Ints, reading: Reading) -> Floats:
