@@ -147,6 +147,13 @@ def test_a_register_and_its_failures_in_either_way():
     assert not both.warnings
 
 
+def test_a_list_may_count_its_failures():
+    yearly = BREAKS.value_counts().reset_index()
+    found = fit(PIPES, WATCHED | {"count": "count"}, events=yearly)
+    assert rate(found) == pytest.approx(4 / 32, rel=1e-3)
+    assert "give --count 'count'" in said(fit(PIPES, WATCHED, events=yearly))
+
+
 def test_failures_outside_the_register_are_named():
     strays = pd.DataFrame({"pipe": ["Z", "D", "B"], "year": [2015, 2011, 2023]})
     found = fit(PIPES, WATCHED, events=pd.concat([BREAKS, strays]))

@@ -145,17 +145,18 @@ class Layout:
                 "Beside a register, --events is a list of failures at known times. Leave out "
                 "--last-ok, --cumulative and --event-action."
             )
-        if self.register and {"failed", "event_period"} <= self.columns.keys():
+        if self.register and "failed" in self.columns:
             raise SettingError(
-                "Beside spells, --events is a list of failures, so leave out --failed. For "
-                "actions, give the spells a column of them."
+                "Beside spells, --events is a list of failures, so leave out --failed, and name "
+                "its times with --event-period. For actions, give the spells a column of them."
             )
         if bounded and (self.since is not None or self.until is not None):
             raise SettingError("--last-ok goes with neither --since nor --until. Give --entry.")
 
-    def as_register(self, failures: Any) -> "Layout":
-        """This layout, for a register whose `failures` are listed apart from it."""
-        columns = {role: names for role, names in self.columns.items() if role != "failed"}
+    def as_register(self, failures: Any, counted: bool) -> "Layout":
+        """This layout, for a register whose `failures` are listed apart, and perhaps `counted`."""
+        of_list = ("failed", "count") if counted else ("failed",)
+        columns = {role: names for role, names in self.columns.items() if role not in of_list}
         return attrs.evolve(self, columns=columns, events=failures)
 
     @property

@@ -10,11 +10,13 @@ from ...errors import ModelError, WcmdpWarning
 from ...files.reader import MissingColumnsError, Source, read_table
 from ...files.table import Column, Problems, Reading, Table
 from ...support.arrays import Bools, Floats, Ints
+from ...support.memory import require_memory
 from ...support.presentation.text import counted, listing, quoted
 from .joining import joined
 from .labels import arm_names
 from .layout import Layout
 from .periods import Clock, sort_keys
+from .quantities import read_counts
 from .watches import Spells
 
 HOW = (
@@ -22,6 +24,7 @@ HOW = (
     "--arm, --entry and --exit, and the list as --events, without --failed."
 )
 _USUAL_TIMES = "period", "date", "year", "time"
+_USUAL_COUNTS = "count", "n", "number", "freq", "frequency", "failures", "breaks", "events"
 _TOO_QUIET = 10  # failures that were to be expected in a stretch that has none
 _MATERIAL = 0.1  # of the time at risk
 
@@ -30,6 +33,7 @@ class Failures(NamedTuple):
     table: Table
     arm: tuple[str, ...]  # the names of columns
     time: str
+    counted: bool  # whether the column of counts is in this list, and not in the register
 
 
 def read_failures(sources: Sequence[Source], layout: Layout, reading: Reading) -> Failures:
@@ -49,15 +53,41 @@ def read_failures(sources: Sequence[Source], layout: Layout, reading: Reading) -
             f"{tables[0].source}: no column {quoted(names[0])}. Its header has "
             f"{listing(tables[0].headers, 12)}. Name the failures' times with --event-period."
         )
-    for name in "action", "event", "work":
-        if tables[0].find(name) is not None and len(tables[0].labels(name, False).labels) > 1:
-            _warn(
-                f"{tables[0].source}: every row is taken as a failure, whatever {quoted(name)} "
-                "says. Delete the rows that are no failures."
-            )
-    table = joined(tables, [*arm, time])
+    count = [name for name in layout.columns.get("count", ()) if tables[0].find(name) is not None]
+    _check_other_columns(tables[0], [*arm, time, *count])
+    table = joined(tables, [*arm, time, *count])
     table.require_rows()
-    return Failures(table, arm, time)
+    return Failures(_written_out(table, layout) if count else table, arm, time, bool(count))
+
+
+def _check_other_columns(table: Table, used: Sequence[str]) -> None:
+    """Warn of a column which suggests that a row is not just one failure."""
+
+    def labels(name: str) -> set[str]:
+        unused = table.find(name) not in (None, *map(table.find, used))
+        return set(table.labels(name, required=False).labels) if unused else set()
+
+    for name in "action", "event", "work":
+        if len(labels(name)) > 1:
+            _warn(
+                f"{table.source}: every row is taken as a failure, whatever {quoted(name)} says. "
+                "Delete the rows that are no failures."
+            )
+    for name in _USUAL_COUNTS:
+        if labels(name) - {"1"}:
+            _warn(
+                f"{table.source}: every row is taken as one failure. If {quoted(name)} says how "
+                f"many it stands for, give --count {quoted(name)}."
+            )
+
+
+def _written_out(table: Table, layout: Layout) -> Table:
+    """A row for each failure, where the rows have counts."""
+    table, counts = read_counts(table, layout)
+    table.flag(counts % 1 > 0, layout.name("count"), lambda _: "failures come in whole numbers.")
+    table.problems.raise_any()
+    require_memory(300 * counts.sum(), f"The failures in {table.source}")
+    return table.only(np.repeat(np.arange(len(table)), counts.astype(np.int64)))
 
 
 def split_at_failures(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import ModelError
-from ...files.reader import MissingColumnsError, read_table
+from ...files.reader import MissingColumnsError, Source, read_table
 from ...files.table import Column, Problems, Reading, Table
 from ...support.arrays import Floats, Ints, offsets, owners
 from ...support.memory import require_memory
@@ -52,7 +52,7 @@ def read_spells(
         spells = split_at_failures(spells, ranked, failures, times.failures, clock)
     _require_failures_and_time(table, spells)
     if not failures:
-        check_spells(table, layout, spells, clock)
+        check_spells(table, layout, spells)
     minimal = False
     if layout.ageing:
         spells, minimal = as_ages(table, layout, spells, times.installed)
@@ -117,40 +117,48 @@ def split_at_inspections(log: History, pairs: Pairs) -> tuple[Pairs, Ints]:
 def _tables(
     given: Sources, layout: Layout, reading: Reading, extra: Sequence[str]
 ) -> tuple[Table, Failures | None, Layout]:
-    """The rows, any list of failures, and the layout, which says so if there is such a list.
-
-    Among several files, those that alone have the column of `--failed` are that list.
-    """
-    roles = [role for role in TIME_ROLES if role in layout.columns]
-    named = [layout.name(role) for role in roles if layout.name(role) != NO_COLUMN]
-    named += [*layout.columns.get("arm", ()), *layout.named, *extra]
-    flag = list(layout.columns.get("failed", ()) if layout.events is None else ())
-    tables, lists, sources = [], [], each_source(given)
-    lacking = None
-    for source in sources:
-        try:
-            required = named + flag * (len(sources) == 1)
-            tables.append(read_table(source, "history", required, reading, Problems()))
-        except MissingColumnsError as error:
-            lacking = lacking or error
-            lists.append(source)
-    flagged = [table for table in tables if flag and table.find(flag[0]) is not None]
-    if lacking and (flagged or not tables or not flag):
-        raise MissingColumnsError(f"{lacking} {HOW}")
-    if flag and not flagged and not lists:
-        raise MissingColumnsError(f"{tables[0].source}: no column {flag[0]!r}. {HOW}")
-    failures = None
-    if layout.events is not None:
-        lists = each_source(layout.events)
-    if lists:
-        failures, layout = read_failures(lists, layout, reading), layout.as_register(lists)
+    """The rows, any list of failures, and the layout, which says so if there is such a list."""
+    sources, lists = _without_lists(each_source(given), layout, reading)
+    failures = read_failures(lists, layout, reading) if lists else None
+    if failures:
+        layout = layout.as_register(lists, failures.counted)
+    named = [layout.name(role) for role in (*TIME_ROLES, "failed") if role in layout.columns]
+    named = [name for name in named if name != NO_COLUMN]
+    named += [*(layout.arm if failures else layout.columns.get("arm", ())), *layout.named, *extra]
+    try:
+        tables = [read_table(source, "history", named, reading, Problems()) for source in sources]
+    except MissingColumnsError as error:
+        raise MissingColumnsError(f"{error} {HOW}" if len(sources) > 1 else str(error)) from None
     warn_of_unused(tables[-1], layout, named)
-    usual = [*layout.arm, "id", *map(layout.name, ("action", "type"))]
-    table = joined(tables, [*named, *flag, *usual])
+    table = joined(tables, [*named, *layout.arm, "id", *map(layout.name, ("action", "type"))])
     table.require_rows()
-    if failures and table.find(layout.arm[0]) is None:
-        raise MissingColumnsError(f"{table.source}: name the register's column of arms with --arm.")
     return table, failures, layout
+
+
+def _without_lists(
+    sources: list[Source], layout: Layout, reading: Reading
+) -> tuple[list[Source], list[Source]]:
+    """The files of spells or of a register, and the lists of failures.
+
+    Those are `--events`, or the files that have the column of `--failed` and not that of `--exit`,
+    where all the others have the reverse.
+    """
+    if layout.events is not None:
+        return sources, each_source(layout.events)
+    if len(sources) == 1 or "failed" not in layout.columns:
+        return sources, []
+
+    def has(source: Source, role: str) -> bool:
+        try:
+            read_table(source, "history", [layout.name(role)], reading, Problems())
+        except MissingColumnsError:
+            return False
+        return True
+
+    lists = [source for source in sources if not has(source, "exit")]
+    registers = [source for source in sources if not has(source, "failed")] if lists else []
+    apart = registers and len(registers) + len(lists) == len(sources)
+    return (registers, lists) if apart else (sources, [])
 
 
 def _arms(table: Table, layout: Layout) -> Column:

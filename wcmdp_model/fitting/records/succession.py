@@ -73,10 +73,10 @@ def as_ages(table: Table, layout: Layout, spells: Spells, installed: Floats) -> 
     return spells._replace(entry=entry, end=end), layout.repair == MINIMAL
 
 
-def check_spells(table: Table, layout: Layout, spells: Spells, clock: Clock) -> None:
+def check_spells(table: Table, layout: Layout, spells: Spells) -> None:
     """Warn of rows that seem to be bounds on a failure, or to lack the time without one."""
     if "last_ok" not in layout.columns:
-        _check_exact_times(table, layout, spells, clock)
+        _check_exact_times(table, layout, spells)
     last = ~np.roll(spells.follows, -1)
     ever_failed = np.unique(spells.arm[spells.failed])
     repeats = (spells.failed & ~last).sum()
@@ -92,7 +92,7 @@ def check_spells(table: Table, layout: Layout, spells: Spells, clock: Clock) -> 
         )
 
 
-def _check_exact_times(table: Table, layout: Layout, spells: Spells, clock: Clock) -> None:
+def _check_exact_times(table: Table, layout: Layout, spells: Spells) -> None:
     lengths, failed = spells.end - spells.entry, spells.failed
     lower, upper = (set(header_key(layout.name(role)).split("_")) for role in ("entry", "exit"))
     named_so = bool(lower & _LOWER_BOUNDS and upper & _UPPER_BOUNDS)
@@ -111,7 +111,7 @@ def _check_exact_times(table: Table, layout: Layout, spells: Spells, clock: Cloc
         if interval > 1 and interval * failed.sum() > 0.1 * lengths.sum():
             _warn(
                 table,
-                f"every failure comes a multiple of {interval} steps of {clock.step} into its "
+                f"every failure comes a multiple of {interval} steps into its "
                 "spell, and is taken to have come exactly then. If it was only found then, at an "
                 "inspection, name the last inspection that the arm passed with --last-ok.",
             )
