@@ -14,7 +14,7 @@ from ..declare.signal import Signal
 from ..declare.varying import by_signal
 from ..errors import ModelError, WcmdpWarning
 from ..files.numbers import numbers, reads_as_number
-from ..files.table import Table, header_key
+from ..files.table import Table
 from ..support.arrays import Bools, Floats, Ints
 from ..support.codes import first_rows
 from ..support.presentation.text import listing, quoted, unknown
@@ -22,6 +22,7 @@ from .timing import ANY, signal_values
 
 _AMOUNTS = "limit", "per_arm"
 _YES, _NO = ("yes", "y", "true", "1"), ("no", "n", "false", "0")
+_GROUP_ALONE = "a group goes with `within`, which names the budget whose use it caps."
 _OTHER_MEANING = "If the column means something else, rename it."
 
 
@@ -29,7 +30,6 @@ def read_budgets(
     table: Table, horizon: int | None, signal: Signal | None
 ) -> tuple[list[Budget], list[str]]:
     """The budgets, if the table has no problems; and the names of those that are not caps."""
-    table.warn_of_near_misses("step")
     names, steps, values = table.labels("budget"), _steps(table), signal_values(table, signal)
     amounts = {column: numbers(table, column, blank=np.nan) for column in _AMOUNTS}
     within, groups = table.labels("within", required=False), table.labels(GROUP, required=False)
@@ -41,11 +41,11 @@ def read_budgets(
         "limit",
         lambda _: "give exactly one of limit and per_arm.",
     )
-    table.flag(
-        ~groups.blank() & ~capped & (table.find("within") is not None),
-        GROUP,
-        lambda _: "a group goes with `within`, which names the budget whose use it caps.",
-    )
+    if table.find("within") is not None:
+        table.flag(~groups.blank() & ~capped, GROUP, lambda _: _GROUP_ALONE)
+    elif not groups.blank().all():
+        message = f"{table.source}: the column {quoted(GROUP)} is ignored, since {_GROUP_ALONE}"
+        warnings.warn(message, WcmdpWarning, stacklevel=4)
     overtime = numbers(table, "overtime", blank=np.nan)
     for column, figures in (amounts | {"overtime": overtime}).items():
         table.flag(figures < 0, column, lambda _: "a budget cannot be negative.")
@@ -70,7 +70,7 @@ def read_budgets(
             by_value[value] = own = own[np.argsort(steps[own], kind="stable")]
             if slip := _out_of_step(table, name, own, steps[own]):
                 table.problems.add(slip + _misspelling(name, names.labels))
-        rules: dict[str, Any] = {"carry_over": _agreed(table, name, rows, carries)}
+        rules: dict[str, Any] = {"carry_over": _agreed(table, name, every, carries)}
         if (row := _stating(table, "overtime", every, ~np.isnan(overtime), overtime)) is not None:
             rules["overtime"] = abs(overtime[row].item())
         if (row := _stating(table, "within", every, ~within.blank(), within.codes)) is not None:
@@ -146,14 +146,7 @@ def budget_table(budgets: Iterable[Budget]) -> pd.DataFrame:
 
 def _carries(table: Table, horizon: int | None) -> Ints:
     """Each row's `carry_over`: 1 for yes, 0 for no, and -1 where it does not say."""
-    header = next((h for h in table.headers if header_key(h) == "carryover"), "carry_over")
-    near = [h for h in table.headers if header_key(h).startswith(("carr", "roll"))]
-    if near and table.find(header) is None:
-        warnings.warn(
-            f"{table.source}: the column {quoted(near[0])} is ignored. Did you mean 'carry_over'?",
-            WcmdpWarning,
-            stacklevel=4,
-        )
+    header = "carry_over"
     cells = table.labels(header, required=False)
     meanings = dict.fromkeys(_YES, 1) | dict.fromkeys(_NO, 0)
     carries = np.array([meanings.get(text.casefold(), -1) for text in cells.labels], np.int64)

@@ -9,16 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..files.numbers import numbers, reads_as_number
-from ..files.table import Table, header_key
+from ..files.table import Table
 from ..support.arrays import Bools, Floats, Ints
 from ..support.codes import joint_codes
 from ..support.presentation.text import quoted, unknown
+from .columns import meant_by, spare_columns, warn_of_spare_columns
 from .dynamics import Dynamics
-from .schema import NOTES, cost_header
+from .schema import COLUMNS, cost_header
 from .timing import Timing
 
 _ALL = -2
-_OWN_COLUMNS = "type", "state", "action", "reward", "step", "signal", "lasts", "rest"
+_OWN_COLUMNS = COLUMNS["actions"]
 
 
 class Payoffs(NamedTuple):
@@ -39,7 +40,6 @@ class Moment(NamedTuple):
 def read_payoffs(
     table: Table, found: Dynamics, budgets: list[str], transitions: Table, moment: Moment
 ) -> Payoffs:
-    table.warn_of_near_misses("type", "state")
     types, states = table.labels("type", required=False), table.labels("state", required=False)
     actions, values = table.labels("action"), _values(table, budgets)
     stated = ~np.isnan(values[:, 0])  # a row with no figures only declares an action
@@ -142,18 +142,24 @@ def cost_columns(table: Table, budgets: list[str]) -> list[str]:
     return [f"cost:{b}" if own else cost_header(b) for b, own in zip(budgets, marked, strict=True)]
 
 
+def check_columns(table: Table, budgets: list[str]) -> None:
+    """A spare column of numbers is refused as a misspelt budget. Any other gives a warning."""
+    known = [*_OWN_COLUMNS, *cost_columns(table, budgets)]
+    spare = spare_columns(table, known)
+    numeric = [table.headers[p] for p in spare if any(map(reads_as_number, table.cells[p][:1000]))]
+    for header in numeric:
+        meant = meant_by(header, [name for name in _OWN_COLUMNS if table.find(name) is None])
+        cause = unknown("budget", header, budgets)
+        if meant:
+            cause = f"it is not a budget. Did you mean {quoted(meant)}?"
+        table.problems.add(f"{table.source}, column {quoted(header)}: {cause}")
+    if not numeric:
+        warn_of_spare_columns(table, known)
+
+
 def _values(table: Table, budgets: list[str]) -> Floats:
     """[line, 1 + budget]. An empty cost is 0, and an empty reward is NaN."""
     headers = cost_columns(table, budgets)
-    used = {table.find(name) for name in (*_OWN_COLUMNS, *headers)}
-    for position, header in enumerate(table.headers):
-        spare = position not in used and header_key(header) not in NOTES
-        if spare and any(
-            map(reads_as_number, table.cells[position][:1000])
-        ):  # words are only remarks
-            table.problems.add(
-                f"{table.source}, column {quoted(header)}: {unknown('budget', header, budgets)}"
-            )
     for header in headers:
         if table.find(header) is None:
             table.problems.add(f"{table.source}: no column for the budget {quoted(header)}.")

@@ -1,4 +1,4 @@
-"""The tables of a model, and the columns that each must have."""
+"""The tables of a model, the columns that each must have, and all the `COLUMNS` that it may."""
 
 from ..files.table import header_key
 
@@ -18,6 +18,20 @@ OPTIONAL: dict[str, tuple[str, ...]] = {
 }
 TARGET_COLUMNS = "target", "state", "action", "arm", "at_least", "at_most", "from_step", "weight"
 WEIGHTS = "cost_weight", "reward_weight"
+COLUMNS = {
+    "transitions": (*REQUIRED["transitions"], "step", "signal"),
+    "actions": ("type", "state", "action", "reward", "step", "signal", "lasts", "rest"),
+    "arms": ("arm", "type", "count", "state", *WEIGHTS, "group"),
+    "budgets": (
+        *("budget", "limit", "per_arm", "step", "signal"),
+        *("carry_over", "overtime", "within", "group"),
+    ),
+    "settings": OPTIONAL["settings"],
+    "terminal": ("type", "state", "value"),
+    "targets": TARGET_COLUMNS,
+    "signal": ("signal", "value", "next_value", "probability", "start", "memory"),
+    "commitments": ("arm", "step", "action"),
+}
 NOTES = {"note", "notes", "comment", "comments", "description", ""}
 _TAKEN = {"arm", "type", "state", "action", "reward", "advantage"} | NOTES
 

@@ -1,6 +1,8 @@
 """Which of a model's tables a folder or a workbook holds."""
 
+import difflib
 import warnings
+from collections.abc import Collection
 from pathlib import Path
 
 from ..errors import ModelError, WcmdpWarning
@@ -14,6 +16,8 @@ from .schema import OPTIONAL, REQUIRED
 from .settings import DEFAULTS, is_about_time
 from .targets import SIDES, has_shares
 
+_TABLES = ".csv", ".tsv", ".txt", ".xlsx"
+
 
 def sources_in(path: Path, reading: Reading) -> dict[str, Path]:
     """Where each table is. Something else under an optional table's name gives a warning."""
@@ -23,8 +27,13 @@ def sources_in(path: Path, reading: Reading) -> dict[str, Path]:
         sources = {name: file for name, file in files.items() if file.exists()}
         if missing := [f"{name}.csv" for name in REQUIRED if name not in sources]:
             raise ModelError(f"The folder {printable(path)} has no {listing(missing)}.")
+        stems = {file.name: file.stem for file in path.iterdir() if file.suffix.lower() in _TABLES}
+        _warn_of_near_names(path, stems, sources, ".csv")
     else:
-        sources = dict.fromkeys([*REQUIRED, *_optional_sheets(path)], path)
+        titles = _sheet_titles(path)
+        present = [name for name in OPTIONAL if name in map(header_key, titles)]
+        sources = dict.fromkeys([*REQUIRED, *present], path)
+        _warn_of_near_names(path, {title: title for title in titles}, sources, "")
     for name in OPTIONAL:
         if name in sources and (reason := unrelated(sources[name], name, reading)):
             del sources[name]
@@ -58,9 +67,20 @@ def unrelated(path: Path, name: str, reading: Reading) -> str | None:
     return None
 
 
-def _optional_sheets(path: Path) -> list[str]:
+def _warn_of_near_names(
+    path: Path, stems: dict[str, str], found: Collection[str], suffix: str
+) -> None:
+    """Of the files or sheets, each with its stem, that are nearly named as an absent table."""
+    absent = [name for name in OPTIONAL if name not in found]
+    for name, stem in sorted(stems.items()):
+        for meant in difflib.get_close_matches(header_key(stem), absent, 1, 0.8):
+            hint = f"Did you mean {quoted(meant + suffix)}?"
+            message = f"{printable(path)}: {quoted(name)} is ignored. {hint}"
+            warnings.warn(message, WcmdpWarning, stacklevel=4)
+
+
+def _sheet_titles(path: Path) -> list[str]:
     try:
-        titles = {header_key(tab.title) for tab in Workbook(path).tabs}
+        return [tab.title for tab in Workbook(path).tabs]
     except ModelError:  # reading the first table says what is wrong with the file
         return []
-    return [name for name in OPTIONAL if name in titles]

@@ -6,10 +6,12 @@ from ..files.numbers import numbers, reads_as_number
 from ..files.reader import MissingColumnsError, Source, read_table
 from ..files.table import Problems, Reading, Table, as_text, header_key
 from ..support.presentation.text import quoted, unknown
-from .schema import NOTES, REQUIRED
+from .columns import is_remark
+from .schema import REQUIRED
 
 _KEYS = "type", "state", "action"
-_REMARKS = NOTES | {"total", "sum"}
+_TIMES = "step", "signal"
+_TOTALS = "total", "sum"
 
 
 class _Unstacked(Table):
@@ -52,9 +54,9 @@ def _next_states(square: Table) -> dict[str, str]:
             continue
         if cell := exact.get(header) or loose.get(header_key(header)):
             nexts[header] = cell
-        elif header_key(header) not in _REMARKS and any(
-            map(reads_as_number, square.cells[position])
-        ):
+        elif header_key(header) in (*_TIMES, *_TOTALS) or is_remark(header):
+            continue
+        elif any(map(reads_as_number, square.cells[position])):
             square.problems.add(
                 f"{square.source}, column {quoted(header)}: no row starts from here: "
                 f"{unknown('state', header, states.labels)}"
@@ -78,5 +80,9 @@ def _unstacked(square: Table, nexts: dict[str, str]) -> Table:
         np.array(list(nexts.values()), object)[columns],
         np.array(list(map(as_text, chances[rows, columns].tolist())), object),
     ]
-    headers = list(REQUIRED["transitions"])
+    headers, keys = list(REQUIRED["transitions"]), set(map(square.find, _KEYS))
+    for position, header in enumerate(square.headers):
+        if position not in keys and header not in nexts and header_key(header) not in _TOTALS:
+            headers.append(header)
+            cells.append(square.cells[position][rows])
     return _Unstacked(square.source, headers, cells, square.rows[rows], Reading(), square.problems)

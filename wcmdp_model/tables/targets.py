@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..compiled.flat import FlatModel
 from ..compiled.labels import GROUP
+from ..compiled.naming import arm_names
 from ..compiled.weights import weighting_of
 from ..declare.built_labels import last_seen, names_of, unknown_label
 from ..declare.scopes import Scopes
@@ -18,7 +19,8 @@ from ..files.numbers import numbers
 from ..files.table import Column, Table, header_key
 from ..support.arrays import Floats, Ints
 from ..support.presentation.text import listing, quoted, unknown
-from .schema import NOTES, TARGET_COLUMNS
+from .columns import is_remark
+from .schema import TARGET_COLUMNS
 
 _KINDS = "state", "action", "arm"
 SIDES = "at_least", "at_most"
@@ -27,6 +29,11 @@ SIDES = "at_least", "at_most"
 def has_shares(table: Table) -> bool:
     """Whether a table in this form is ours. It may be someone's notes under the same name."""
     return any(table.find(side) is not None for side in SIDES)
+
+
+def weight_columns(table: Table) -> list[str]:
+    """The columns of the table of arms that targets name as their weights."""
+    return table.labels("weight" if table.find("weights") is None else "weights", False).labels
 
 
 def read_targets(table: Table, flat: FlatModel, horizon: int | None, roster: Table) -> list[Target]:
@@ -59,7 +66,10 @@ def read_targets(table: Table, flat: FlatModel, horizon: int | None, roster: Tab
 
 
 def _weights(roster: Table, columns: set[str]) -> dict[str, float] | None:
-    """By arm, from the column of the table of arms that a target names."""
+    """By name, from the column of the table of arms that a target names.
+
+    Where the rows that share a name differ, each of their arms is named alone, as 'deck#3'.
+    """
     if not columns:
         return None
     if len(columns) > 1 or roster.find(column := min(columns)) is None:
@@ -67,9 +77,16 @@ def _weights(roster: Table, columns: set[str]) -> dict[str, float] | None:
             f"weight must name one column of {roster.source}: {listing(roster.headers, 12)}."
         )
     names, figures = roster.labels("arm"), numbers(roster, column, blank=np.nan)
-    return {
-        names.at(row): figures[row].item() for row in np.flatnonzero(~np.isnan(figures)).tolist()
-    }
+    filled = np.flatnonzero(~np.isnan(figures)).tolist()
+    weights = {names.at(row): figures[row].item() for row in filled}
+    if uneven := {names.at(row) for row in filled if figures[row] != weights[names.at(row)]}:
+        rows = np.flatnonzero(names.among(uneven) >= 0)
+        counts = numbers(roster, "count", blank=1)[rows].astype(np.int64)
+        arms = arm_names(list(map(names.at, rows)), counts)
+        by_arm = zip(arms, np.repeat(figures[rows], counts).tolist(), strict=True)
+        weights = {name: weight for name, weight in weights.items() if name not in uneven}
+        weights |= {arm: weight for arm, weight in by_arm if not np.isnan(weight)}
+    return weights
 
 
 def weight_header(target: Target) -> str:
@@ -96,7 +113,7 @@ def _with_singular_headers(table: Table) -> Table:
     singular = {f"{kind}s": kind for kind in (*_KINDS, "weight")} | {GROUP: "arm"}
     headers = [singular.get(header_key(header), header) for header in table.headers]
     for header in headers:
-        if header_key(header) not in {*TARGET_COLUMNS, *NOTES}:
+        if header_key(header) not in TARGET_COLUMNS and not is_remark(header):
             table.problems.add(
                 f"{table.source}: {unknown('column', header, TARGET_COLUMNS)} "
                 "Remarks go in a column 'notes'."

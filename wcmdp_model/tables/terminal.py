@@ -17,7 +17,6 @@ from .dynamics import Dynamics
 
 def read_terminal(table: Table, found: Dynamics) -> Floats:
     """A value for each of the states in `found`."""
-    table.warn_of_near_misses("type")
     types, states = table.labels("type", required=False), table.labels("state")
     values, general, indices = numbers(table, "value"), types.blank(), types.among(found.types)
     labels, exact = states.among(found.states.labels), found.find_states(indices, states)

@@ -26,16 +26,17 @@ from ..support.codes import first_rows, joint_codes
 from ..support.presentation.text import listing, quoted, unknown
 from ..support.presentation.words import Words
 from .budgets import read_budgets
+from .columns import respelt, warn_of_spare_columns
 from .commitments import read_commitments
 from .durations import with_durations
 from .dynamics import Dynamics, read_dynamics
 from .evidence import read_evidence
-from .payoffs import Moment, Payoffs, cost_columns, read_payoffs
-from .schema import OPTIONAL, REQUIRED
+from .payoffs import Moment, Payoffs, check_columns, cost_columns, read_payoffs
+from .schema import COLUMNS, OPTIONAL, REQUIRED
 from .settings import read_settings
 from .signal import read_signal
 from .square import read_transitions
-from .targets import read_targets
+from .targets import read_targets, weight_columns
 from .terminal import read_terminal
 from .timing import read_timing, times_of
 from .traits import read_traits
@@ -58,6 +59,12 @@ def compile_tables(
         for name, columns in (REQUIRED | OPTIONAL).items()
         if name in sources and name not in tables
     }
+    for name in "transitions", "arms", "budgets", "settings", "terminal", "targets", "signal":
+        if name in tables:
+            tables[name] = respelt(tables[name], COLUMNS[name])
+    for name in "transitions", "budgets", "settings", "terminal", "signal":
+        if name in tables:  # the other tables have columns that the user names
+            warn_of_spare_columns(tables[name], COLUMNS[name])
     for name in ("transitions", "actions", "arms"):
         tables[name].require_rows()
     settings = read_settings(tables["settings"]) if "settings" in tables else {}
@@ -69,11 +76,16 @@ def compile_tables(
     found = read_dynamics(tables["transitions"], moves)
     budgets, names = read_budgets(tables["budgets"], horizon, signal)
     groups, weights = _groups(tables["arms"], found), read_weights(tables["arms"])
+    used = weight_columns(tables["targets"]) if "targets" in tables else []
+    traits = read_traits(tables["arms"], used)
     terminal = np.zeros(len(found.state_types))
     if "terminal" in tables:
         terminal = read_terminal(tables["terminal"], found)
+    check_columns(tables["actions"], names)
     payments = read_timing(tables["actions"], signal, cost_columns(tables["actions"], names))
     times, flats = list(times_of([moves, payments], signal)), []
+    if len(times) > 1:
+        problems.raise_any()  # those so far belong to no one step or value of the signal
     for when, value in times:
         lines = moves.applying(found.rows, when.step, value)
         moment = Moment(
@@ -91,11 +103,8 @@ def compile_tables(
     calendar = Calendar(horizon, signal.values if signal else ())
     by_signal = () if when.signal is None else tuple(map(str, calendar.values))
     flat = flats[0] if len(flats) == 1 else merged(flats, by_signal)
-    used = tables["targets"].labels("weight", False).labels if "targets" in tables else []
-    flat = attrs.evolve(
-        flat, labels=attrs.evolve(flat.labels, traits=read_traits(tables["arms"], used))
-    )
-    flat = with_durations(flat, tables["actions"], calendar)
+    flat = attrs.evolve(flat, labels=attrs.evolve(flat.labels, traits=traits))
+    flat = with_durations(flat, tables["actions"], found, calendar)
     if unused := sorted(set(found.types) - set(flat.labels.types)):
         message = f"{tables['arms'].source}: no arm has the type {listing(unused)}; it is left out."
         warnings.warn(message, WcmdpWarning, stacklevel=3)
@@ -131,7 +140,6 @@ def _with_weights(plain: FlatModel, weights: Floats, arms: Table) -> FlatModel:
 
 
 def _groups(table: Table, found: Dynamics) -> _Groups:
-    table.warn_of_near_misses("count", "state")
     names, types, states = table.labels("arm"), table.labels("type"), table.labels("state", False)
     _flag_repeated_names(table, names, types, states)
     indices, counts = types.among(found.types), numbers(table, "count", blank=1)

@@ -18,6 +18,10 @@ _FAR = 10  # a factor between the usual weight and 1
 def given_weights(table: Table) -> Floats:
     """[row, 2], with NaN for an empty cell or an absent column."""
     table.warn_of_near_misses(*WEIGHTS)
+    return _weights(table)
+
+
+def _weights(table: Table) -> Floats:
     weights = np.full((len(table), len(WEIGHTS)), np.nan)
     for name, column in zip(WEIGHTS, weights.T, strict=True):
         if table.find(name) is not None:
@@ -28,7 +32,7 @@ def given_weights(table: Table) -> Floats:
 
 def read_weights(table: Table) -> Floats:
     """[row, 2], where a blank is 1. Among weights far from 1, it gives a warning."""
-    weights = given_weights(table)
+    weights = _weights(table)
     for name, column in zip(WEIGHTS, weights.T, strict=True):
         blank, given = table.texts(name) == "", column[column > 0]
         if blank.any() and len(given) and not 1 / _FAR < (usual := np.median(given)) < _FAR:
