@@ -11,8 +11,10 @@ import numpy as np
 from ..compiled.limits import budget_position
 from ..declare.budgets import Budget
 from ..errors import SettingError
+from ..model import Model
+from ..shards.cluster import Cluster
 from ..shards.model import ShardedModel
-from ..shards.part import loaded
+from ..shards.part import loaded, portable
 from ..support.presentation.display import number
 from ..support.presentation.text import printable
 from . import options as opt
@@ -31,18 +33,20 @@ def solve_parts(
             "Several parts, and --budget, need --scheduler ADDRESS. To start a cluster, run "
             "`dask scheduler`, and `dask worker ADDRESS` on each machine."
         )
-    paths = [first.path, *others]
-    parts = [first._replace(path=path.absolute()).load for path in paths]
+    parts = {
+        f"Part {place} ({printable(path)})": functools.partial(_load, portable(path), *first[1:])
+        for place, path in enumerate([first.path, *others])
+    }
     with opt.cluster(scheduler) as client:
-        names = (f"Part {place} ({printable(path)})" for place, path in enumerate(paths))
-        asking = (functools.partial(_declared, *pair) for pair in zip(names, parts, strict=True))
-        times, own = zip(*(client.submit(ask, pure=False).result() for ask in asking), strict=True)
+        asking = {name: functools.partial(_declared, name, load) for name, load in parts.items()}
+        (cluster := Cluster.of(client, asking)).warn_if_empty()
+        times, own = zip(*cluster.results(cluster.parts), strict=True)
         if len(set(times)) > 1:
             raise SettingError(
                 "The parts differ in horizon or discount. Give --horizon and --discount."
             )
         budgets = _pooled(own, limits)
-        solution = ShardedModel(parts, budgets, *times[0]).solve(client)
+        solution = ShardedModel(parts.values(), budgets, *times[0]).solve(client)
     totals = {budget.name: budget.total(1) for budget in budgets}
     if as_json:
         figures = {"bound": solution.bound, "duality_gap": solution.duality_gap}
@@ -50,6 +54,11 @@ def solve_parts(
     else:
         shown = ", ".join(f"{printable(name)} {number(total)}" for name, total in totals.items())
         print(f"{solution}\n\nThe limits for all the parts together, at the first step: {shown}.")
+
+
+def _load(path: str, *flags: Any) -> Model:
+    """On a worker, whose paths may be of another kind than the client's."""
+    return ModelSource(Path(path), *flags).load()
 
 
 def _declared(name: str, load: Any) -> tuple[tuple[int | None, float], list[Budget]]:

@@ -228,6 +228,10 @@ class _Pool:
         self._yields = np.column_stack([rewards[rows], costs])
         self._iterate = suits_iteration(flat)
 
+    def __getstate__(self) -> dict[str, object]:
+        """Without the last chain, whose factors cannot be pickled. Each `solve` makes a new one."""
+        return {name: value for name, value in vars(self).items() if name != "_chain"}
+
     def solve(self, prices: Floats, softness: float) -> tuple[Floats, Floats]:
         """Each state's value, and its discounted use. Smoothed plans start from the best ones."""
         net, starts = self._yields @ np.append(1, -prices), self._first_row

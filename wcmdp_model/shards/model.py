@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import functools
 import os
+import warnings
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -16,12 +16,12 @@ from ..compiled.criterion import criterion_for
 from ..compiled.limits import Limits, resolve_limits
 from ..declare.budgets import Budget, as_budgets
 from ..declare.dsl import Action, Arm
-from ..errors import ModelError, SettingError
+from ..errors import ModelError, SettingError, WcmdpWarning
 from ..model import Fixed, Model
 from ..simulation.protocol import Protocol
 from ..support.arrays import Floats, Ints
 from ..support.presentation.display import View, Viewable, number
-from ..support.presentation.text import counted, quoted, unknown
+from ..support.presentation.text import counted, printable, quoted, unknown
 from . import part
 from .cluster import Cluster
 
@@ -47,8 +47,8 @@ class ShardedModel:
     """A model too large for one machine, in `parts` that share `budgets`.
 
     Each part is a `Model`, a path that the workers can read, or a function of no arguments that
-    builds a `Model` on a worker, and builds the same one every time. The parts' own limits, horizon
-    and discount are ignored. `horizon` and `discount` are those of `Model`.
+    builds a `Model` on a worker, and builds the same one every time. `budgets`, `horizon` and
+    `discount` are those of `Model`, and take the place of the parts' own.
     """
 
     parts: tuple[part.Source, ...] = attrs.field(converter=_as_parts, repr=False)
@@ -58,14 +58,7 @@ class ShardedModel:
 
     def __attrs_post_init__(self) -> None:
         criterion_for(self.horizon, self.discount, 1, 1)
-        for budget in self.budgets:
-            rules = {
-                "carry_over": budget.carry_over,
-                "overtime": budget.overtime is not None,
-                "a cap within another budget": budget.within,
-                "a limit by signal": budget._varying and budget._varying.by_signal,
-            }
-            part.refuse(f"Budget {quoted(budget.name)}", rules)
+        part.refuse_rules(self.budgets)
 
     def solve(self, client: Any) -> ShardedSolution:
         """Solve the LP on a Dask `Client`, and check the answer. The parts stay on its workers.
@@ -80,24 +73,37 @@ class ShardedModel:
             raise SettingError(
                 f"solve takes a dask.distributed.Client, not {quoted(client)[:100]}."
             )
-        workers, futures = sorted(client.nthreads()), []
+        loaders = {}
         for place, source in enumerate(self.parts):
             name = f"Part {place}"
             if isinstance(source, str | os.PathLike):
-                name, source = f"{name} ({source})", Path(source).absolute()
-            home = (
-                {"workers": workers[place % len(workers)], "allow_other_workers": True}
-                if workers
-                else {}
-            )
-            futures.append(
-                client.submit(functools.partial(part.loaded, name, source), pure=False, **home)
-            )
-        outlines = (loading := Cluster(client, futures)).run(part.outline)
+                name, source = f"{name} ({printable(source)})", part.portable(source)
+            loaders[name] = functools.partial(part.loaded, name, source)
+        (loading := Cluster.of(client, loaders)).warn_if_empty()
+        outlines = loading.run(part.outline)
         ledger = self._ledger(outlines)
+        for message in self._overruled(loading.names, outlines):
+            warnings.warn(message, WcmdpWarning, stacklevel=2)
         parts = loading.start(part.prepared, [own.stamp for own in outlines], ledger=ledger)
-        whole = Whole(Cluster(client, parts), ledger, outlines)
+        whole = Whole(attrs.evolve(loading, parts=parts), ledger, outlines)
         return ShardedSolution(whole, *solve(whole))
+
+    def _overruled(self, names: Sequence[str], outlines: Sequence[part.Outline]) -> Iterable[str]:
+        """A warning for each thing that a part says about time, and the whole does not."""
+        steady = [budget.name for budget in self.budgets if not part.changes_by_step(budget)]
+        first_parts: dict[str, str] = {}
+        for name, outline in zip(names, outlines, strict=True):
+            if outline.horizon not in (None, self.horizon):
+                first_parts.setdefault(f"a horizon of {outline.horizon:,}", name)
+            if outline.discount not in (1, self.discount):
+                first_parts.setdefault(f"a discount of {outline.discount:g}", name)
+            for budget in filter(steady.__contains__, outline.changing_budgets):
+                first_parts.setdefault(f"limits by step for {quoted(budget)}", name)
+        return [
+            f"{name} has {stated}, but the ShardedModel has not, and only its word counts. "
+            "Give it the same, or take that out of the part."
+            for stated, name in first_parts.items()
+        ]
 
     def _ledger(self, outlines: Sequence[part.Outline]) -> Model:
         """A model of one idle arm, with the whole's totals and as many stages as it would have."""
@@ -154,8 +160,9 @@ class ShardedSolution(Viewable):
             )
         totals = resolve_limits(ledger._names, ledger.limits_at(step), limits)
         today = totals, int(step), self._prices[ledger.criterion.stage(step)]
+        whole.cluster.warn_if_empty()
         futures = choose(whole, self._solved, [np.asarray(own) for own in states], *today)
-        return list(whole.cluster.client.gather(futures))
+        return whole.cluster.results(futures)
 
     def simulate(self, steps: int | None = None, seed: int = 0) -> ShardedRun:
         """One run of `lagrangian`. It has the `mean` and the `regret`, in the unit of the bound.
@@ -165,6 +172,7 @@ class ShardedSolution(Viewable):
         from .simulate import simulate
 
         protocol = Protocol.checked(self._whole.ledger, steps, 1, None, seed)
+        self._whole.cluster.warn_if_empty()
         return simulate(self._whole, self._solved, self._prices, self.bound, protocol)
 
     def _view(self) -> View:

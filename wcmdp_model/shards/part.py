@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path, PurePath
+from typing import NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
 
+from ..declare.budgets import Budget
+from ..declare.varying import Varying
 from ..errors import ModelError
 from ..loading import load
 from ..model import Fixed, Model
@@ -17,6 +20,15 @@ from ..support.digest import digest
 from ..support.presentation.text import quoted
 
 Source: TypeAlias = Model | str | os.PathLike[str] | Callable[[], Model]
+
+# Any other field of a Model or of a Budget is refused, so that a new one is never dropped.
+_TAKEN = "arms", "budgets", "horizon", "discount", "evidence", "words"
+_AMOUNTS = "name", "limit", "per_arm"
+_IN_WORDS = {
+    "signal": "a signal",
+    "terminal": "terminal values from the long run",
+    "within": "a cap within another budget",
+}
 
 
 @attrs.frozen(eq=False)
@@ -40,6 +52,9 @@ class Outline(NamedTuple):
     reward_scale: float
     largest_costs: dict[str, float]
     stamp: str
+    horizon: int | None
+    discount: float
+    changing_budgets: list[str]
 
 
 def loaded(name: str, source: Source) -> Part:
@@ -51,31 +66,55 @@ def loaded(name: str, source: Source) -> Part:
         raise ModelError(f"{name} failed to load. {cause}") from error
     if not isinstance(model, Model):
         raise ModelError(f"{name} gave {quoted(model)[:100]}, not a Model.")
-    unsupported = {
-        "targets": model.targets,
-        "commitments": model.commitments,
-        "a signal": model.signal,
+    declared = {k: v for k, v in model._declaration().items() if k not in _TAKEN}
+    unsupported = {_IN_WORDS.get(k, k.replace("_", " ")): v for k, v in declared.items()} | {
         "data that vary by step": model.flat.n_variants > 1,
         "jobs that last, or compulsory work": len(model.flat.bound_states),
-        "terminal values from the long run": model.terminal,
     }
-    refuse(name, unsupported)
+    refuse_rules(model.budgets, f"{name}: its budget")
+    _refuse(name, [feature for feature, present in unsupported.items() if present])
     return Part(name, model)
 
 
-def refuse(owner: str, features: dict[str, Any]) -> None:
-    for feature in (feature for feature, present in features.items() if present):
+def portable(path: str | os.PathLike[str]) -> str:
+    """A path as text from its root, which a worker can read on any operating system."""
+    given = path if isinstance(path, PurePath) else Path(path)
+    return (given if given.root else Path(given).absolute()).as_posix()
+
+
+def refuse_rules(budgets: Iterable[Budget], owner: str = "Budget") -> None:
+    """A budget may have its amounts, and no rule beside them."""
+    for budget in budgets:
+        rules = [
+            _IN_WORDS.get(field.name, field.name)
+            for field in attrs.fields(Budget)
+            if field.name not in _AMOUNTS and getattr(budget, field.name) != field.default
+        ]
+        if budget._varying and budget._varying.by_signal:
+            rules.append("a limit by signal")
+        _refuse(f"{owner} {quoted(budget.name)}", rules)
+
+
+def _refuse(owner: str, features: Sequence[str]) -> None:
+    if features:
         raise ModelError(
-            f"{owner} has {feature}, which a ShardedModel cannot take. Leave that out, or solve "
-            "the whole as one Model."
+            f"{owner} has {features[0]}, which a ShardedModel cannot take. Leave that out, or "
+            "solve the whole as one Model."
         )
 
 
+def changes_by_step(budget: Budget) -> bool:
+    amounts = budget.per_arm if budget.limit is None else budget.limit
+    return len(set(amounts)) > 1 if isinstance(amounts, tuple) else isinstance(amounts, Varying)
+
+
 def outline(part: Part) -> Outline:
-    flat = part.model.flat
+    model, flat = part.model, part.model.flat
     costs = dict(zip(flat.labels.budgets, flat.largest_costs.tolist(), strict=True))
     sizes = flat.n_arms, flat.n_types, len(flat.rewards)
-    return Outline(*sizes, flat.reward_scale, costs, digest([flat.stored()]))
+    changing = [budget.name for budget in model.budgets if changes_by_step(budget)]
+    time = model.horizon, model.discount, changing
+    return Outline(*sizes, flat.reward_scale, costs, digest([flat.stored()]), *time)
 
 
 def prepared(part: Part, stamp: str, ledger: Model) -> Part:

@@ -55,8 +55,8 @@ class Shipment:
     def __init__(self, solutions: Solutions, cells: Mapping[int, Cell]) -> None:
         self._solutions, self._tasks = Payload.of(solutions, _LABELS), _tasks(cells)
         self._folder = tempfile.TemporaryDirectory(prefix="wcmdp-")
-        self._path = Path(self._folder.name, "solutions")
-        self._path.write_bytes(self._solutions.data)
+        (file := Path(self._folder.name, "solutions")).write_bytes(self._solutions.data)
+        self._path = str(file)  # a WindowsPath could not be unpickled on Linux
 
     def close(self) -> None:
         self._folder.cleanup()
@@ -151,18 +151,18 @@ def _on_executor(executor: Executor, solutions: Solutions, cells: Mapping[int, C
                 future.cancel()
 
 
-def _take_delivery(digest: str, path: Path) -> None:
+def _take_delivery(digest: str, path: str) -> None:
     importlib.import_module("..simulation.loop", __package__)
     if solutions := _fetched(digest, path):
         solutions.open()
 
 
-def _fetched(digest: str, source: Path | bytes) -> Payload[Solutions] | None:
+def _fetched(digest: str, source: str | bytes) -> Payload[Solutions] | None:
     """Any task may be a worker's first, since a pool can replace a worker at any time."""
     with _lock:
         if digest not in _held:
             try:
-                data = source if isinstance(source, bytes) else source.read_bytes()
+                data = source if isinstance(source, bytes) else Path(source).read_bytes()
             except OSError:
                 return None
             arrived: Payload[Solutions] = Payload(data, _LABELS)
@@ -173,7 +173,7 @@ def _fetched(digest: str, source: Path | bytes) -> Payload[Solutions] | None:
         return _held[digest]
 
 
-def _run_if_able(digest: str, source: Path | bytes, task: _Task) -> Any:
+def _run_if_able(digest: str, source: str | bytes, task: _Task) -> Any:
     solutions = _fetched(digest, source)
     return None if solutions is None else _run(solutions, task)
 
