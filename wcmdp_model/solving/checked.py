@@ -6,12 +6,13 @@ import contextlib
 import copy
 import math
 import time
+import warnings
 from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
-from ..errors import SolverError
+from ..errors import SolverError, WcmdpWarning
 from ..plugins import POLISHER
 from ..support.presentation.progress import Progress
 from ..support.presentation.text import quoted
@@ -20,7 +21,7 @@ from .certificate.proof import Certified
 from .lp.pyomo_solver import PyomoSolver
 from .perturbation import perturbations
 from .solution import Solution
-from .solver import SOLVERS, Answer, Solver
+from .solver import SOLVERS, Answer, Solver, is_plug_in
 from .standard import with_node_limits
 
 if TYPE_CHECKING:
@@ -29,6 +30,10 @@ if TYPE_CHECKING:
 _ROUGH = 1e-7  # an LP solver's answer with a larger gap is polished
 _FEW_PRICES = 64
 _SAME_PRICE = 1e-3  # a relative difference that is not worth a warning
+_REPLACED = (
+    f"It was replaced by the answer of {POLISHER!r}, which solves the model as it is declared, "
+    "without any constraint that the solver added."
+)
 
 
 def checked_solution(
@@ -48,6 +53,8 @@ def checked_solution(
     if isinstance(solver, PyomoSolver) and gap > _ROUGH and worthwhile:
         better = _polish(solver, model, answer, started)
         if better and better.duality_gap < gap:
+            if isinstance(outcome, SolverError) and is_plug_in(solver):
+                warnings.warn(f"{outcome} {_REPLACED}", WcmdpWarning, stacklevel=2)
             return better
     if isinstance(outcome, SolverError):
         raise outcome

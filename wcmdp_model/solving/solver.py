@@ -14,6 +14,7 @@ from ..plugins import Registry
 from ..support.arrays import Floats
 from ..support.presentation.progress import Progress
 from ..support.settings import is_number
+from ..support.sources import PACKAGES
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -94,6 +95,11 @@ class Solver(ABC):
     def effort(cls, model: Model) -> float:
         """Rough seconds to solve `model`. `Model.solve()` picks the least, if finite."""
         return math.inf
+
+
+def is_plug_in(solver: Solver) -> bool:
+    """Whether its class comes from outside this library."""
+    return type(solver).__module__.partition(".")[0] not in PACKAGES
 
 
 def needs_of(model: Model) -> dict[str, str]:

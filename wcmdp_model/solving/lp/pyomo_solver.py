@@ -8,12 +8,15 @@ import math
 import subprocess
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from ...errors import SolverError
+from ...errors import SolverError, WcmdpWarning
 from ...support.parallel.interrupts import interruptible
-from ..solver import Answer, Solver
+from ...support.presentation.text import listing
+from ..certificate.certify import certify
+from ..solver import Answer, Solver, is_plug_in
 
 if TYPE_CHECKING:
     from ...model import Model
@@ -70,11 +73,36 @@ class PyomoSolver(Solver):
 
             lp = model.to_pyomo(scaled=True)
             lp.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+            built = _parts_of(lp) if is_plug_in(self) else None
             lp.solutions.load_from(self._optimum(lp, self.settings(model) | self.options, log))
-        return read_answer(model, lp)
+        if len(lp.budget) and not len(lp.dual):
+            raise SolverError(
+                f"Solver {self.name!r} gave no duals, so the budgets have no prices, and the bound "
+                "has no proof. Turn on its option for duals, or use another solver."
+            )
+        answer = read_answer(model, lp)
+        if built and (changed := _changes(built, _parts_of(lp))):
+            self._check_changes(model, answer, changed)
+        return answer
+
+    def _check_changes(self, model: Model, answer: Answer, changed: list[str]) -> None:
+        """Bounds, prices and policies are those of the model, so its optimum must stand."""
+        change = f"Solver {self.name!r} changed {listing(changed)} in the LP"
+        advice = "Declare the rule in the model, as a Budget or a Target."
+        try:
+            certify(model, answer, self.name)
+        except SolverError:
+            raise SolverError(
+                f"{change}, so its answer is not the model's optimum, and no policy would follow "
+                f"the change. {advice}"
+            ) from None
+        message = f"{change}. The bound is the same, but policies do not follow that. {advice}"
+        warnings.warn(message, WcmdpWarning, stacklevel=2)
 
     def run(self, lp: Any, options: dict[str, Any]) -> Any:
         """Call the solver, and return Pyomo's results. `solve` loads any solution in them.
+
+        A change to `lp` that moves its optimum is refused. Rules belong in the model.
 
         Args:
             lp: The Pyomo model.
@@ -119,6 +147,29 @@ class PyomoSolver(Solver):
                 "so there is no bound. Allow it more, or try another solver."
             )
         raise SolverError(f"Solver {self.name!r} found no optimum ({condition}).")
+
+
+def _parts_of(lp: Any) -> dict[str, list[tuple[Any, Any]]]:
+    """By component: each active row's expression, or each variable with its limits."""
+    import pyomo.environ as pyo
+
+    parts: dict[str, list[tuple[Any, Any]]] = {}
+    for rows in lp.component_objects((pyo.Constraint, pyo.Objective), active=True):
+        parts[rows.name] = [(row.expr, None) for row in rows.values() if row.active]
+    for columns in lp.component_objects(pyo.Var):
+        parts[columns.name] = [
+            (v, (v.bounds, v.fixed, v.is_continuous())) for v in columns.values()
+        ]
+    return parts
+
+
+def _changes(before: dict[str, list[Any]], after: dict[str, list[Any]]) -> list[str]:
+    """The names of the components that differ. Pyomo's == builds an equation, hence `id`."""
+
+    def marks(parts: dict[str, list[Any]], name: str) -> list[tuple[int, Any]]:
+        return [(id(part), limits) for part, limits in parts.get(name, ())]
+
+    return [name for name in before | after if marks(before, name) != marks(after, name)]
 
 
 def pyomo_knows(name: str) -> bool:
