@@ -13,6 +13,7 @@ from .compiled.evidence import Evidence
 from .declare.from_arms import CompiledArms
 from .errors import ModelError, WcmdpError
 from .model import Model
+from .support.neighbours import importing_from
 from .support.presentation.text import printable
 
 _NO_EVIDENCE = (
@@ -65,18 +66,14 @@ def load_under(
 
 
 def _run_script(path: Path) -> Model:
-    folder = str(path.resolve().parent)
-    sys.path.insert(0, folder)  # as `python file.py` does, so that it can import its neighbours
-    try:
-        with contextlib.redirect_stdout(sys.stderr):  # standard output may be carrying JSON
+    try:  # Standard output may be carrying JSON.
+        with importing_from(path.resolve().parent), contextlib.redirect_stdout(sys.stderr):
             model = runpy.run_path(str(path), run_name="wcmdp_user_model").get("model")
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
         cause = error if isinstance(error, WcmdpError) else f"{type(error).__name__}: {error}"
         raise ModelError(printable(f"{path}{lines[-1] if lines else ''}: {cause}")) from error
-    finally:
-        sys.path.remove(folder)
     if not isinstance(model, Model):
         found = "has none" if model is None else f"its `model` is a {type(model).__name__}"
         raise ModelError(f"{printable(path)} must define `model = wm.Model(...)`, but {found}.")
