@@ -7,6 +7,7 @@ A kind of output is known by its content, as every release has written it. To ad
 import csv
 import io
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -211,10 +212,8 @@ def _is_programme(path: Path) -> bool:
     """A column that someone has added would come last."""
     headers = _sheet_headers(path) if zipfile.is_zipfile(path) else {"programme": _header(path)}
     header = headers["programme"]
-    ours = header[:4] == ["arm", "step", "action", "chance"] and set(headers) <= {
-        "programme",
-        "totals",
-    }
+    sheets = {re.sub(r" \d+$", "", title) for title in headers}  # a long one takes several
+    ours = header[:4] == ["arm", "step", "action", "chance"] and sheets <= {"programme", "totals"}
     return ours and header[-1].startswith("expected ")
 
 

@@ -1,11 +1,15 @@
 """Write tables so that a spreadsheet shows every label as text."""
 
 import contextlib
+import enum
 import functools
 import itertools
+import math
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from decimal import Decimal
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +51,15 @@ def csv_paths(folder: Path, names: Iterable[str]) -> dict[str, Path]:
     return {name: present.get(f"{name}.csv", folder / f"{name}.csv") for name in names}
 
 
+def in_sheets(title: str, frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The frame's rows, cut into as many sheets as they need: 'title', 'title 2', ..."""
+    room = MOST_ROWS - 1  # under the header
+    return {
+        f"{title} {number}" if start else title: frame.iloc[start : start + room]
+        for number, start in enumerate(range(0, max(len(frame), 1), room), 1)
+    }
+
+
 def write_workbook(
     path: str | os.PathLike[str], sheets: Mapping[str, pd.DataFrame], filtered: bool = False
 ) -> None:
@@ -69,17 +82,32 @@ def write_workbook(
         spell = [verbatim if _is_source(name) else escape for name in frame.columns]
         for number, row in enumerate([tuple(frame), *frame.itertuples(index=False)], 1):
             for column, value in enumerate(row, 1):
-                if isinstance(value, str):
-                    if len(text := spell[column - 1](value, formulas=False)) > 32_767:
-                        raise ModelError(f"A workbook cannot hold {quoted(value[:60])}. Use CSV.")
-                    sheet.cell(number, column, text).data_type = "s"
-                elif pd.notna(value):
+                if _fits_a_cell(value):
                     digits = repr(float(value)).removesuffix(".0")
                     sheet.cell(number, column, digits).data_type = "n"
+                elif (label := _label(value)) is not None:
+                    if len(text := spell[column - 1](label, formulas=False)) > 32_767:
+                        raise ModelError(f"A workbook cannot hold {quoted(label[:60])}. Use CSV.")
+                    sheet.cell(number, column, text).data_type = "s"
         if filtered:
             _ready_to_filter(sheet, frame)
     with atomic(path) as file:
         book.save(file)
+
+
+def _fits_a_cell(value: Any) -> bool:
+    """Whether it is a number that a spreadsheet keeps whole. Of an ID, it keeps 15 digits."""
+    if isinstance(value, float | np.floating | Decimal):
+        return math.isfinite(value)
+    is_whole = isinstance(value, int | np.integer) and not isinstance(value, bool | enum.Enum)
+    return is_whole and abs(int(value)) < 10**15
+
+
+def _label(value: Any) -> str | None:
+    """Any value as text, or None if it is missing."""
+    if isinstance(value, str):
+        return str.__str__(value)  # of an Enum that is text too, its value
+    return None if pd.isna(value) is True else str(value)
 
 
 def _ready_to_filter(sheet: Any, frame: pd.DataFrame) -> None:
@@ -130,5 +158,6 @@ def _fields(column: "pd.Series[Any]", as_given: bool) -> list[str]:
 
 
 def _field(value: Any, spell: Callable[[str], str] = escape) -> str:
-    text = spell(value) if isinstance(value, str) else "" if pd.isna(value) else str(value)
+    label = _label(value)
+    text = "" if label is None else label if isinstance(value, Number) else spell(label)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

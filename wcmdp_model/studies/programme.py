@@ -74,15 +74,18 @@ def programme(
 def programme_totals(table: pd.DataFrame, by: str | None = None) -> pd.DataFrame:
     """The expected jobs and costs of a `programme` by step, and by `group` or another column.
 
+    Arms that have no value in that column have rows of their own.
+
     Args:
         table: What `programme` gave.
     """
     if by is not None and by not in table:
         raise SettingError(sentence(unknown("column", by, list(table))))
-    costs = [name for name in table if str(name).startswith("expected ")]
+    figures = table.select_dtypes("number") if len(table) else table  # 'expected life' is a label
+    costs = [name for name in figures if str(name).startswith("expected ")]
     named = [name for name in table.columns[4:5] if table.attrs.get("period") == name]
     keys = list(dict.fromkeys([*([by] if by else [GROUP] * (GROUP in table)), "step", *named]))
-    totals = table.groupby(keys, sort=True)[["chance", *costs]].sum()
+    totals = table.groupby(keys, sort=True, dropna=False, observed=True)[["chance", *costs]].sum()
     return totals.rename(columns={"chance": "expected jobs"}).reset_index()
 
 
@@ -91,15 +94,18 @@ def write_programme(
 ) -> None:
     """Write a `programme` as CSV; or as a workbook that is ready to filter, with its totals.
 
+    Rows that one sheet cannot hold go on in the sheets 'programme 2', 'programme 3' and so on.
+
     Args:
         table: What `programme` gave.
         path: The file to write.
         by: The column for the totals. By default, `group`.
     """
-    from ..files.writer import write_table, write_workbook
+    from ..files.writer import in_sheets, write_table, write_workbook
 
     if Path(path).suffix.lower() == ".xlsx":
-        write_workbook(path, {"programme": table, "totals": programme_totals(table, by)}, True)
+        sheets = in_sheets("programme", table) | in_sheets("totals", programme_totals(table, by))
+        write_workbook(path, sheets, True)
     else:
         write_table(path, table)
 
