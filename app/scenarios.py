@@ -7,8 +7,8 @@ cancelled leaves the scenario as it was.
 import hashlib
 import json
 import re
+import secrets
 import shutil
-import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -57,7 +57,9 @@ class Scenarios:
         return self._folder / str(scenario["results"])
 
     def new_results(self) -> Path:
-        return Path(tempfile.mkdtemp(prefix="results-", dir=self._folder))
+        """An empty folder. One from `mkdtemp` would be closed to those who share the scenarios."""
+        (results := self._folder / f"results-{secrets.token_hex(8)}").mkdir()
+        return results
 
     def keep(self, name: str, changes: Changes, summary: dict[str, Any], results: Path) -> str:
         earlier = self.get(key := key_of(name))

@@ -3,7 +3,9 @@
 import importlib.util
 import secrets
 import signal
+import socket
 import sys
+import threading
 import webbrowser
 from collections.abc import Callable
 from pathlib import Path
@@ -38,19 +40,24 @@ def serve(
     worker = Worker(load)
     try:
         app = create_app(model, title, scenarios, worker, token)
-        try:
-            server = waitress.create_server(
-                app, host=_LOOPBACK, port=port, threads=8, max_request_body_size=2 * MOST_BYTES
-            )
-        except OSError as error:
-            raise wm.SettingError(
-                f"Port {port} cannot be used: {error.strerror}. Give --port 0 for any free one."
-            ) from None
+        server = waitress.create_server(
+            app, sockets=[_listener(port)], threads=8, max_request_body_size=2 * MOST_BYTES
+        )
         address = f"http://{_LOOPBACK}:{server.effective_port}/?token={token}"
         print(f"Open {address}", flush=True)
         print(f"Scenarios are kept in {folder}. Press Ctrl+C to stop.", flush=True)
-        if browser:
-            webbrowser.open(address)
+        if browser:  # A text browser returns only when it is closed.
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
         server.run()
     finally:
         worker.stop()
+
+
+def _listener(port: int) -> socket.socket:
+    """Waitress would bind with SO_REUSEADDR, with which Windows shares a port that is in use."""
+    try:
+        return socket.create_server((_LOOPBACK, port))
+    except OSError as error:
+        raise wm.SettingError(
+            f"Port {port} cannot be used: {error.strerror}. Give --port 0 for any free one."
+        ) from None

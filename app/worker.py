@@ -20,6 +20,9 @@ from .jobs import Stages
 
 Status: TypeAlias = dict[str, Any]  # state: idle, running, done, failed or cancelled
 
+# Without this, a new Python looks in the working folder first, and may find a user's signal.py.
+_SAFE_PATH, _OURS = "PYTHONSAFEPATH", "wcmdp"
+
 
 class BusyError(Exception):
     pass
@@ -65,8 +68,7 @@ class Worker:
     def stop(self) -> None:
         """Ends the process, and any that it started."""
         with contextlib.suppress(psutil.NoSuchProcess):
-            own = psutil.Process(self._process.pid)
-            for process in [*own.children(recursive=True), own]:
+            for process in [*self._handle.children(recursive=True), self._handle]:
                 with contextlib.suppress(psutil.NoSuchProcess):
                     process.kill()
         self._process.join()
@@ -77,7 +79,12 @@ class Worker:
         context = multiprocessing.get_context("spawn")
         self._pipe, theirs = context.Pipe()
         self._process = context.Process(target=_work, args=(theirs, self._load))
-        self._process.start()
+        os.environ.setdefault(_SAFE_PATH, _OURS)
+        try:
+            self._process.start()
+        finally:
+            _restore_environment()
+        self._handle = psutil.Process(self._process.pid)  # it notices if the id is used again
         theirs.close()
 
     def _follow(self, pipe: Connection, finish: Callable[[Status], Status]) -> None:
@@ -101,7 +108,13 @@ class Worker:
             self._changed.notify_all()
 
 
+def _restore_environment() -> None:
+    if os.environ.get(_SAFE_PATH) == _OURS:
+        del os.environ[_SAFE_PATH]
+
+
 def _work(pipe: Connection, load: Callable[[], wm.Model]) -> None:
+    _restore_environment()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the server ends this process
     load = functools.cache(load)
     with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
