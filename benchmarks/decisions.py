@@ -30,7 +30,7 @@ def against_id() -> Iterator[Figure]:
 
 
 def every_policy() -> Iterator[Figure]:
-    """The table in docs/policies.md."""
+    """The table in docs/explanation/policies.md."""
     models = {
         "buses": buses.model,
         "machines": machines.model,

@@ -1,10 +1,12 @@
 """What must Ontario spend each year to have 85% of its bridges at an index of 70 or more?
 
 The chances and the latest states are fitted to the Ministry of Transportation's "Bridge conditions"
-file (2000-2013) by `wcmdp fit`, as in docs/records.md. Contains information licensed under the Open
-Government Licence - Ontario. The goal is the ministry's, as given in RCCAO's "Ontario's Bridges:
-Bridging the Gap". The file holds no costs: those here are ASSUMPTIONS, as is the year when the goal
-falls due. Works were not assigned at random, so their effects may be biased. The file lists only
+file (2000-2013) by `wcmdp fit`, as in docs/guides/programme.md.
+Contains information licensed under the Open Government Licence - Ontario.
+
+The goal is the ministry's, as given in RCCAO's "Ontario's Bridges: Bridging the Gap". The file
+holds no costs: those here are ASSUMPTIONS, as is the year when the goal falls due.
+Works were not assigned at random, so their effects may be biased. The file lists only
 each bridge's last works, so the budget is on top of the unrecorded ones, which are taken to go on.
 
 Result: the least yearly budget is the cost of 295 minor works, within a 90% range of 83 to 583.

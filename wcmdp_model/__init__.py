@@ -47,6 +47,8 @@ from .studies.what_if import WhatIf, what_if
 from .support.presentation.progress import Progress
 from .support.presentation.words import Words
 
+__version__ = "0.1.0"
+
 __all__ = [
     "Action",
     "Answer",

@@ -4,11 +4,11 @@ import os
 import signal
 import sys
 import warnings
-from importlib import metadata
 from typing import Annotated
 
 import typer
 
+from .. import __version__
 from ..errors import WcmdpError, WcmdpWarning
 from ..support.parallel.interrupts import interruptible
 from ..support.parallel.processes import collect_seldom
@@ -45,7 +45,7 @@ app.command()(catalogue.example)
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"wcmdp-model {metadata.version('wcmdp-model')}")
+        print(f"wcmdp-model {__version__}")
         raise typer.Exit
 
 
