@@ -53,3 +53,8 @@ def test_spells_that_began_late_are_named():
 def test_a_wide_sheets_run_of_columns_is_named_once_unless_it_is_read():
     assert not unused("wide", {f"action {year}": list("uuvu") for year in (2020, 2021)})
     assert len(unused("wide", {f"failed {year}": [0, 0, 1, 0] for year in (2020, 2021)})) == 1
+
+
+def test_a_column_is_named_once_though_only_one_file_shows_that_it_matters():
+    files = [LONG.assign(died=[0, 0, 0, 1]), LONG.assign(period=LONG["period"] + 2, died=0)]
+    assert sum("'died' was not used" in text for text in wm.fit(files).warnings) == 1

@@ -72,7 +72,7 @@ def read_rows(
             table, own = _of_one_period(source, period, layout, reading, carried)
         tables.append(table)
         notes += own
-    warn_of_unused(tables[-1], layout, carried)
+    warn_of_unused(tables, layout, carried)
     roles = map(layout.name, ("period", "state", "action", "type"))
     return joined(tables, [*carried, *roles]), list(dict.fromkeys(notes))
 
@@ -249,7 +249,7 @@ def _stacked(
         for name, positions in sources.items()
     }
     origins = {name: [headers[p] for p in positions] for name, positions in sources.items()}
-    warn_of_unused(table, layout, [*names, *(h for read in origins.values() for h in read)])
+    warn_of_unused([table], layout, [*names, *(h for read in origins.values() for h in read)])
     columns[layout.name("period")] = np.tile(np.array(states.periods, object), len(table))
     origins[layout.name("period")] = read = origins[layout.name("state")]
     stacked = _Stacked(

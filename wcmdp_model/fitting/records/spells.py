@@ -129,7 +129,7 @@ def _tables(
         tables = [read_table(source, "history", named, reading, Problems()) for source in sources]
     except MissingColumnsError as error:
         raise MissingColumnsError(f"{error} {HOW}" if len(sources) > 1 else str(error)) from None
-    warn_of_unused(tables[-1], layout, named)
+    warn_of_unused(tables, layout, named)
     table = joined(tables, [*named, *layout.arm, "id", *map(layout.name, ("action", "type"))])
     table.require_rows()
     return table, failures, layout

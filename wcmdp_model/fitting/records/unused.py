@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -62,12 +62,13 @@ _ENTRY = _Meaning(
 )
 
 
-def warn_of_unused(table: Table, layout: Layout, carried: Iterable[str]) -> None:
+def warn_of_unused(tables: Sequence[Table], layout: Layout, carried: Iterable[str]) -> None:
     """Name each column that seems to matter, and is neither `carried` nor given a role."""
     roles = ("action", "type") if layout.spells else ("period", "state", "action", "type")
     named = [name for names in layout.columns.values() for name in names]
     used = set(map(header_key, [*carried, *named, *layout.arm, *map(layout.name, roles)]))
-    for header, cells in zip(table.headers, table.cells, strict=False):
+    columns = ((t, *column) for t in tables for column in zip(t.headers, t.cells, strict=False))
+    for table, header, cells in columns:
         series = re.sub(r"\d+", "#", header_key(header))  # a wide sheet's run is named once
         meaning = None if {header_key(header), series} & used else _meaning_of(header, cells)
         if meaning is None or (meaning is _ENTRY and "entry" in layout.columns):
