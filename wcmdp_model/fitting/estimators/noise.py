@@ -35,11 +35,12 @@ def about_noise(sample: Sample) -> Iterator[str]:
         return
     if not _recent_changes_matter(moves := _moves(sample)):
         return
-    misread = misread_chain(moves, n)
+    to_beat = several_chains(moves, n) + _MARGIN
+    misread = misread_chain(moves, n, to_beat)
     noisy = (
         not (log.layout.signal or log.layout.seasons)  # a signal bunches changes together too
         and misread.share > _MATERIAL
-        and misread.likelihood > several_chains(moves, n) + _MARGIN
+        and misread.likelihood > to_beat
     )
     if noisy:
         yield (
@@ -60,11 +61,13 @@ def about_noise(sample: Sample) -> Iterator[str]:
 
 
 def _moves(sample: Sample) -> Moves:
-    """The log's first pairs that are about the usual gap apart, even those that were set aside."""
+    """A sample of arms' pairs that are about the usual gap apart, even those set aside."""
     log = sample.log
     usual = np.quantile(log.pairs.gap, 0.5, method="lower")
     near = np.abs(log.pairs.gap - usual) < usual / 2
-    pairs = log.pairs.only(near & (near.cumsum() <= _MOST_PAIRS))
+    luck = np.random.default_rng(0).random(len(log.arms))[log.pairs.arm]
+    drawn = near & (luck <= max(_MOST_PAIRS / near.sum(), luck[near].min()))
+    pairs = log.pairs.only(drawn & (drawn.cumsum() <= 2 * _MOST_PAIRS))
     first_action = np.append(pairs.event_action, 0)[pairs.first_event[:-1]]
     follows = (np.diff(pairs.arm) == 0) & (np.abs(pairs.began[1:] - pairs.ended[:-1]) < usual / 4)
     return Moves(
@@ -93,8 +96,9 @@ def _explained(sample: Sample, moves: Moves, noisy: bool) -> Iterator[int]:
     log, n = sample.log, len(sample.log.states)
     if not (actions := np.setdiff1d(moves.action, log.idle).tolist()):
         return
-    placebo = misread_chain(moves._replace(action=np.zeros_like(moves.action)), n)
-    if placebo.likelihood + _MARGIN < one_chain(moves, n):
+    to_match = one_chain(moves, n) - _MARGIN
+    placebo = misread_chain(moves._replace(action=np.zeros_like(moves.action)), n, to_match)
+    if placebo.likelihood < to_match:
         return
     allowed = sample.allowed()[moves.action, moves.start]
     peers = joint_codes(moves.kind, moves.start)

@@ -67,8 +67,11 @@ def several_chains(moves: Moves, n: int) -> float:
     return likelihood
 
 
-def misread_chain(moves: Moves, n: int) -> Misread:
-    """One hidden chain for each action, read with errors, by the algorithm of Baum and Welch."""
+def misread_chain(moves: Moves, n: int, rival: float) -> Misread:
+    """One hidden chain for each action, read with errors, by the algorithm of Baum and Welch.
+
+    It gives up once its pace could not take it to the log likelihood of a `rival`.
+    """
     position = np.arange(len(moves.arm))
     turn = (position - np.maximum.accumulate(position * ~moves.follows)) % _LONGEST
     stretch = (turn == 0).cumsum() - 1
@@ -80,7 +83,7 @@ def misread_chain(moves: Moves, n: int) -> Misread:
     read, first, shows = readings < n, np.full(n, 1 / n), 0.85 * np.eye(n) + 0.15 / n
     chains = np.tile(0.9 * np.eye(n) + 0.1 / n, (taken.shape[1], 1, 1))
     likelihood = -np.inf
-    for _ in range(_MOST_ROUNDS):
+    for rounds_left in range(_MOST_ROUNDS, 0, -1):
         fits = np.vstack([shows.T, np.ones(n)])[readings]  # [turn, stretch, hidden state]
         before, after, chances = _filtered(first, chains, taken, fits)
         ahead = np.ones_like(fits)
@@ -89,7 +92,8 @@ def misread_chain(moves: Moves, n: int) -> Misread:
             ahead[t - 1] = ((taken[t - 1] * fits[t]) @ chains.swapaxes(1, 2)).sum(0)
         shown = totals(readings[read], (after * ahead)[read], n).T
         reached, likelihood, used = likelihood, np.log(chances).sum(), shows
-        if likelihood < reached + _SETTLED:
+        behind = rival - np.log(chances[1:]).sum()
+        if likelihood - reached < max(_SETTLED, behind / rounds_left):
             break
         leaving = taken * (after[:-1] * read[1:, :, None])[:, None]
         chains = shares(chains * (leaving.swapaxes(2, 3) @ fits[1:, None]).sum(0))
