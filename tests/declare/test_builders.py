@@ -123,7 +123,7 @@ def test_a_target_on_hidden_arms_goes_by_what_was_last_seen(build):
 
 def test_labels_can_be_typed_in_todays_file():
     arm = wm.hidden(wm.resting(machine(count=2), 2), "fix")
-    plan = wm.plan(solve(wm.Model([arm], [wm.Budget("crew", 1)])))
+    plan = wm.plan(solve(wm.Model([arm], [wm.Budget("crew", 1)])), "lagrangian")
     today = pd.DataFrame({"arm": ["m#1", "m#2"], "state": ["down (fix 2 ago)", "up (fix 30+ ago)"]})
     work = wm.decide(plan, today).set_index("arm")
     assert work["action"].to_dict() == {"m#1": "run", "m#2": "fix"}

@@ -68,7 +68,7 @@ def test_circuit_breakers_are_replaced_at_the_published_ages(breakers, failure, 
         wm.Action("replace", lambda _: moves["0"], -10, only_in=list(moves.keys() - {"failed"})),
     ]
     arm = wm.Arm("breaker", list(moves), actions, start="0")
-    values = wm.Model([arm], discount=np.exp(-0.04)).solve().action_values(0)
+    values = wm.Model([arm], discount=np.exp(-0.04)).solve("decomposition").action_values(0)
     ages = [int(age) for age, (wait, new) in zip(moves, values, strict=True) if new > wait]
     assert min(ages) == pytest.approx(published, abs=2)
 
