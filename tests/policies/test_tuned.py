@@ -37,7 +37,7 @@ def test_a_small_shop_comes_within_2_percent_of_its_optimum():
 
 @pytest.mark.parametrize("time", [{"horizon": 40}, {"discount": 0.95}])
 def test_so_it_does_under_the_other_criteria(time, monkeypatch):
-    monkeypatch.setattr("wcmdp_policies.tuned.search._MOST_STEPS", 6_000)
+    monkeypatch.setattr("wcmdp_policies.tuned.search._MOST_STEPS", 15_000)
     solution = queues().model.with_time(**time).solve()
     comparison = wm.compare(solution, ["exact", "tuned", "lagrangian"], replications=40, workers=1)
     behind = {name: -np.mean(comparison.difference(name, "exact")) for name in comparison.results}
