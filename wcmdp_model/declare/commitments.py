@@ -69,10 +69,9 @@ def schedules(scopes: Scopes, commitments: Sequence[Commitment]) -> dict[int, di
     """By arm and then by step, the action that is promised."""
     promised = defaultdict[int, dict[int, str]](dict)
     for each in commitments:
-        for arm in np.flatnonzero(scopes.covered([each.arm], each._where)).tolist():
-            if (other := promised[arm].setdefault(int(each.step), str(each.action))) != str(
-                each.action
-            ):
+        action = str(each.action)
+        for arm in scopes.members(each.arm, each._where).tolist():
+            if (other := promised[arm].setdefault(int(each.step), action)) != action:
                 raise ModelError(
                     f"{each._where}: at step {each.step:,} it has both {quoted(other)} and "
                     f"{quoted(each.action)}. Keep one."

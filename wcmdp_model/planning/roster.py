@@ -17,7 +17,7 @@ from ..compiled.checks import check_and_normalise
 from ..compiled.flat import FlatModel
 from ..compiled.weights import distinct_weightings, weighted, weighting_of
 from ..declare.budgets import Budget
-from ..declare.commitments import Commitment
+from ..declare.commitments import Commitment, schedules
 from ..declare.targets import Target
 from ..errors import PolicyError
 from ..model import Model
@@ -27,7 +27,7 @@ from ..support.presentation.text import counted, listing
 
 NEW = -1
 
-_Scope = Budget | Target | Commitment
+_Scope = Budget | Target
 
 
 class Roster(NamedTuple):
@@ -71,6 +71,7 @@ def carried_over(solution: Solution, recipe: Recipe, roster: Roster) -> tuple[So
     new_patterns = patterns[np.unique(flat.arm_types, return_index=True)[1]]
     types, same = _nearest_types(old, flat, np.append(old_patterns, new_patterns))
     rules = _todays_rules(model, scopes, roster.names, marks[patterns])
+    rules["commitments"] = _todays_promises(model, roster)
     if ending := model._worked_out:
         ending = ending._replace(starts=old.first_state[types][flat.arm_types])
     rows = members(old.first_row[old.first_state], types)
@@ -104,14 +105,11 @@ def carried_over(solution: Solution, recipe: Recipe, roster: Roster) -> tuple[So
 
 
 def _scopes(model: Model) -> dict[_Scope, Floats]:
-    """Each cap on some arms, commitment and target, with every type's weight in it."""
+    """Each cap on some arms and each target, with every type's weight in it."""
     budgets = zip(model.budgets, model.constraints, strict=False)
     scopes: dict[_Scope, Floats] = {
         budget: own.types.astype(float) for budget, own in budgets if own.types is not None
     }
-    for each in model.commitments:
-        covered = model._scopes.covered([each.arm], each._where)
-        scopes[each] = np.sign(np.bincount(model.flat.arm_types, covered)).astype(float)
     weights = (share.type_weights for share in model.shares)
     return scopes | dict(zip(model.targets, weights, strict=True))
 
@@ -121,47 +119,57 @@ def _patterns(
 ) -> tuple[Ints, Ints, Floats]:
     """The pattern of each of today's arms and of the plan's types, and [pattern, scope] weights.
 
-    An arm that is new to its type goes with the part of that type that is in the fewest scopes,
-    unless its group says otherwise.
+    Arms share a pattern if they are in the same scopes, and have the same promises. An arm that is
+    new to its type goes with the part of that type that is in the fewest scopes, unless its group
+    says otherwise.
     """
     flat, (plain, bases, _) = model.flat, weighting_of(model.flat)
-    if not scopes:
+    if not scopes and model._promised is None:
         return np.zeros(len(roster.arms), int), np.zeros(flat.n_types, int), np.ones((1, 0))
-    by_type = np.column_stack(list(scopes.values()))
-    order, own = np.lexsort(((by_type > 0).sum(axis=1), bases)), flat.arm_types[roster.arms]
-    stays = (roster.arms != NEW) & (bases[own] == roster.bases)
-    by_arm = by_type[np.where(stays, own, order[np.searchsorted(bases[order], roster.bases)])]
-    promises = np.array([isinstance(scope, Commitment) for scope in scopes])
-    by_arm[:, promises] = (by_type[own] * (roster.arms != NEW)[:, None])[:, promises]
+    by_type = np.reshape(list(scopes.values()), (len(scopes), flat.n_types)).T
+    order, types = np.lexsort(((by_type > 0).sum(axis=1), bases)), flat.arm_types[roster.arms]
+    known = roster.arms != NEW
+    stays = known & (bases[types] == roster.bases)
+    by_arm = by_type[np.where(stays, types, order[np.searchsorted(bases[order], roster.bases)])]
     for arm in np.flatnonzero(~stays) if roster.groups is not None else ():
         names = {roster.groups[arm], str(plain.labels.types[roster.bases[arm]])}  # type: ignore[index]
         for place, scope in enumerate(scopes):
-            if not isinstance(scope, Commitment):
-                inside = scope.arms is None or not names.isdisjoint(map(str, scope.arms))
-                by_arm[arm, place] = inside * (by_arm[arm, place] or 1)
-    marks, patterns = np.unique(np.vstack([by_arm, by_type]), axis=0, return_inverse=True)
-    return patterns[: len(by_arm)], patterns[len(by_arm) :], marks
+            inside = scope.arms is None or not names.isdisjoint(map(str, scope.arms))
+            by_arm[arm, place] = inside * (by_arm[arm, place] or 1)
+    promises = np.full((flat.n_types, 0), -1) if model._promised is None else model._promised.T
+    todays = np.hstack([by_arm, np.where(known[:, None], promises[types], -1)])
+    marks, patterns = np.unique(
+        np.vstack([todays, np.hstack([by_type, promises])]), axis=0, return_inverse=True
+    )
+    return patterns[: len(by_arm)], patterns[len(by_arm) :], marks[:, : len(scopes)]
+
+
+def _todays_promises(model: Model, roster: Roster) -> list[Commitment]:
+    """The plan's commitments to the arms that are still there, under today's names."""
+    promised = schedules(model._scopes, model.commitments)
+    return [
+        Commitment(name, step, action)
+        for name, arm in zip(roster.names.tolist(), roster.arms.tolist(), strict=True)
+        for step, action in promised.get(arm, {}).items()
+    ]
 
 
 def _todays_rules(
     model: Model, scopes: Iterable[_Scope], names: NDArray[np.object_], marks: Floats
 ) -> dict[str, list[Any]]:
-    """The budgets, targets and commitments, naming the arms that `marks[arm, scope]` gives.
+    """The budgets and targets, naming the arms that `marks[arm, scope]` gives.
 
     A target that covers none is dropped.
     """
     budgets, targets = {budget.name: budget for budget in model.budgets}, []
-    promises: list[Commitment] = []
     for scope, own in zip(scopes, marks.T, strict=True):
         arms = names[own > 0].tolist()
         if isinstance(scope, Budget):
             budgets[scope.name] = attrs.evolve(scope, arms=arms)
-        elif isinstance(scope, Commitment):
-            promises += [attrs.evolve(scope, arm=arm) for arm in arms]
         elif arms:
             weights = scope.weights and dict(zip(arms, own[own > 0].tolist(), strict=True))
             targets.append(attrs.evolve(scope, arms=None if own.all() else arms, weights=weights))
-    return {"budgets": list(budgets.values()), "targets": targets, "commitments": promises}
+    return {"budgets": list(budgets.values()), "targets": targets}
 
 
 def _nearest_types(old: FlatModel, new: FlatModel, patterns: Ints) -> tuple[Ints, bool]:
