@@ -2,6 +2,7 @@
 
 Agents know nothing of budgets, so their actions are *trimmed*: a forbidden action becomes the idle
 one, and the rest are granted in the arms' order while they fit. No budget is ever exceeded.
+As for any policy, promises override them, and a long job waits unless later limits can pay for it.
 """
 
 import warnings
@@ -108,7 +109,8 @@ class Env(gymnasium.Env[Ints, Ints]):
             raise gymnasium.error.ResetNeeded("Call reset() before step(), and after the horizon.")
         try:
             seen = self.model._seen(world.place.variant)
-            taken = action if self._strict else _trim(seen, world.states, action, world.offered)
+            offered = world.terms.offered
+            taken = action if self._strict else _trim(seen, world.states, action, offered)
             step = world.advance(taken)
         except PolicyError as error:
             raise PolicyError(f"At step {world.t}, the agent {error}") from None
@@ -132,7 +134,7 @@ class Env(gymnasium.Env[Ints, Ints]):
     def _seen(self, world: World) -> tuple[Ints, dict[str, Any]]:
         signal, step = self.model.signal, min(world.t, self._steps)
         value = world.place.value if signal else None
-        info: dict[str, Any] = {"limits": world.offered.copy(), "step": world.t}
+        info: dict[str, Any] = {"limits": world.terms.offered.copy(), "step": world.t}
         info |= {"signal": signal.values[world.place.value]} if signal else {}
         return _observation(world.states, value, step, self._observe_step), info
 

@@ -19,6 +19,7 @@ from .compiled.criterion import Criterion, criterion_for
 from .compiled.evidence import Evidence
 from .compiled.flat import FlatModel
 from .compiled.graph import Graph, graph_of
+from .compiled.ledger import Ledger, Outlook
 from .compiled.limits import budget_position
 from .compiled.shares import Share
 from .compiled.signal_chain import NO_SIGNAL
@@ -31,13 +32,13 @@ from .declare.commitments import (
     as_commitments,
     marks_of,
     promised_actions,
-    reserves_for,
     with_promises,
 )
 from .declare.dsl import Arm
 from .declare.from_arms import CompiledArms, as_arms, compile_arms, follows_a_function
 from .declare.from_arrays import compile_arrays
 from .declare.limits import constraints_of, limits_by_node, totals_of
+from .declare.promised_costs import require_payable, reserves_for
 from .declare.scopes import Scopes
 from .declare.signal import Signal
 from .declare.targets import (
@@ -197,7 +198,10 @@ class Model(Viewable):
                 self._endless(), horizon, float(self.discount)
             )
             flat = attrs.evolve(flat, terminal=found.of(flat), weighting=weighting_of(flat))
-        return flat if self._promised is None else with_promises(flat, self._promised)
+        if self._promised is None:
+            return flat
+        moves = np.array(self.signal._moves if self.signal else [[1.0]])
+        return with_promises(flat, self._promised, moves)
 
     def _endless(self) -> Model:
         """The long run that follows the horizon."""
@@ -274,7 +278,8 @@ class Model(Viewable):
     def __attrs_post_init__(self) -> None:
         for name in self._words.units:
             budget_position(self._names, name)
-        self._reserves  # noqa: B018 (it refuses commitments beyond a limit)
+        if self._promised is not None and self._fixed.stages is None:
+            require_payable(self, self._promised, to_the_end=False)
         standard = self._fixed.limits is not None
         if not standard and (has_overtime(self.budgets) or len(self.flat.bound_states)):
             for variant in range(self.flat.n_variants):
@@ -550,7 +555,14 @@ class Model(Viewable):
 
     @functools.cached_property
     def _reserves(self) -> Floats | None:
-        return None if self._promised is None else reserves_for(self, self._promised)
+        """[step, budget]: the balance to keep for later promises, if any must be."""
+        if self._promised is None or not self.carries.any():
+            return None
+        return reserves_for(self, self._promised)
+
+    def _require_payable_jobs(self) -> None:
+        if self._promised is not None and self._ledger.reach:
+            require_payable(self, self._promised, to_the_end=True)
 
     @functools.cached_property
     def _uncommitted(self) -> Model:
@@ -601,13 +613,23 @@ class Model(Viewable):
     def _conditions(self, variant: int) -> Conditions:
         if variant not in (known := self._known_conditions):
             step = variant // (len(self.flat.labels.signals) or 1)
-            promised = reserve = None
-            if self._promised is not None and self._reserves is not None:
-                step = min(step, len(self._promised) - 1)
-                promised, reserve = self._promised[step], self._reserves[step]
-            found = conditions_of(self._charged, variant, self.fines, promised, reserve)
+            promised = None if self._promised is None else self._promised[step:]
+            found = conditions_of(self._charged, variant, self.fines, promised)
             known.setdefault(variant, found)
         return known[variant]
+
+    @functools.cached_property
+    def _ledger(self) -> Ledger:
+        time = self._variants, self._totals, self.graph.chain.moves > 0, self.criterion.horizon
+        return Ledger(self._charged, self._conditions, *time, np.isinf(self.fines), self.carries)
+
+    def _outlook(
+        self, step: int, value: int, states: Ints, limits: Floats, set_limits: Floats | None = None
+    ) -> Outlook | None:
+        """What later steps leave for today's work, if long jobs or promises can make it matter."""
+        if not (self._ledger.reach or self._reserves is not None):
+            return None
+        return self._ledger.outlook(step, value, states, limits, self._reserves, set_limits)
 
     def _seen(self, variant: int) -> Model:
         """What a policy is shown: one variant, with caps as budgets, and costs net of `held`."""
@@ -683,6 +705,7 @@ class Model(Viewable):
         """
         from .solving.solve import solve
 
+        self._require_payable_jobs()
         solution = solve(self, solver, time_limit, {**(options or {}), **more_options})
         prices = solution._node_prices
         self._last_prices[:] = [prices[0] if self._steady else prices]

@@ -37,7 +37,8 @@ class Policy(ABC):
     takes_variation: ClassVar[bool] = False  # whether `choose` reads `self.model` at every step
     current_step = 0  # the step that `choose` is asked about, counted from 0
     current_signal: Hashable = None  # and the signal's value then
-    _place: Place | None = None
+    _place: Place | None = None  # unless the data that it is shown never vary
+    _true_place: Place
 
     def __init_subclass__(cls, **options: Any) -> None:
         """A class that writes its own `choose` must declare for itself what that takes."""
@@ -75,10 +76,15 @@ class Policy(ABC):
 
     def _go_to(self, step: int, place: Place) -> None:
         """Where the data vary, `self.model` becomes that of the step."""
-        self.current_step, whole = step, self.solution.whole.model
+        self.current_step, self._true_place, whole = step, place, self.solution.whole.model
         if self.solution.model.varies:
             self._place, self.model = place, whole._seen(place.variant)
             self.current_signal = whole.signal and whole.signal.values[place.value]
+
+    def _planned_values(self) -> Floats:
+        """The LP's action values at this step, for the rows that the commitments allow."""
+        whole, (node, variant, _) = self.solution.whole, self._true_place
+        return (whole._committed or whole)._at(node, variant).row_values
 
     @classmethod
     def refusal(cls, solution: Solution) -> str | None:
@@ -153,18 +159,20 @@ class Policy(ABC):
 
         `signal` is today's value, or a list of recent values that ends with it.
         """
-        from .referee import as_actions, checked_rows
+        from .referee import checked_rows
+        from .terms import Terms
 
         model = (self.solution.whole._committed or self.solution.whole).model
         states, place = checked_states(model.flat, states), locate(model, step, signal)
         limits = resolve_limits(model._names, model._limits_for(step, place.value), limits)
         conditions = model._conditions(place.variant)
-        offered, allowed = conditions.limits(states, limits)
+        outlook = model._outlook(int(step), place.value, states, limits)
+        terms = Terms.of(conditions, states, limits, outlook)
         self._go_to(int(step), place)
-        chosen = self.choose(states, offered)
+        chosen = self.choose(states, terms.offered)
         try:
-            chosen = conditions.keeping_promises(states, as_actions(chosen, len(states)))
-            rows = checked_rows(conditions.flat, states, chosen, allowed)
+            chosen = terms.carried_out(chosen, self._planned_values)
+            rows = checked_rows(conditions.flat, states, chosen, terms.allowed)
         except PolicyError as error:
             raise PolicyError(f"Policy {POLICIES.name_of(type(self))!r} {error}") from None
         return conditions.flat.actions[rows].astype(np.int64)

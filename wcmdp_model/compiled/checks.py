@@ -145,6 +145,14 @@ def is_running(flat: FlatModel, state: int) -> bool:
     )
 
 
+def running_states(flat: FlatModel) -> Bools:
+    """`is_running`, for every state."""
+    lists = LabelLists.of(flat.labels.states)
+    named = [np.array([bool(RUNNING.fullmatch(s)) for s in states]) for states in lists.distinct]
+    running: Bools = np.concatenate([named[place] for place in lists.of_type.tolist()])
+    return running & (np.diff(flat.first_row) == 1)
+
+
 def _checked_sums(flat: FlatModel, block: Block, hint: str) -> Floats:
     probabilities = flat.probabilities[block.entries]
     if (entry := _first(~(np.isfinite(probabilities) & (probabilities >= 0)))) is not None:

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from ..errors import ModelError
-from ..support.arrays import Floats, Ints, frozen, members, spread
+from ..support.arrays import Floats, Ints, frozen, members, owners, spread
 from .checks import NO_FREE_ACTION, is_running
 from .flat import FlatModel
 from .variants import allowed_part, variant_of
@@ -24,7 +24,7 @@ class Conditions(NamedTuple):
     net: FlatModel  # what a policy sees
     overtime: Floats | None  # the price of passing each limit, or infinity, if any has one
     promised: Ints | None = None  # [state]: the action that is committed there, or -1
-    reserve: Floats | None = None  # [budget]: what is kept for later commitments
+    instead: Ints | None = None  # [state, action]: what is done in its place, for a promise
 
     def limits(self, states: Ints, totals: Floats) -> tuple[Floats, Floats]:
         """What a policy is offered of the `totals`, and the most that may be spent in all.
@@ -35,32 +35,47 @@ class Conditions(NamedTuple):
         if self.held is not None:
             needed = self.held[self.flat.arm_offsets + states].sum(axis=0)
             offered, allowed = frozen(np.maximum(totals - needed, 0)), np.maximum(totals, needed)
-        if self.reserve is not None:
-            offered = frozen(np.maximum(offered - self.reserve, 0))
         if self.overtime is not None:
             allowed = np.where(np.isinf(self.overtime), allowed, np.inf)
         return offered, frozen(allowed)
 
     def keeping_promises(self, states: Ints, actions: Ints) -> Ints:
-        if self.promised is None:
+        """`actions`, with the default one in place of each that would break or dodge a promise."""
+        if self.instead is None:
             return actions
-        own = self.promised[self.flat.arm_offsets + states]
-        return np.where(own < 0, actions, own)
+        here = self.flat.arm_offsets + states
+        known = (actions >= 0) & (actions < self.instead.shape[1])  # the referee names the others
+        return np.where(known, self.instead[here, actions * known], actions)
 
 
 def conditions_of(
-    charged: FlatModel, variant: int, overtime: Floats, actions: Ints | None, reserve: Floats | None
+    charged: FlatModel, variant: int, overtime: Floats, promises: Ints | None
 ) -> Conditions:
-    """`overtime` is the price of passing each limit, or infinite. `actions[type]` are committed."""
+    """`overtime` is the price of passing each limit, or infinite.
+
+    `promises[step, type]` are the committed actions, or -1, from the variant's step on.
+    """
     flat, kept = allowed_part(variant_of(charged, variant))
     rows = slice(None) if kept is None else kept
     bought = overtime if np.isfinite(overtime).any() else None
-    promised = None
-    if actions is not None:
-        wanted = spread(actions, flat.first_state)
-        promised = np.where(flat.actions[flat.first_row[:-1]] == wanted, wanted, -1)
+    if promises is None or not len(promises):
+        return Conditions(flat, rows, *_net_of_held(flat, overtime, None), bought)
+    wanted = spread(promises[0], flat.first_state)
+    promised = np.where(flat.actions[flat.first_row[:-1]] == wanted, wanted, -1)
+    held, net = _net_of_held(flat, overtime, promised)
+    instead = np.tile(np.arange(int(charged.actions.max()) + 1), (flat.n_states, 1))
+    bound = spread((promises >= 0).any(axis=0), flat.first_state)
+    instead[bound] = net.actions[net.idle_rows][bound, None]
+    instead[owners(flat.first_row), flat.actions] = flat.actions
+    return Conditions(flat, rows, held, net, bought, promised, frozen(instead))
+
+
+def _net_of_held(
+    flat: FlatModel, overtime: Floats, promised: Ints | None
+) -> tuple[Floats | None, FlatModel]:
+    """What is held in each state, if anything is, and `flat` with its costs net of that."""
     if not len(bound := flat.bound_states):
-        return Conditions(flat, rows, None, flat, bought, promised, reserve)
+        return None, flat
     held, hard = np.zeros((flat.n_states, len(overtime))), np.isinf(overtime)
     for state in bound.tolist():
         costs = flat.costs[members(flat.first_row, np.array([state]))]
@@ -70,5 +85,4 @@ def conditions_of(
             raise ModelError(f"{flat.state_place(state)}: {NO_FREE_ACTION}")
         held[state] = costs[prices.argmin()]
     costs = np.maximum(flat.costs - spread(held, flat.first_row), 0)
-    net = attrs.evolve(flat, costs=costs, weighting=None)
-    return Conditions(flat, rows, frozen(held), net, bought, promised, reserve)
+    return frozen(held), attrs.evolve(flat, costs=costs, weighting=None)

@@ -1,39 +1,41 @@
 """`Commitment`: work that is promised for a later step.
 
 At its step, the arm may take only that action, in the states that allow it. So the LP plans around
-it, and what it needs is set aside before any policy chooses.
+it, and what it needs is set aside before any policy chooses. Until then, the arm may take no action
+that makes the promise less likely to be kept than if it were left alone.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
+from ..compiled.checks import running_states
 from ..compiled.criterion import LONGEST
+from ..compiled.excess import best_rows
 from ..compiled.flat import FlatModel
-from ..compiled.limits import room_for
 from ..compiled.variants import Varied, variant_table
 from ..compiled.weights import weighting_of
 from ..errors import ModelError
 from ..support.arrays import Floats, Ints, owners
 from ..support.memory import require_memory
-from ..support.presentation.text import listing, quoted, unknown
+from ..support.presentation.text import quoted, unknown
 from ..support.settings import whole_number
 from .scopes import Scopes
 
-if TYPE_CHECKING:
-    from ..model import Model
+_SAME_CHANCE = 1e-9
 
 
 @attrs.frozen
 class Commitment:
     """The `arm` of this name gets `action` at `step`, counted from 0.
 
-    It lapses if that action is not allowed in the arm's state by then.
+    It lapses if that action is not allowed in the arm's state by then. No plan brings that about
+    on purpose.
     """
 
     arm: Hashable
@@ -111,60 +113,31 @@ def promised_actions(
     return actions
 
 
-def with_promises(flat: FlatModel, actions: Ints) -> FlatModel:
-    """`flat`, with every other action forbidden where a promised one is allowed."""
+def with_promises(flat: FlatModel, actions: Ints, signal_moves: Floats) -> FlatModel:
+    """`flat`, without the rows that would break or dodge the promised `actions[step, type]`."""
     table = variant_table(flat, len(flat.labels.signals) or 1)
     steps = np.arange(max(len(table), len(actions)))
-    variants = table[steps.clip(max=len(table) - 1)].ravel()
+    variants = table[steps.clip(max=len(table) - 1)]
     rewards, costs, chances = Varied.of(flat)
-    rewards = rewards[variants % len(rewards)]
+    rewards = rewards[variants % len(rewards)]  # [step, value, row]
     row_states, row_types = owners(flat.first_row), owners(flat.first_row[flat.first_state])
-    for own, step in zip(
-        rewards, steps.repeat(table.shape[1]).clip(max=len(actions) - 1), strict=True
-    ):
-        kept = (flat.actions == actions[step, row_types]) & np.isfinite(own)
-        own[np.isin(row_states, row_states[kept]) & ~kept] = -np.inf
+    moves, can_begin = flat.transitions(flat.block(0, flat.n_types)), ~running_states(flat)
+    kept = np.zeros((table.shape[1], flat.n_states))  # later promises, if the arm is left alone
+    for step in reversed(range(len(actions))):
+        later = signal_moves @ kept if flat.labels.signals else kept.copy()
+        for value, (offered, variant) in enumerate(zip(rewards[step], variants[step], strict=True)):
+            promised = (flat.actions == actions[step, row_types]) & np.isfinite(offered)
+            is_due = np.logical_or.reduceat(promised, flat.first_row[:-1])
+            offered[is_due[row_states] & ~promised] = -np.inf
+            moves.data = chances[variant % len(chances)]
+            prospects, prices = moves @ later[value], costs[variant % len(costs)].sum(axis=1)
+            defaults = best_rows(np.where(np.isfinite(offered), -prices, -np.inf), flat.first_row)
+            offered[prospects < prospects[defaults][row_states] - _SAME_CHANCE] = -np.inf
+            kept[value] = prospects[defaults] + (is_due & can_begin)
     return attrs.evolve(
         flat,
-        varied_rewards=rewards,
-        varied_costs=costs[variants] if len(costs) > 1 else None,
-        varied_probabilities=chances[variants] if len(chances) > 1 else None,
+        varied_rewards=np.concatenate(rewards),
+        varied_costs=costs[variants.ravel()] if len(costs) > 1 else None,
+        varied_probabilities=chances[variants.ravel()] if len(chances) > 1 else None,
         weighting=weighting_of(flat),
     )
-
-
-def reserves_for(model: Model, actions: Ints) -> Floats:
-    """[step, budget]: the balance to keep for later promises. Refuses those beyond a limit.
-
-    An arm may be in any state by then, so a promise counts at its dearest.
-    """
-    flat, variants = model._charged, model._variants
-    steps, row_types = np.arange(len(actions) - 1), owners(flat.first_row[flat.first_state])
-    needs, spare = np.zeros((2, len(steps), len(model.budgets)))
-    (rewards, costs, _), by_type = Varied.of(flat), []
-    for step in steps.tolist():
-        possible = flat.actions == actions[step, row_types]
-        possible &= flat.start_shares[owners(flat.first_row)] > 0 if step == 0 else True
-        spare[step], dearest = np.inf, np.zeros((flat.n_types, len(model.budgets)))
-        for value in np.flatnonzero(model.graph.chain.chances_at(step)).tolist():
-            variant, own = variants[step, value], np.zeros_like(dearest)
-            rows = np.flatnonzero(possible & np.isfinite(rewards[variant]))
-            np.maximum.at(own, row_types[rows], costs[variant % len(costs), rows])
-            left = room_for(model._limits_for(step, value)) - flat.counts @ own
-            spare[step], dearest = np.minimum(spare[step], left), np.maximum(dearest, own)
-        needs[step] = flat.counts @ dearest
-        by_type.append(dearest > 0)
-    balances = np.where(model.carries, spare.cumsum(axis=0), spare)
-    for step, budget in np.argwhere((balances < 0) & np.isinf(model.fines))[:1].tolist():
-        arms = np.flatnonzero(by_type[step][flat.arm_types, budget]).tolist()
-        names = flat.arm_names()
-        raise ModelError(
-            f"The commitments for {model._words.when(step)} may take {needs[step, budget]:.12g} of "
-            f"budget {quoted(model._names[budget])}, which is {-balances[step, budget]:.6g} more "
-            f"than it has. They are for {listing([names[arm] for arm in arms], 10)}. Move or drop "
-            "some, or raise the limit."
-        )
-    reserves = np.zeros((len(actions), len(model.budgets)))
-    for step in reversed(steps[1:].tolist()):
-        reserves[step - 1] = np.maximum(reserves[step] - spare[step], 0) * model.carries
-    return reserves

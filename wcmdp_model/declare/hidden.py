@@ -17,7 +17,7 @@ from ..support.arrays import Bools, Floats
 from ..support.memory import require_memory
 from ..support.presentation.text import listing, quoted
 from ..support.settings import whole_number
-from .built_labels import hidden_label, is_hidden
+from .built_labels import hidden_label, is_hidden, is_running
 from .dsl import Arm
 from .wrapping import Outcome, action_numbers, checked, rebuilt
 
@@ -69,6 +69,11 @@ def hidden(arm: Arm, seen_by: Iterable[Hashable] | Hashable, memory: int = 30) -
     memory = whole_number(memory, f"{where}: memory", 1, ModelError)
     if any(map(is_hidden, arm.states)):
         raise ModelError(f"{where} is already hidden. Call hidden once, with all of seen_by.")
+    if any(map(is_running, arm.states)):
+        raise ModelError(
+            f"{where} has jobs that last, and those are always seen. Write "
+            "lasting(hidden(arm, ...), ...) instead."
+        )
     looks = action_numbers(arm, seen_by, "seen_by")
     require_memory(
         n * len(arm.actions) * (8 * n + 200 * len(arm._rows) * memory),

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from ..acting.recipe import Recipe
-from ..compiled.conditions import Conditions
+from ..acting.terms import Terms
 from ..compiled.flat import FlatModel
+from ..compiled.ledger import Outlook
 from ..compiled.limits import TOLERANCE, room_for
 from ..compiled.weights import weighting_of
 from ..errors import ModelError, PolicyError, WcmdpWarning
@@ -53,7 +55,7 @@ class Today(NamedTuple):
     step: int
     signal: object
     limits: Floats
-    conditions: Conditions
+    terms: Terms  # for all of today's arms
 
 
 def todays_actions(
@@ -78,10 +80,11 @@ def todays_actions(
             stacklevel=4,
         )
         chosen = np.ones_like(rest)
-    if (held := today.conditions.held) is not None:  # which `act` sets aside again
-        left = left + held[(today.conditions.flat.arm_offsets + states)[chosen]].sum(axis=0)
+    conditions = today.terms.conditions
+    if conditions.held is not None:  # which `act` sets aside again
+        left = left + conditions.held[(conditions.flat.arm_offsets + states)[chosen]].sum(axis=0)
     actions[rest] = recipe.make(solution, seed).act(states[chosen], left, *when)[rest[chosen]]
-    return actions
+    return today.terms.carried_out(actions, None, first=~rest)
 
 
 def _rows(flat: FlatModel, states: Ints, actions: Ints) -> Ints:
@@ -92,7 +95,8 @@ def _rows(flat: FlatModel, states: Ints, actions: Ints) -> Ints:
 
 def left_over(roster: Roster, today: Today) -> tuple[Floats, Ints]:
     """What running jobs and the commitments leave of today's limits; and the committed rows."""
-    flat, (limits, _) = today.conditions.net, today.conditions.limits(roster.states, today.limits)
+    conditions = today.terms.conditions
+    flat, (limits, _) = conditions.net, conditions.limits(roster.states, today.limits)
     if (commits := roster.commits) is None or not (fixed := commits != OPEN).any():
         return limits, np.empty(0, np.int64)
     rows = _rows(flat, (flat.arm_offsets + roster.states)[fixed], commits[fixed])
@@ -101,7 +105,7 @@ def left_over(roster: Roster, today: Today) -> tuple[Floats, Ints]:
             f"The action that is committed for {listing(names, 10)} is not allowed today. "
             "Check the step and the signal, or change the commitment."
         )
-    costs, overtime = flat.costs[rows], today.conditions.overtime
+    costs, overtime = flat.costs[rows], conditions.overtime
     promised, faults = costs.sum(axis=0), []
     hard = True if overtime is None else np.isinf(overtime)
     for budget in np.flatnonzero(hard & (promised > room_for(limits))):
@@ -117,9 +121,25 @@ def left_over(roster: Roster, today: Today) -> tuple[Floats, Ints]:
             "(in Python, limits=)."
         )
         raise PolicyError(" ".join([*faults, advice]))
+    if (outlook := today.terms.outlook) is not None:
+        _require_payable_later(outlook, flat, rows, roster.names[fixed])
     # Subtraction keeps the rounding error of the whole limit, however little is left.
-    left: Floats = np.maximum(limits - promised + 1e-3 * TOLERANCE * promised, 0)
+    left: Floats = np.maximum(today.terms.offered - promised + 1e-3 * TOLERANCE * promised, 0)
     return left, rows
+
+
+def _require_payable_later(
+    outlook: Outlook, flat: FlatModel, rows: Ints, names: NDArray[np.object_]
+) -> None:
+    for ahead, budget in np.argwhere(outlook.overdrawn(rows))[:1].tolist():
+        needs = outlook.extra[rows, ahead, budget]
+        when = f"{counted(ahead, 'step')} from now" if ahead else "today"
+        raise PolicyError(
+            f"The work that is committed for {listing(names[needs > 0].tolist(), 10)} needs "
+            f"{needs.sum():.12g} of budget {quoted(flat.labels.budgets[budget])} {when}, but later "
+            f"limits and promises leave only {outlook.spare[ahead, budget]:.6g}. Drop some, or "
+            "make a plan with a higher limit."
+        )
 
 
 def _for_some(

@@ -221,7 +221,9 @@ def days_work(
     plan: Plan, roster: Roster, day: Day, seed: int | None, replan: bool, explore: float, why: bool
 ) -> tuple[pd.DataFrame, Floats]:
     """The work list, and the budget totals that it keeps to."""
+    from ..acting.terms import Terms
     from .commitments import Today, todays_actions
+    from .notices import notices
     from .trials import checked_share
     from .work_list import work_list
 
@@ -266,14 +268,18 @@ def days_work(
             if not model.targets:
                 raise
             _warn(f"The work list follows the plan as it was made, since from today: {error}")
-    conditions = solution.model._conditions(locate(solution.model, step, signal).variant)
+    step, model = int(step), solution.model
+    place = locate(model, step, signal)
+    outlook = model._outlook(step, place.value, roster.states, totals)
+    terms = Terms.of(model._conditions(place.variant), roster.states, totals, outlook)
     with small_work(model.n_arms + len(model.flat.next_states) <= _SMALL):
-        today = Today(int(step), signal, totals, conditions)
-        fixed, trials = _with_trials(solution.model, roster, today, explore, seed)
+        today = Today(step, signal, totals, terms)
+        fixed, trials = _with_trials(model, roster, today, explore, seed)
         actions = todays_actions(solution, recipe, fixed, today, seed)
-        offered = conditions.limits(roster.states, totals)[0] if why else None
+        for message in notices(plan.solution.model, day.step or 0, roster, today, actions):
+            _warn(message)
         view = solution._seen.at(step, signal)
-        return work_list(view, conditions, roster, actions, trials, offered), totals
+        return work_list(view, terms, roster, actions, trials, why), totals
 
 
 def _with_trials(
@@ -286,9 +292,13 @@ def _with_trials(
     if not (share and model.evidence):
         return roster, None
     commits = np.full(len(roster.arms), OPEN) if roster.commits is None else roster.commits
-    net = today.conditions.net
+    net = today.terms.conditions.net
     room = np.minimum(room_for(share * today.limits), left_over(roster, today)[0])
     actions = trials(net, model.evidence, roster.states, commits == OPEN, room, seed)
+    if today.terms.outlook is not None:
+        idle = net.actions[net.idle_rows[net.arm_offsets + roster.states]]
+        wanted = np.where(actions != NONE, actions, np.where(commits != OPEN, commits, idle))
+        actions[today.terms.carried_out(wanted, None, first=commits != OPEN) != wanted] = NONE
     return roster._replace(commits=np.where(actions == NONE, commits, actions)), actions != NONE
 
 

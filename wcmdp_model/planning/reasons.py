@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled.conditions import Conditions
+from ..acting.terms import Terms
 from ..compiled.excess import best_rows
 from ..compiled.limits import room_for
 from ..solving.solution import Solution
-from ..support.arrays import Bools, Floats, Ints
+from ..support.arrays import Bools, Ints
 from ..support.presentation.text import quoted
 
 _NOTHING = "Nothing is worth doing in its present state."
@@ -15,19 +15,16 @@ _NEGLIGIBLE = 1e-9  # of a typical reward
 
 
 def reasons(
-    solution: Solution,
-    conditions: Conditions,
-    states: Ints,
-    rows: Ints,
-    limits: Floats,
-    committed: Bools | None,
-    trials: Bools | None,
+    solution: Solution, terms: Terms, rows: Ints, committed: Bools | None, trials: Bools | None
 ) -> NDArray[np.object_]:
-    """`rows` are those that were taken, within the `limits` that the policy was offered."""
+    """A sentence for each arm, which took its one of `rows`."""
+    conditions, states, outlook = terms.conditions, terms.states, terms.outlook
     flat, words = solution.model.flat, solution.whole.model._words
     gains = solution.row_values - solution.row_values[flat.row_idles]
     best = best_rows(np.where(flat.costly, gains, -np.inf), flat.first_row)
-    left = np.maximum(room_for(limits) - flat.costs[rows].sum(axis=0), 0)
+    left = np.maximum(room_for(terms.offered) - flat.costs[rows].sum(axis=0), 0)
+    if outlook is not None:
+        left_later = np.maximum(room_for(outlook.spare) - outlook.extra[rows].sum(axis=0), 0)
 
     def explain(row: int, state: int, index: int) -> str:
         wanted, needs = best[state], flat.costs[best[state]]
@@ -44,7 +41,10 @@ def reasons(
             return _NOTHING
         action = quoted(flat.labels.actions[index][flat.actions[wanted]])
         opening = f"Its best action is {action}, which would gain {words.amount(gains[wanted])}"
-        if not (short := needs > left).any():
+        short = needs > left
+        if not short.any() and outlook is not None and (outlook.extra[wanted] > left_later).any():
+            return f"{opening}. It fits today, but the later limits could not pay for all of it."
+        if not short.any():
             return f"{opening}. It fits, but the budget is kept for better uses, or for a target."
         budget = int(
             np.argmax(np.divide(needs - left, needs, out=np.zeros(len(needs)), where=short))

@@ -15,6 +15,7 @@ from ..acting.policy import require_support
 from ..acting.recipe import Recipe
 from ..compiled.checks import check_and_normalise
 from ..compiled.flat import FlatModel
+from ..compiled.labels import GROUP
 from ..compiled.weights import distinct_weightings, weighted, weighting_of
 from ..declare.budgets import Budget
 from ..declare.commitments import Commitment, schedules
@@ -38,18 +39,19 @@ class Roster(NamedTuple):
     bases: Ints  # its type, before any weights
     weights: Floats  # [arm, 2]
     states: Ints
-    altered: Bools  # whether its type or weights differ from the plan's
+    altered: Bools  # whether its type, weights or group differ from the plan's
     absent: NDArray[np.object_]  # the names of the plan's other arms
     commits: Ints | None = None  # each one's promised action or -1, if there is such a column
     readings: Floats | None = None  # the measurement behind each one's state, or NaN
-    groups: NDArray[np.object_] | None = None  # each one's group in today's file, or ""
+    groups: NDArray[np.object_] | None = None  # each one's today, if any limit goes by them
     columns: Mapping[str, NDArray[np.object_]] = MappingProxyType({})  # the file's other ones
 
     def changes(self) -> list[str]:
         """A sentence for each way in which the roster is not the plan's."""
+        changeable = " or weight" if self.groups is None else ", weight or group"
         kinds = {
             "New": self.names[self.arms == NEW],
-            "With another type or weight": self.names[self.altered],
+            f"With another type{changeable}": self.names[self.altered],
             "Left out": self.absent,
         }
         return [
@@ -131,11 +133,14 @@ def _patterns(
     known = roster.arms != NEW
     stays = known & (bases[types] == roster.bases)
     by_arm = by_type[np.where(stays, types, order[np.searchsorted(bases[order], roster.bases)])]
-    for arm in np.flatnonzero(~stays) if roster.groups is not None else ():
-        names = {roster.groups[arm], str(plain.labels.types[roster.bases[arm]])}  # type: ignore[index]
-        for place, scope in enumerate(scopes):
-            inside = scope.arms is None or not names.isdisjoint(map(str, scope.arms))
-            by_arm[arm, place] = inside * (by_arm[arm, place] or 1)
+    if roster.groups is not None:
+        moved = roster.groups != np.array(flat.labels.trait(GROUP, roster.names), object)
+        for arm in np.flatnonzero(~stays | moved).tolist():
+            name, kind = roster.names[arm], plain.labels.types[roster.bases[arm]]
+            names = {roster.groups[arm], str(kind), name.rpartition("#")[0], name}
+            for place, scope in enumerate(scopes):
+                inside = scope.arms is None or not names.isdisjoint(map(str, scope.arms))
+                by_arm[arm, place] = inside * (by_arm[arm, place] or 1)
     promises = np.full((flat.n_types, 0), -1) if model._promised is None else model._promised.T
     todays = np.hstack([by_arm, np.where(known[:, None], promises[types], -1)])
     marks, patterns = np.unique(

@@ -76,10 +76,10 @@ def read_today(
     )
     states = _states(table, state, labels, plain, bases, given)
     commits = read_commits(table, plain, bases, states, given) if committing else None
-    groups = _groups(table, model, new)
+    groups, moved = _groups(table, model, given, new)
     table.problems.raise_any()
 
-    altered = ~new & ((bases != usual_bases) | (weights != usual_weights).any(axis=1))
+    altered = ~new & ((bases != usual_bases) | (weights != usual_weights).any(axis=1) | moved)
     order = np.argsort(np.where(new, len(names) + np.arange(len(arms)), arms))
     listed = names[arms[order]]
     listed[new[order]] = [given.at(row) for row in np.flatnonzero(new).tolist()]
@@ -112,22 +112,29 @@ def _other_columns(
     return cells | ({SOURCE_ID: spelt} if differs and SOURCE_ID not in cells else {})
 
 
-def _groups(table: Table, model: Model, new: Bools) -> Texts | None:
-    """Each row's group. A new arm needs one, if caps or targets go by them."""
-    known = set(model.flat.labels.traits.get(GROUP, {}).values())
+def _groups(table: Table, model: Model, arms: Column, new: Bools) -> tuple[Texts | None, Bools]:
+    """Each row's group, if caps or targets go by them; and the arms that have moved to another.
+
+    A new arm needs a group. Any other keeps the plan's, unless it gives one.
+    """
+    labels = model.flat.labels
+    known = set(labels.traits.get(GROUP, {}).values())
     scopes = [budget.arms for budget in model.budgets] + [target.arms for target in model.targets]
-    named = (str(name) for arms in scopes for name in arms or ())
-    if known.isdisjoint(named):
-        return None
+    if known.isdisjoint(str(name) for names in scopes for name in names or ()):
+        return None, np.zeros(len(new), bool)
     given = table.labels(GROUP, required=False)
+    stated = np.fromiter(map(str, given.labels), object)[given.codes]
+    usual = np.array(labels.trait(GROUP, arms.labels), object)[arms.codes]
+    moved = ~new & ~given.blank() & (stated != usual)
     table.flag(
-        new & (given.among(known) < 0),
+        (new | moved) & (given.among(known) < 0),
         GROUP,
-        lambda _: (
-            f"the plan's limits go by group, so give a new arm one of {listing(sorted(known))}."
+        lambda row: (
+            f"the plan's limits go by group, so give {'a new arm' if new[row] else 'this arm'} "
+            f"one of {listing(sorted(known))}."
         ),
     )
-    return np.fromiter(map(str, given.labels), object)[given.codes]
+    return np.where(new | moved, stated, usual), moved
 
 
 def _arm_numbers(given: Column, names: Texts) -> Ints:

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from ..acting.referee import checked_rows
-from ..compiled.conditions import Conditions
+from ..acting.terms import Terms
 from ..compiled.labels import traits_of
 from ..files.table import header_key
 from ..fitting.records.history import READING
 from ..solving.solution import Solution
 from ..studies.ties import urgency, worst_first
-from ..support.arrays import Bools, Floats, Ints
+from ..support.arrays import Bools, Ints
 from ..tables.schema import cost_header
 from .commitments import OPEN
 from .reasons import reasons
@@ -22,17 +22,18 @@ _OWN = "reason", "trial", "committed", READING
 
 def work_list(
     solution: Solution,
-    conditions: Conditions,
+    terms: Terms,
     roster: Roster,
     actions: Ints,
     trials: Bools | None,
-    limits: Floats | None,
+    why: bool,
 ) -> pd.DataFrame:
     """`attrs["tied"]` counts the arms that tied with one that got another action.
 
-    Given the `limits` that the policy was offered, each arm has its reason.
+    With `why`, each arm has its reason.
     """
     flat, labels, n = solution.model.flat, solution.model.flat.labels, len(actions)
+    conditions = terms.conditions
     free = np.ones(n, bool) if roster.commits is None else roster.commits == OPEN
     promised = None if roster.commits is None else ~free
     if conditions.promised is not None:
@@ -60,8 +61,8 @@ def work_list(
             table.insert(3, name, np.where(marked[order], "yes", "no"), allow_duplicates=True)
     if ranks.any() and roster.readings is not None:
         table.insert(3, READING, roster.readings[order], allow_duplicates=True)
-    if limits is not None:
-        found = reasons(solution, conditions, roster.states, rows, limits, promised, trials)
+    if why:
+        found = reasons(solution, terms, rows, promised, trials)
         table.insert(3, "reason", found[order], allow_duplicates=True)
     others = traits_of(labels, roster.names)
     for name, cells in roster.columns.items():

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..acting.policy import Policy
 from ..acting.recipe import Recipe
-from ..acting.referee import FAIR, Rules, as_actions, checked_rows, judge, rules
+from ..acting.referee import FAIR, Rules, checked_rows, judge, rules
+from ..acting.terms import Terms
 from ..compiled.limits import room_for
 from ..declare.signal import Place, place_of
 from ..errors import PolicyError
@@ -63,6 +64,7 @@ class World:
         self._memory = int(chain.first[chain.start])
         if chain.size > 1:
             self._weather = np.random.default_rng(_stream(seed, replication, _SIGNAL))
+        self._looks_ahead = model._ledger.can_bind or model._reserves is not None
         self._variant = -1
         self._begin_step()
 
@@ -74,8 +76,8 @@ class World:
     def advance(self, chosen: Any, policy: Policy | None = None) -> Step:
         t, states, limits, regrets = self.t, self.states, self.limits, self._regrets
         conditions, (node, _, value) = self.conditions, self.place
-        given = conditions.keeping_promises(states, as_actions(chosen, len(states)))
-        allowed = self._allowed
+        given = self.terms.carried_out(chosen, policy and policy._planned_values)
+        allowed = self.terms.allowed
         losses = regrets.by_row[node] if regrets else _NO_LOSSES
         if regrets and isinstance(conditions.rows, np.ndarray):
             losses = frozen(losses[conditions.rows])
@@ -141,7 +143,10 @@ class World:
             available = self._balance + self.limits
             self._balance = np.where(self._model.carries, available, 0.0)
             self.limits = frozen(np.maximum(available, 0))
-        self.offered, self._allowed = self.conditions.limits(self.states, self.limits)
+        outlook = None
+        if self._looks_ahead:
+            outlook = model._outlook(self.t, place.value, self.states, self.limits, fixed)
+        self.terms = Terms.of(self.conditions, self.states, self.limits, outlook)
 
 
 def end_value(model: Model, states: Ints) -> float:
@@ -192,7 +197,7 @@ def run(
     for t in range(length):
         policy._go_to(t, world.place)
         try:
-            chosen = policy.choose(world.states, world.offered)
+            chosen = policy.choose(world.states, world.terms.offered)
         except PolicyError as error:
             raise PolicyError(f"At step {t}: {error}") from error
         try:

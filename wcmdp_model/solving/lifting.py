@@ -7,7 +7,7 @@ node, so this is the same LP, and all that solves or checks a plain long run app
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -39,7 +39,8 @@ class Lifted:
         warm = model.start_prices
         warm = None if warm is None else (warm / graph.weights[:, None]).ravel()[firsts]
         fixed = type(model._fixed)(limits=limits[None].astype(float))
-        self.model = model._with(flat, budgets=named, signal=None, _fixed=fixed, _warm_start=warm)
+        plain: dict[str, Any] = {"budgets": named, "signal": None, "commitments": (), "words": None}
+        self.model = model._with(flat, **plain, _fixed=fixed, _warm_start=warm)
 
     def lowered(self, answer: Answer) -> Answer:
         """The answer for the model that was lifted."""

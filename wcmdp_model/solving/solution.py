@@ -18,6 +18,7 @@ from ..support.presentation.display import View, Viewable, number
 from ..support.presentation.text import counted, quoted
 from .by_row import action_chances, action_values, later_values
 from .certificate.proof import Certified
+from .running import limits_may_fall, true_usage
 from .standard import offset_of
 
 if TYPE_CHECKING:
@@ -145,6 +146,8 @@ class Solution(Viewable):
         budgets = model.constraints[: len(model.budgets)]
         usage = self._certified.usage.copy()
         usage[:, : len(budgets)] -= [offset_of(model.flat, b) @ model.flat.counts for b in budgets]
+        if limits_may_fall(model):
+            usage[:, : len(budgets)] = true_usage(model, self._certified.frequencies)
         certified = self._certified._replace(usage=frozen(usage.clip(0)))
         return Solution(model, self.solver, certified, polished=self.polished)
 

@@ -17,6 +17,7 @@ from ..compiled.constraints import Constraint, use_of, with_columns
 from ..compiled.flat import FlatModel
 from ..declare.budgets import Budget
 from ..support.arrays import Floats, Ints, frozen, spread
+from .running import sharing_falls, shortfalls_at_the_start
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -41,12 +42,9 @@ def standard_form(
             limits[:, place] += by_type @ flat.counts
         if own.share:
             limits[np.isinf(limits[:, place]), place] = 3 * own.share.arms(flat)
-    budgets = limits[:, : len(model.budgets)]
-    np.maximum(
-        budgets, _under_way(model), out=budgets, where=np.isinf(model.fines) & ~model.carries
-    )
+    limits[:, : len(model.budgets)] += shortfalls_at_the_start(model)
     names = [*model._names, *_names_of(targets, model._names)]
-    wide = with_columns(flat, costs, names, defaults=_default_rows(model))
+    wide = sharing_falls(model, with_columns(flat, costs, names, defaults=_default_rows(model)))
     penalties = [*model.fines, *[penalty] * len(targets)]
     return restated(model, wide, limits, np.array(penalties), len(targets))
 
@@ -94,21 +92,3 @@ def _default_rows(model: Model) -> Ints:
     every, variants = np.arange(len(model.flat.rewards)), range(model.flat.n_variants)
     conditions = map(model._conditions, variants)
     return frozen(np.array([every[own.rows][own.net.idle_rows] for own in conditions]))
-
-
-def _under_way(model: Model) -> Floats:
-    """[node, budget]: what the jobs need that are running at the start. They go on in any case."""
-    graph, flat = model.graph, model.flat
-    needs = np.zeros_like(model.stage_limits)
-    arms = {0: flat.start_shares * spread(flat.counts, flat.first_state)}
-    for node in range(graph.n_single):
-        if node not in arms:
-            continue
-        own, _, held, net, *_ = model._conditions(int(graph.variants[node]))
-        if held is None or not (running := arms.pop(node) * held.any(axis=1)).any():
-            continue
-        needs[node] = running @ held / graph.chances[node]
-        later = running @ own.transitions(own.block(0, own.n_types))[net.idle_rows]
-        for head, chance in zip(*(part.tolist() for part in graph.arcs(node)), strict=True):
-            arms[head] = arms.get(head, 0) + chance * later
-    return needs
