@@ -217,9 +217,11 @@ def _cut(model: Model, name: str) -> list[tuple[float, Model]]:
         limits = np.floor(totals * (1 - cut) + 1e-9) if whole else totals * (1 - cut)
         amounts: Any = model.budgets[position]._with_totals(limits, model._calendar.values).limit
         try:
-            found[1 - limits.sum() / totals.sum()] = model.with_limits({name: amounts})
+            smaller = model.with_limits({name: amounts})
+            smaller._require_payable_jobs()
         except ModelError:
             continue
+        found[1 - limits.sum() / totals.sum()] = smaller
     return list(found.items())
 
 

@@ -39,7 +39,7 @@ class WhatIf(Viewable):
     """One `Result` for each of `limits`, each with its own `solution`.
 
     A limit that changes by step is given as its mean, weighted by any discount.
-    `left_out` has the limits at which a target cannot be met, with the reasons.
+    `left_out` has the limits that are too low for the targets or the commitments, with the reasons.
     """
 
     budget: str
@@ -74,7 +74,10 @@ class WhatIf(Viewable):
         notes = []
         if self.left_out:
             limits = ", ".join(map(number, self.left_out))
-            notes.append(f"Limits left out, since no policy can meet the targets there: {limits}.")
+            model = self.results[0].solution.model
+            aims = {"meet the targets": model.targets, "keep the commitments": model.commitments}
+            aim = " and ".join(text for text, given in aims.items() if given)
+            notes.append(f"Limits left out, since no policy can {aim} there: {limits}.")
         for limit, result in zip(self.limits, self.results, strict=True):
             if result.missed:
                 notes.append(f"At {number(limit)}, the policy misses {listing(result.missed)}.")
@@ -110,7 +113,7 @@ def what_if(
 
     Each may be one number for all steps, or a list by step. By default, every step's is scaled.
     The other options are those of `simulate`. All limits use common random numbers.
-    Limits at which a target cannot be met are left out. If all are, that is a `ModelError`.
+    Limits too low for the targets or commitments are left out. If all are, that is a `ModelError`.
 
     Args:
         solution: What `Model.solve` gave.
@@ -132,14 +135,16 @@ def what_if(
     if not chosen:
         raise SettingError("limits is empty.")
     protocol = Protocol.checked(model, steps, replications, warmup, seed)
-    changed = [model.with_limits({budget: limit}) for limit in chosen]
+    uncommitted = model.with_changes(commitments=()) if model.commitments else model
+    asked = [uncommitted.with_limits({budget: limit}) for limit in chosen]  # which checks them
     solutions, left_out = [], {}
     with warnings.catch_warnings(action="ignore", category=WcmdpWarning):  # each solution has them
-        for each in changed:
+        for limit, each in zip(chosen, asked, strict=True):
             try:
-                solutions.append(solution if _same_limits(each, model) else each.solve(solver))
+                changed = model.with_limits({budget: limit}) if model.commitments else each
+                solutions.append(solution if _same_limits(each, model) else changed.solve(solver))
             except ModelError as error:
-                if not model.targets:
+                if not (model.targets or model.commitments):
                     raise
                 left_out[_mean_limit(each, budget)] = str(error)
     if not solutions:
