@@ -16,6 +16,7 @@ from ..simulation.length import Length
 from ..simulation.protocol import Protocol
 from ..simulation.replication import Cell, Tally
 from ..simulation.result import Result
+from ..simulation.soundness import require_below_the_bound
 from ..support.memory import require_memory
 from ..support.parallel.threads import thread_count
 from ..support.presentation.text import counted, quoted
@@ -79,7 +80,7 @@ def run_study(
         observers=observers,
     )
     in_order = iter(_on_one_footing(cells, tallies))
-    return [
+    results = [
         Result(
             solution,
             recipe.name,
@@ -89,6 +90,9 @@ def run_study(
         )
         for solution, recipe, protocol, _ in trials
     ]
+    for result in results:
+        require_below_the_bound(result)
+    return results
 
 
 def check_study(
