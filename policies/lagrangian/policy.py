@@ -14,8 +14,9 @@ from ..common.ranked import advantages
 from .calibration import best_bonuses
 from .districts import choose_rows
 from .fixing import Margins, margins, splits, worth_fixing
+from .leaning import ideal_rows, leaning_menu, rows_from
 from .menu import Menu, group_arms, list_options
-from .pacing import paced
+from .pacing import paced, start_bonus
 from .pricing import relax
 from .rounding import deal, round_to_fit
 from .saving import spendable
@@ -59,12 +60,20 @@ class LagrangianPolicy(ValuingPolicy):
     def choose(self, states: Ints, limits: Floats) -> Ints:
         flat = self.model.flat
         units, prices, _ = self.current_solution.derived(_tables)
-        limits = spendable(self.solution, self.current_node, states, limits)
+        bonus = self.current_solution.derived(start_bonus)
+        if not bonus:  # Arms that lean toward the LP's proportions save when it does.
+            limits = spendable(self.solution, self.current_node, states, limits)
         limits = with_overtime(self.current_solution, states, paced(self.current_solution, limits))
         room = room_for(limits) * units
         if self.model.targets:
             today = self.current_solution, self.current_step, states, room, units, prices
             return meeting_targets(*today, self.rng, self._remainders, self.bonuses)
+        if bonus:
+            now = self.current_solution
+            leanings = ideal_rows(now, states, self.rng, evenly=True)
+            bonuses = bonus * (now.row_frequencies[leanings] > 0)
+            menu, groups = leaning_menu(now, leanings, bonuses, room, units, self.rng)
+            return flat.actions[rows_from(menu, groups, room, prices)]
         here = flat.arm_offsets + states
         if len(flat.sparse_costs.first):
             gains, free_rows = self.current_solution.derived(_gains)

@@ -8,7 +8,8 @@ Noise still moves a share of actions, when few arms are in the tied states. So a
 knapsack holds each such share to the LP's, by moving that target's price. The arms then lean
 toward its answer. That would upset the balance of a target on states, even many steps later, so
 it is done only if no such target has a price at any step. In the long run, `bonuses` that were
-fitted by simulation may meet the shares on average instead (`calibration`).
+fitted by simulation may meet the shares on average instead (`calibration`). A target on very
+few arms has no quota (`narrow`).
 """
 
 from typing import Any, NamedTuple
@@ -20,10 +21,11 @@ from wcmdp_model.kernels import Bools, Floats, Ints, owners, spread
 
 from ..common.prices import lp_prices
 from .catching_up import catch_up
-from .leaning import ideal_rows, leaning_menu, sample
+from .leaning import ideal_rows, leaning_menu, rows_from, sample
 from .menu import Menu
+from .narrow import narrow_targets
+from .pacing import start_bonus
 from .pricing import relax
-from .rounding import deal, round_to_fit
 
 _BONUS = 0.1  # of the step's highest target price
 _LEAST_BONUS = 1e-4  # of a typical reward; it breaks ties at steps where no target has a price
@@ -58,31 +60,32 @@ def meeting_targets(
     """
     whole, flat = solution.whole, solution.model.flat
     quotas = solution.derived(_quotas) if bonuses is None and has_quotas(whole) else None
-    leanings = ideal_rows(solution, states, rng)
+    narrow = solution.derived(narrow_targets)
+    barred = narrow and narrow.barred(step, rng)
+    leanings = ideal_rows(solution, states, rng, evenly=narrow is not None)
     slight, planned = _LEAST_BONUS * flat.reward_scale, solution.row_frequencies[leanings] > 0
-    firm = max(_BONUS * max(solution.target_prices.values()), slight)
+    firm = max(_BONUS * max(solution.target_prices.values()), solution.derived(start_bonus), slight)
+
+    def menu_for(rows: Ints, bonus: Floats) -> tuple[Menu, Ints]:
+        return leaning_menu(solution, rows, bonus, room, units, rng, barred)
+
     if quotas is None:
-        menu, groups = leaning_menu(
-            solution, leanings, np.where(planned, firm, 0.0), room, units, rng
-        )
+        menu, groups = menu_for(leanings, planned * firm)
         if bonuses is not None:
             counts = np.column_stack(
                 [own.amounts(flat)[menu.rows] for own in solution.model.shares]
             )
             menu = menu._replace(values=menu.values + _added(menu, counts) @ bonuses)
     else:
-        menu, groups = leaning_menu(
-            solution, leanings, np.where(planned, slight, 0.0), room, units, rng
-        )
+        unheld = narrow.types[flat.arm_types] if narrow else False
+        first = np.where(unheld, firm, max(slight, solution.derived(start_bonus)))
+        menu, groups = menu_for(leanings, planned * first)
         owed, remainders[quotas.targets] = np.divmod(quotas.totals + remainders[quotas.targets], 1)
         wanted, changes = _fill_quotas(menu, quotas, owed, room, prices)
-        outbidding = np.full(len(states), firm + 3 * slight)  # `changes` hold the first bonuses
-        leanings = menu.rows[sample(groups, menu.first, wanted, rng)]
-        menu, groups = leaning_menu(solution, leanings, outbidding, room, units, rng)
+        outbidding = np.full(len(states), firm + 3 * first.max())  # `changes` hold those bonuses
+        menu, groups = menu_for(menu.rows[sample(groups, menu.first, wanted, rng)], outbidding)
         menu = menu._replace(values=menu.values - _added(menu, quotas.counts[menu.rows]) @ changes)
-    shares, net = relax(menu, room, prices.copy())
-    taken = round_to_fit(menu, shares, net, room.copy())
-    rows = deal(menu._replace(rows=np.arange(len(taken))), taken, groups, menu.rows)
+    rows = rows_from(menu, groups, room, prices)
     if not whole.model.criterion.long_run:
         catch_up(solution, step, rows, room / units)
     actions: Ints = flat.actions[rows]
@@ -107,6 +110,8 @@ def _quotas(solution: wm.Solution) -> _Quotas | None:
         for share in solution.model.shares
         if prices[share.name] > 0 or (share.states is None and _binds(share, arms, flat))
     ]
+    if narrow := solution.derived(narrow_targets):
+        held = [share for share in held if share.name not in narrow.names]
     totals, names = [arms @ share.amounts(flat) for share in held], {share.name for share in held}
     for share in _floors_at_risk(solution):
         if share.name not in names:

@@ -112,7 +112,7 @@ def _trained(solution: wm.Solution) -> Mapping[str, Any]:
         return {}
     with wm.Progress("Tuning the policy", UNITS) as bar:
         options = {}
-        if searchable(model) and (found := search(solution, usual, bar.advance)):
+        if searchable(solution) and (found := search(solution, usual, bar.advance)):
             options = {
                 "values": found.values,
                 "couplings": np.array([found.effects, found.loads]),

@@ -29,7 +29,13 @@ _SEED = 20_250_202  # not one that users will judge the winner by
 UNITS = 16  # of work in a whole search, roughly
 
 
-def searchable(model: wm.Model) -> bool:
+def searchable(solution: wm.Solution) -> bool:
+    """The copies are kept to today's limits alone, so long jobs must meet no other limits."""
+    model, limits = solution.model, solution.whole.model.stage_limits
+    if (held := model.held) is not None:
+        at_first = held[model.flat.arm_offsets + model.start_states()].sum(axis=0)
+        if (limits != model.limits_at(0)).any() or (at_first > limits).any():
+            return False
     flat, values = model.flat, model.criterion.n_stages * len(model.flat.rewards)
     small = values <= _MOST_VALUES and len(flat.next_states) <= _MOST_ENTRIES
     return small and model.n_arms <= _MOST_ARMS
