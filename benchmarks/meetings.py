@@ -51,10 +51,8 @@ def _declare_and_decide(count: int) -> None:
 
 
 def many_commitments(few: int = 2_000) -> Iterator[Figure]:
-    for what, work in (
-        ("Declaring", _promised_roads),
-        ("Planning and deciding", _declare_and_decide),
-    ):
+    tasks = {"Declaring": _promised_roads, "Planning and deciding": _declare_and_decide}
+    for what, work in tasks.items():
         times = best_of(3, few=functools.partial(work, few), many=functools.partial(work, 10 * few))
         yield Figure(
             f"{what}, {10 * few:,} commitments over {few:,}",

@@ -71,7 +71,7 @@ class LagrangianPolicy(ValuingPolicy):
         if bonus:
             now = self.current_solution
             leanings = ideal_rows(now, states, self.rng, evenly=True)
-            bonuses = bonus * (now.row_frequencies[leanings] > 0)
+            bonuses = np.where(now.row_frequencies[leanings] > 0, bonus, 0.0)
             menu, groups = leaning_menu(now, leanings, bonuses, room, units, self.rng)
             return flat.actions[rows_from(menu, groups, room, prices)]
         here = flat.arm_offsets + states

@@ -70,7 +70,7 @@ def meeting_targets(
         return leaning_menu(solution, rows, bonus, room, units, rng, barred)
 
     if quotas is None:
-        menu, groups = menu_for(leanings, planned * firm)
+        menu, groups = menu_for(leanings, np.where(planned, firm, 0.0))
         if bonuses is not None:
             counts = np.column_stack(
                 [own.amounts(flat)[menu.rows] for own in solution.model.shares]
@@ -79,7 +79,7 @@ def meeting_targets(
     else:
         unheld = narrow.types[flat.arm_types] if narrow else False
         first = np.where(unheld, firm, max(slight, solution.derived(start_bonus)))
-        menu, groups = menu_for(leanings, planned * first)
+        menu, groups = menu_for(leanings, np.where(planned, first, 0.0))
         owed, remainders[quotas.targets] = np.divmod(quotas.totals + remainders[quotas.targets], 1)
         wanted, changes = _fill_quotas(menu, quotas, owed, room, prices)
         outbidding = np.full(len(states), firm + 3 * first.max())  # `changes` hold those bonuses

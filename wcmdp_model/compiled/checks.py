@@ -150,7 +150,8 @@ def running_states(flat: FlatModel) -> Bools:
     lists = LabelLists.of(flat.labels.states)
     named = [np.array([bool(RUNNING.fullmatch(s)) for s in states]) for states in lists.distinct]
     running: Bools = np.concatenate([named[place] for place in lists.of_type.tolist()])
-    return running & (np.diff(flat.first_row) == 1)
+    running &= np.diff(flat.first_row) == 1
+    return running
 
 
 def _checked_sums(flat: FlatModel, block: Block, hint: str) -> Floats:

@@ -64,7 +64,7 @@ def conditions_of(
     promised = np.where(flat.actions[flat.first_row[:-1]] == wanted, wanted, -1)
     held, net = _net_of_held(flat, overtime, promised)
     instead = np.tile(np.arange(int(charged.actions.max()) + 1), (flat.n_states, 1))
-    bound = spread((promises >= 0).any(axis=0), flat.first_state)
+    bound = spread(promises.max(axis=0), flat.first_state) >= 0
     instead[bound] = net.actions[net.idle_rows][bound, None]
     instead[owners(flat.first_row), flat.actions] = flat.actions
     return Conditions(flat, rows, held, net, bought, promised, frozen(instead))

@@ -34,7 +34,7 @@ def require_payable(model: Model, actions: Ints, to_the_end: bool) -> None:
     bills = _bills(model, actions, model._ledger.reach * to_the_end)
     spare = np.array([bill.spare for bill in bills])
     balances = np.where(model.carries, spare.cumsum(axis=0), spare)
-    flat, has_promise = model.flat, (actions >= 0).any(axis=0)[model.flat.group_types]
+    flat, has_promise = model.flat, actions.max(axis=0)[model.flat.group_types] >= 0
     for step, budget in np.argwhere((balances < 0) & np.isinf(model.fines)).tolist():
         needs = bills[step].by_group[:, budget]
         arms = np.flatnonzero((has_promise & (needs > 0))[arm_groups(flat)]).tolist()

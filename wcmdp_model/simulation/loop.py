@@ -76,7 +76,7 @@ class World:
     def advance(self, chosen: Any, policy: Policy | None = None) -> Step:
         t, states, limits, regrets = self.t, self.states, self.limits, self._regrets
         conditions, (node, _, value) = self.conditions, self.place
-        given = self.terms.carried_out(chosen, policy and policy._planned_values)
+        given = self.terms.carried_out(chosen, policy._planned_values if policy else None)
         allowed = self.terms.allowed
         losses = regrets.by_row[node] if regrets else _NO_LOSSES
         if regrets and isinstance(conditions.rows, np.ndarray):
