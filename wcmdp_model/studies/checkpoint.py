@@ -60,6 +60,8 @@ class Checkpoint:
         saved = _read(path)
         if outdated := saved.get("format version") == 1:
             saved |= _added_since_version_1(solutions)
+        if saved.get("declaration") == _declaration([s.model for s in solutions], "words"):
+            saved["declaration"] = study["declaration"]  # Words that were added change no figure.
         if different := next((k for k in study if not _alike(saved.get(k), study[k])), None):
             raise SettingError(
                 f"Cannot resume from {printable(folder)}: its study differs in its {different}. "
@@ -166,7 +168,7 @@ def _study(solutions: Sequence[Solution], cells: Sequence[Cell]) -> dict[str, An
         "targets": _digest_if_any([list(map(_share, model.shares)) for model in models]),
         "overtime or caps": _digest_if_any(list(map(_rules, models))),
         "carry-over": _digest_if_any([np.flatnonzero(m.carries).tolist() for m in models]),
-        "declaration": _digest_if_any(list(map(_other_fields, models))),
+        "declaration": _declaration(models),
         "solution": list(map(_sketch, solutions)),
         **{key: _setting([getattr(each, key) for each in protocols]) for key in _SETTINGS},
         "policies": digest([(cell.solution, identity(cell.recipe)) for cell in cells]),
@@ -183,9 +185,10 @@ def _rules(model: Model) -> list[Any]:
     return [(each.column, each.types, each.penalty) for each in own if special]
 
 
-def _other_fields(model: Model) -> list[tuple[str, Any]]:
-    """Those in use that have no entry of their own, so that no new field can be overlooked."""
-    return [(key, text) for key, text in model._as_text().items() if text and key not in _OWN_ENTRY]
+def _declaration(models: Sequence[Model], *ignored: str) -> str | None:
+    """Of the fields in use that have no entry of their own, so that no new one is overlooked."""
+    skipped, texts = (*_OWN_ENTRY, *ignored), [model._as_text().items() for model in models]
+    return _digest_if_any([[(k, v) for k, v in text if v and k not in skipped] for text in texts])
 
 
 def _added_since_version_1(solutions: Sequence[Solution]) -> dict[str, Any]:
