@@ -32,8 +32,10 @@ groups = [
     patients("reluctant", count=40, stops=0.1, persuaded=0.3),
 ]
 budgets = [wm.Budget("calls", limit=10)]
-in_plain_sight = wm.Model(groups, budgets)
-model = wm.Model([wm.hidden(group, seen_by=["call"], memory=40) for group in groups], budgets)
+words = wm.Words("patient", "day", reward="doses", units={"calls": "calls"})
+in_plain_sight = wm.Model(groups, budgets, words=words)
+unseen = [wm.hidden(group, seen_by=["call"], memory=40) for group in groups]
+model = wm.Model(unseen, budgets, words=words)
 
 if __name__ == "__main__":
     print(wm.compare(model.solve(), ["lagrangian", "random", "idle"]))

@@ -70,7 +70,9 @@ bridges = wm.Arm(
 )
 goal = wm.Target("70 or more", states=GOOD, at_least=0.85, from_step=ASSUMED_DUE)
 evidence = saved("bridges-evidence.csv")
-model = wm.Model([bridges], [wm.Budget("money", 300)], 10, targets=[goal], evidence=evidence)
+words = wm.Words("bridge", "year", 2014, "good bridge-years", {"money": "minor works"})
+money = wm.Budget("money", 300)
+model = wm.Model([bridges], [money], 10, targets=[goal], evidence=evidence, words=words)
 
 if __name__ == "__main__":
     least = math.ceil(wm.least_budget(model, "money"))

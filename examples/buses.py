@@ -46,7 +46,8 @@ def bus(name: str, count: int, months: tuple[int, ...]) -> wm.Arm:
     )
 
 
-model = wm.Model([bus(*row) for row in FLEET], [wm.Budget("workshop", limit=1)])
+words = wm.Words("bus", "month", reward="cost units", units={"workshop": "slots"})
+model = wm.Model([bus(*row) for row in FLEET], [wm.Budget("workshop", limit=1)], words=words)
 
 WHY_VARIANTS = (
     "Where the LP never goes, 'id' and 'erc' toss a coin, and so scrap new engines; "

@@ -27,7 +27,8 @@ compressor = wm.product(
     reward=lambda grades: 10 * (FAILED not in grades),
     count=100,
 )
-model = wm.Model([compressor], [wm.Budget("crew", 8)])
+words = wm.Words("compressor", "day", reward="units of output", units={"crew": "fitter-days"})
+model = wm.Model([compressor], [wm.Budget("crew", 8)], words=words)
 
 if __name__ == "__main__":
     solution = model.solve()

@@ -97,6 +97,7 @@ model = wm.Model(
     arms=[patients(*group) for group in GROUPS],
     budgets=[wm.Budget("calls", limit=32)],
     horizon=20,
+    words=wm.Words("patient", "month", reward="points", units={"calls": "calls"}),
 )
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import wcmdp_model as wm
 from wcmdp_examples import outreach
 
 floor = wm.Target("contact", arms="hard to reach", actions=["call", "visit"], at_least=0.1)
-model = wm.Model(outreach.model.arms, outreach.model.budgets, targets=[floor])
+model = outreach.model.with_changes(targets=[floor])
 
 if __name__ == "__main__":
     solution, unfair = model.solve(), outreach.model.solve()

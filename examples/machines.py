@@ -33,6 +33,7 @@ pumps = [
 model = wm.Model(
     arms=wm.arms_from(pump, pumps),
     budgets=[wm.Budget("crew", limit=6), wm.Budget("parts", limit=1)],
+    words=wm.Words("pump", "day", None, "units of output", {"crew": "shifts", "parts": "kits"}),
 )
 
 if __name__ == "__main__":

@@ -37,6 +37,7 @@ model = wm.Model(
         patients("hard to reach", count=100, slip=0.2, answers=0.2),
     ],
     budgets=[wm.Budget("calls", limit=30), wm.Budget("visits", limit=8)],
+    words=wm.Words("patient", "week", None, "dose-weeks", {"calls": "calls", "visits": "visits"}),
 )
 
 if __name__ == "__main__":

@@ -51,6 +51,7 @@ model = wm.Model(
     horizon=36,
     targets=[wm.Target("poor area", "poor", at_most=0.16, from_step=20, weights=areas)],
     signal=wm.Signal("month", MONTHS),
+    words=wm.Words("road", "month", "2027-01", "k$", {"money": "k$", "crews": "crew-months"}),
 )
 
 if __name__ == "__main__":

@@ -20,8 +20,9 @@ feeders = wm.Arm(
     ],
     count=200,
 )
-model = wm.Model([feeders], [wm.Budget("crews", 5, overtime=4)], signal=weather)
-without_overtime = wm.Model([feeders], [wm.Budget("crews", 5)], signal=weather)
+words = wm.Words("feeder", "day", reward="feeder-days", units={"crews": "jobs"})
+model = wm.Model([feeders], [wm.Budget("crews", 5, overtime=4)], signal=weather, words=words)
+without_overtime = model.with_changes(budgets=[wm.Budget("crews", 5)])
 
 if __name__ == "__main__":
     for own in without_overtime, model:

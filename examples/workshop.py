@@ -42,7 +42,11 @@ def machine(name: str, wear: float, breakdown: float, success: float, loss: floa
     return wm.Arm(name, ["good", "worn", "down"], actions)
 
 
-model = wm.Model([machine(name, *own) for name, own in MACHINES.items()], [wm.Budget("crew", 1)])
+model = wm.Model(
+    [machine(name, *figures) for name, figures in MACHINES.items()],
+    [wm.Budget("crew", 1)],
+    words=wm.Words("machine", "day", reward="$", units={"crew": "crew-days"}),
+)
 
 if __name__ == "__main__":
     print(wm.compare(model.solve(), ["tuned", "lagrangian", "priority"]))
