@@ -1,6 +1,7 @@
 """Today's file: which arms there are, and the state of each. Labels are matched as text."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -24,7 +25,7 @@ from ..tables.schema import WEIGHTS
 from ..tables.traits import other_columns, spelt_as_given
 from ..tables.weights import given_weights
 from .commitments import COLUMN, read_commits
-from .readings import with_bands, without_missing
+from .readings import warn_of_implausible, with_bands, without_missing
 from .roster import NEW, Roster
 from .texts import all_texts, find_labels, text_positions
 
@@ -49,8 +50,9 @@ def read_today(
     table.require_rows()
     flat, table = model.flat, without_missing(table, state, model.evidence)
     given, names = arm_names(table, naming), np.fromiter(flat.arm_names(), object)
-    table.flag_repeats(given.codes, naming[0], lambda row: f"arm {quoted(given.at(row))}")
-    arms = _arm_numbers(given, names)
+    arms = _arm_numbers(table, naming[0], given, names)
+    distinct = np.where(arms == NEW, len(names) + given.codes, arms)
+    table.flag_repeats(distinct, naming[0], lambda row: f"arm {quoted(given.at(row))}")
     unread = table.labels(state, required=False).blank() & (arms != NEW)
     table.warn_of_near_misses(COLUMN)
     if committing := COLUMN not in (*naming, state) and table.find(COLUMN) is not None:
@@ -76,8 +78,9 @@ def read_today(
     )
     states = _states(table, state, labels, plain, bases, given)
     commits = read_commits(table, plain, bases, states, given) if committing else None
-    groups, moved = _groups(table, model, given, new)
+    groups, moved = _groups(table, model, names[arms], new)
     table.problems.raise_any()
+    warn_of_implausible(table, state, readings, model)
 
     altered = ~new & ((bases != usual_bases) | (weights != usual_weights).any(axis=1) | moved)
     order = np.argsort(np.where(new, len(names) + np.arange(len(arms)), arms))
@@ -112,7 +115,7 @@ def _other_columns(
     return cells | ({SOURCE_ID: spelt} if differs and SOURCE_ID not in cells else {})
 
 
-def _groups(table: Table, model: Model, arms: Column, new: Bools) -> tuple[Texts | None, Bools]:
+def _groups(table: Table, model: Model, names: Texts, new: Bools) -> tuple[Texts | None, Bools]:
     """Each row's group, if caps or targets go by them; and the arms that have moved to another.
 
     A new arm needs a group. Any other keeps the plan's, unless it gives one.
@@ -120,11 +123,11 @@ def _groups(table: Table, model: Model, arms: Column, new: Bools) -> tuple[Texts
     labels = model.flat.labels
     known = set(labels.traits.get(GROUP, {}).values())
     scopes = [budget.arms for budget in model.budgets] + [target.arms for target in model.targets]
-    if known.isdisjoint(str(name) for names in scopes for name in names or ()):
+    if known.isdisjoint(str(name) for scope in scopes for name in scope or ()):
         return None, np.zeros(len(new), bool)
     given = table.labels(GROUP, required=False)
     stated = np.fromiter(map(str, given.labels), object)[given.codes]
-    usual = np.array(labels.trait(GROUP, arms.labels), object)[arms.codes]
+    usual = np.array(labels.trait(GROUP, names), object)
     moved = ~new & ~given.blank() & (stated != usual)
     table.flag(
         (new | moved) & (given.among(known) < 0),
@@ -137,15 +140,39 @@ def _groups(table: Table, model: Model, arms: Column, new: Bools) -> tuple[Texts
     return np.where(new | moved, stated, usual), moved
 
 
-def _arm_numbers(given: Column, names: Texts) -> Ints:
-    """A name that no row spells exactly may still be there as a cell would show it."""
+def _arm_numbers(table: Table, column: str, given: Column, names: Texts) -> Ints:
+    """Each row's arm, or NEW.
+
+    A name that no row spells exactly is looked for as a cell would show it, and then whatever its
+    spaces and letter case.
+    """
     labels = np.fromiter(given.labels, object)
     found = text_positions(labels, names)
     if len(rest := np.flatnonzero(found < 0)):
         spare = np.delete(np.arange(len(names)), found[found >= 0])
         shown = np.array(list(map(as_shown, names[spare])), object)
         found[rest] = np.append(spare, NEW)[text_positions(labels[rest], shown)]
+    if not len(rest := np.flatnonzero((found < 0) & (labels != ""))):
+        return found[given.codes]
+    alike = defaultdict(list)
+    for arm in np.delete(np.arange(len(names)), found[found >= 0]).tolist():
+        alike[_as_typed(names[arm])].append(arm)
+    rivals = {label: alike.get(_as_typed(labels[label]), []) for label in rest.tolist()}
+    for label, arms in rivals.items():
+        found[label] = arms[0] if arms else NEW
+    table.flag(
+        np.isin(given.codes, [label for label, arms in rivals.items() if len(arms) > 1]),
+        column,
+        lambda row: (
+            f"{quoted(given.at(row))} could be any of "
+            f"{listing(names[rivals[given.codes[row]]].tolist())}. Spell it as one of those."
+        ),
+    )
     return found[given.codes]
+
+
+def _as_typed(name: str) -> str:
+    return "".join(as_shown(name).split()).casefold()
 
 
 def _flag_strangers(
