@@ -39,6 +39,10 @@ def test_standard_executors_give_the_same_results(solution):
             assert table(solution, executor=pool) == table(solution, workers=1)
 
 
+def is_a_file(argument):
+    return isinstance(argument, str) and Path(argument).is_file()
+
+
 class Wire(Executor):
     """Records each task's size. A far one stands for a machine that cannot see our files."""
 
@@ -47,7 +51,7 @@ class Wire(Executor):
 
     def submit(self, function, *arguments):
         self.sizes.append(len(pickle.dumps(arguments)))
-        moved = (Path("no-such-file") if self.far and isinstance(a, Path) else a for a in arguments)
+        moved = ("no-such-file" if self.far and is_a_file(a) else a for a in arguments)
         future = Future()
         future.set_result(function(*moved))
         return future
