@@ -20,7 +20,7 @@ from .checked import checked_solution
 from .diagnostics.caveats import caveats
 from .lp.pyomo_solver import PyomoSolver, pyomo_knows
 from .solution import Solution
-from .solver import SOLVERS, Solver, refusal_of
+from .solver import SOLVERS, Solver, is_plug_in, refusal_of
 from .targets import least_limit, meeting_targets
 
 if TYPE_CHECKING:
@@ -128,12 +128,19 @@ def _first_to_succeed(
 ) -> Solution:
     """They share the time limit. Options are in one solver's words, so they allow no second."""
     failures: list[str] = []
+    passed_over: list[str] = []  # those of the user's own solvers
     for kind in _fastest_first(model):
-        tried = time.monotonic()
+        tried, solver = time.monotonic(), kind(time_limit=time_limit, **options)
         try:
-            return checked_solution(kind(time_limit=time_limit, **options), model, started=started)
+            solution = checked_solution(solver, model, started=started)
         except SolverError as error:
             failures.append(str(error))
+            passed_over += [str(error)] * is_plug_in(solver)
+        else:
+            for failure in passed_over:
+                message = f"{failure} The model was solved by {solver.name!r} instead."
+                warnings.warn(message, WcmdpWarning, stacklevel=5)
+            return solution
         started = started or tried
         if options or (time_limit and time.monotonic() - started >= time_limit):
             break
