@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..compiled.shares import Share
-from ..support.arrays import Floats
+from ..support.arrays import Bools, Floats
 from ..support.presentation.text import quoted
 from .events import Step
 from .protocol import Protocol
@@ -30,12 +30,48 @@ class Attainment(NamedTuple):
 
 def shape_of_shares(model: Model, protocol: Protocol, replications: int) -> tuple[int, int, int]:
     """[batch, moment, target]. A total has each step, and the end. The long run has each season."""
-    moments = _seasons(model) if protocol.criterion.long_run else protocol.steps + 1
+    moments = seasons_of(model) if protocol.criterion.long_run else protocol.steps + 1
     return replications * protocol.batches, moments, len(model.shares)
 
 
-def _seasons(model: Model) -> int:
+def seasons_of(model: Model) -> int:
+    """How many steps make a cycle, in each of which a long-run target holds."""
     return 1 if model.graph.chain.is_random else len(model.graph.chain.moves)
+
+
+class ShareGauge:
+    """Reads each target's share from a step."""
+
+    def __init__(self, model: Model) -> None:
+        self._flat, self._shares = model.flat, model.shares
+        self._amounts = [share.amounts(model.flat) for share in model.shares]
+        self._arms = np.array([share.arms(model.flat) for share in model.shares], float)
+
+    def during(self, step: Step) -> Floats:
+        """[target], from the step's states and actions."""
+        from ..acting.referee import checked_rows
+
+        if not self._shares:
+            return np.empty(0)
+        rows = checked_rows(self._flat, step.states, step.actions)
+        return np.asarray([amounts[rows].sum() for amounts in self._amounts] / self._arms)
+
+    def after(self, step: Step) -> Floats:
+        """[target], from the states that the step leaves. NaN for a target that counts actions."""
+        states, types = self._flat.arm_offsets + step.next_states, self._flat.arm_types
+        counts = [
+            math.nan if share.states is None else share.states[states] @ share.type_weights[types]
+            for share in self._shares
+        ]
+        return np.asarray(counts / self._arms)
+
+    def extremes(self) -> tuple[Floats, Floats]:
+        """[target]: bounds below and above on what any step can read."""
+        flat = self._flat
+        firsts = flat.first_row[flat.first_state[:-1]]
+        least = [np.minimum.reduceat(amounts, firsts) @ flat.counts for amounts in self._amounts]
+        most = [np.maximum.reduceat(amounts, firsts) @ flat.counts for amounts in self._amounts]
+        return np.array(least) / self._arms, np.array(most) / self._arms
 
 
 class ShareMeter:
@@ -43,37 +79,43 @@ class ShareMeter:
 
     def __init__(self, model: Model, protocol: Protocol, replications: range) -> None:
         self._model, self._protocol, self._first = model, protocol, replications.start
-        self._counts = np.zeros(shape_of_shares(model, protocol, len(replications)))
-        self._steps = np.zeros(self._counts.shape[:2])
+        self._sums = np.zeros(shape_of_shares(model, protocol, len(replications)))
+        self._steps = np.zeros(self._sums.shape[:2])
         self._batch_ends = protocol.warmup + np.cumsum(protocol.slice_sizes.sum(axis=1))
-        self._amounts = [share.amounts(model.flat) for share in model.shares]
+        self._gauge = ShareGauge(model)
 
     def __call__(self, step: Step) -> None:
-        from ..acting.referee import checked_rows
-
         model, protocol = self._model, self._protocol
         if step.t < protocol.warmup:
             return
         batch = int(self._batch_ends.searchsorted(step.t, "right"))
         batch += (step.replication - self._first) * protocol.batches
-        counts = self._counts[batch]
-        moment = step.t % len(counts) if protocol.criterion.long_run else step.t
+        sums = self._sums[batch]
+        moment = step.t % len(sums) if protocol.criterion.long_run else step.t
         self._steps[batch, moment] += 1
-        rows = checked_rows(model.flat, step.states, step.actions)
-        for place, share in enumerate(model.shares):
-            counts[moment, place] += self._amounts[place][rows].sum()
-            if step.t + 1 == model.horizon and share.states is not None:
-                ending = share.states[model.flat.arm_offsets + step.next_states]
-                counts[-1, place] = ending @ share.type_weights[model.flat.arm_types]
+        sums[moment] += self._gauge.during(step)
+        if step.t + 1 == model.horizon:
+            sums[-1] = np.nan_to_num(self._gauge.after(step))
 
     def shares(self) -> Floats:
         """[batch, moment, target]. A batch too short for some season takes the others' mean."""
-        arms = [share.arms(self._model.flat) for share in self._model.shares]
         steps = self._steps[..., None]
-        usual = self._counts.sum(axis=0) / steps.sum(axis=0).clip(1)
+        usual = self._sums.sum(axis=0) / steps.sum(axis=0).clip(1)
         seen = (steps > 0) | (not self._protocol.criterion.long_run)
-        shares: Floats = np.where(seen, self._counts / steps.clip(1), usual) / arms
+        shares: Floats = np.where(seen, self._sums / steps.clip(1), usual)
         return shares
+
+
+def sides_of(share: Share) -> tuple[float, float]:
+    """The least and the most that it may be, which are infinite if they are not given."""
+    least = -math.inf if share.at_least is None else share.at_least
+    return least, math.inf if share.at_most is None else share.at_most
+
+
+def within(share: Share, measured: Floats) -> Bools:
+    """Whether each figure meets the target, with no margin but that of rounding."""
+    least, most = sides_of(share)
+    return (measured >= least - _SAME_SHARE) & (measured <= most + _SAME_SHARE)
 
 
 def attainment(share: Share, measured: Floats, protocol: Protocol) -> Attainment:
@@ -89,8 +131,7 @@ def attainment(share: Share, measured: Floats, protocol: Protocol) -> Attainment
     if not len(means):
         return Attainment(math.nan, math.nan, 0.0)
 
-    least = -math.inf if share.at_least is None else share.at_least
-    most = math.inf if share.at_most is None else share.at_most
+    least, most = sides_of(share)
     shortfalls = np.maximum(least - means, means - most)
     asked = np.where(means < least, least, most).clip(0, 1)
     margins = np.minimum(_MARGIN, _RELATIVE_MARGIN * np.minimum(asked, 1 - asked)) + _SAME_SHARE
@@ -109,7 +150,7 @@ def target_notes(model: Model) -> list[str]:
     """What to print below the shares achieved."""
     if not model.targets:
         return []
-    timed = not model.criterion.long_run or _seasons(model) > 1
+    timed = not model.criterion.long_run or seasons_of(model) > 1
     worst = " The share shown is that of the worst step." * timed
     aims = [f"Target {quoted(share.name)} asks for {share.aim}." for share in model.shares]
     return [*aims, f"A target holds on average, and not in every run or step.{worst}"]

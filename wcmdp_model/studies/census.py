@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..compiled.labels import LabelLists
 from ..errors import SettingError
+from ..simulation.attainment import ShareGauge
 from ..simulation.replication import Cell, observed
 from ..support.arrays import Floats, Ints
 from ..support.presentation.text import quoted
@@ -43,8 +45,11 @@ class Census:
         actions, self._action_codes = _coded(labels.actions)
         self._first_action = np.cumsum([0, *map(len, labels.actions)])
         self._n_states, self._n_actions = len(states), len(actions)
-        named = {"state": states, "action": actions, "spent": model._names}
+        targets = [share.name for share in model.shares]
+        named = {"state": states, "action": actions, "spent": model._names, "target": targets}
         self.columns = [f"{kind}: {name}" for kind, names in named.items() for name in names]
+        edges = itertools.pairwise(np.cumsum([0, *map(len, named.values())]).tolist())
+        self.states, self.actions, self.spent, self.targets = itertools.starmap(slice, edges)
         self.columns += ["reward", "total"]
         self.shape = steps + 1, len(self.columns)
         self.size = math.prod(self.shape)
@@ -61,30 +66,33 @@ class Census:
             run(solution, cell.recipe, self.steps, cell.protocol.seed, number, {}, doubt)
             for number in cell.replications
         )
-        model = solution.model
-        return np.array([self._of(model, observed(each, observers), truths) for each in runs])
+        model, gauge = solution.model, ShareGauge(solution.model)
+        return np.array([self._of(model, observed(r, observers), gauge, truths) for r in runs])
 
     def balances(self, model: Model, figures: Floats) -> Floats:
         """The limits, with what the spending in `figures` has left to carry over."""
-        limits, spent = self._limits(model), figures[:, self._n_states + self._n_actions : -2]
+        limits, spent = self._limits(model), figures[:, self.spent]
         balances = np.cumsum(limits - spent, axis=0) + spent
         return np.where(model.carries, np.maximum(balances, 0), limits)
 
     def possible(self, model: Model) -> tuple[Floats, Floats]:
         """The least and the most that each figure can be."""
         least, most = np.full(self.shape, -np.inf), np.full(self.shape, np.inf)
-        n_states, n_labels = self._n_states, self._n_states + self._n_actions
-        least[:, :-2], most[:, :n_states], most[:, n_states:n_labels] = 0, 1, model.n_arms
+        least[:, : self.spent.stop] = 0
+        most[:, self.states], most[:, self.actions] = 1, model.n_arms
+        least[:, self.targets], most[:, self.targets] = ShareGauge(model).extremes()
         if np.isinf(model.fines).all() and not (model.signal or len(model.flat.bound_states)):
             limits = self._limits(model)
-            most[:, n_labels:-2] = np.where(model.carries, limits.cumsum(axis=0), limits)
+            most[:, self.spent] = np.where(model.carries, limits.cumsum(axis=0), limits)
         return least, most
 
     def _limits(self, model: Model) -> Floats:
         listed = [model.limits_at(step) for step in range(self.steps)]
         return np.array([*listed, np.full_like(listed[0], np.nan)])
 
-    def _of(self, model: Model, run: Iterable[Step], truths: list[Truth]) -> Floats:
+    def _of(
+        self, model: Model, run: Iterable[Step], gauge: ShareGauge, truths: list[Truth]
+    ) -> Floats:
         from ..simulation.loop import end_value
 
         criterion, first_action = model.criterion, self._first_action[model.flat.arm_types]
@@ -94,11 +102,12 @@ class Census:
             total += criterion.discount**step.t * reward
             actions = self._action_codes[first_action + step.actions]
             counts = np.bincount(actions, minlength=self._n_actions)
-            parts = self._shares(model, step.states), counts, step.usage, [reward, total]
-            figures[step.t] = np.concatenate(parts)
+            parts = self._shares(model, step.states), counts, step.usage, gauge.during(step)
+            figures[step.t] = np.concatenate([*parts, [reward, total]])
         if self.steps == criterion.horizon:
             total += criterion.end_weight * end_value(model, step.next_states)
-        figures[-1, : self._n_states] = self._shares(model, step.next_states)
+        figures[-1, self.states] = self._shares(model, step.next_states)
+        figures[-1, self.targets] = gauge.after(step)
         figures[-1, -1] = total
         truths.clear()
         return figures

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..acting.policy import require_support
+from ..acting.policy import Policy, require_support
 from ..acting.recipe import PolicyLike, Recipe
 from ..errors import WcmdpWarning
 from ..plugins import IDLE, RECOMMENDED, TUNED
@@ -23,9 +23,11 @@ from ..support.parallel.threads import thread_count
 from ..support.presentation.text import counted
 from ..support.presentation.words import Words
 from ..support.settings import whole_number
+from .bands import band, mean_and_band
 from .census import Census, doubt_about
 from .dispatch import run_cells
 from .simulate import solved
+from .verdicts import verdict
 from .vetting import vet
 
 if TYPE_CHECKING:
@@ -35,8 +37,8 @@ if TYPE_CHECKING:
     from ..simulation.truth import Doubt
     from ..solving.solution import Solution
 
-_TAIL = 0.05  # of the runs fall on each side of a band
 _SECONDS = 2.0  # roughly, for the default number of runs
+_USUAL_EFFORT, _SLOW_EFFORT = 3, 20  # of a step, as multiples of the plainest policy's
 _FEWEST_RUNS, _MOST_RUNS = 4, 200
 _MOST_FIGURES = 10_000_000  # kept from the default number of runs
 _WITHHELD = " The band of each gain reaches down to 0, since noisy readings could explain it."
@@ -62,16 +64,24 @@ def forecast(
         state: NAME     the share of arms in that state, or in that group of states under `by`
         action: NAME    the number of arms that get that action
         spent: NAME     the total taken from that budget, beside `limit: NAME`
+        target: NAME    the share that the target counts, beside `met: NAME`, the share of runs
+                        that meet it at that step, which is NaN where it does not hold
         reward          per arm in that step, not discounted
         total           per arm so far, discounted; the terminal values join it at the horizon
         gain            `total` less `idle total`, run by run
 
     These are means over the runs. `low ` and `high ` before a name give the band that holds 90% of
     runs, and `idle ` gives the mean when doing nothing, on common random numbers. A last row shows
-    where the arms end up. `attrs` has the policy's name, the replications and the seed, and as
-    `spent` each budget's total over all the steps, with its band. `against` names another policy,
-    such as "worst-first", and adds `gain over NAME` with its band. If the model's words name its
-    steps, a last column has those names.
+    where the arms end up. `against` names another policy, such as "worst-first", and adds
+    `gain over NAME` with its band. If the model's words name its steps, a last column has those
+    names. `attrs` has the `policy`, the `replications`, the `seed` and the `discount`, and:
+
+        spent       for each budget, [mean, low, high] of its total over the steps
+        totals      for "reward" and each gain, [mean, low, high] per arm, discounted: as `steps`
+                    over the steps alone, and as `end` the value left at the end, or else None
+        targets     for each target, `at_least`, `at_most` and `from_step`; the first and last
+                    `steps` judged; whether it is `met` on average, and the `share` at its worst
+                    step; and the share of runs that meet it at all those steps, `runs_met`
 
     If the model carries the evidence of a fit, each run draws its own plausible truth, while the
     policy still believes the fit. `attrs` then says what the `bands` allow for, and has the fit's
@@ -95,7 +105,7 @@ def forecast(
         solution, [recipe, Recipe.of(IDLE), *rivals], protocol, census, workers, progress
     )
     mean, idle = runs.mean(axis=0), idle_runs.mean(axis=0)
-    low, high = np.clip(_band(runs), *census.possible(model))
+    low, high = np.clip(band(runs), *census.possible(model))
     parts = {"": mean, "idle ": idle, "low ": low, "high ": high}
     table = pd.concat(
         [pd.DataFrame(part, columns=census.columns).add_prefix(p) for p, part in parts.items()],
@@ -104,23 +114,25 @@ def forecast(
     for name, limits in zip(model._names, census.balances(model, mean).T, strict=True):
         table[f"limit: {name}"] = limits
     withheld = bool(model.evidence and model.evidence.withholds_gain and not as_fitted)
-    for name, own in zip(
-        ["gain", *(f"gain over {r.name}" for r in rivals)], [idle_runs, *others], strict=True
-    ):
-        gains = runs[..., -1] - own[..., -1]
-        table[name], (table[f"low {name}"], table[f"high {name}"]) = (
-            gains.mean(axis=0),
-            _band(gains),
+    has_end = census.steps == model.horizon and model.flat.terminal is not None
+    totals = {"reward": _totals(runs[..., -1], has_end)}
+    gain_names = ["gain", *(f"gain over {rival.name}" for rival in rivals)]
+    for name, rival_runs in zip(gain_names, [idle_runs, *others], strict=True):
+        gains = runs[..., -1] - rival_runs[..., -1]
+        table[[name, f"low {name}", f"high {name}"]] = mean_and_band(gains, withheld).T
+        totals[name] = _totals(gains, has_end, withheld)
+    targets = {}
+    for place, share in enumerate(model.shares, census.targets.start):
+        table[f"met: {share.name}"], targets[share.name] = verdict(
+            model, share, runs[..., place], protocol
         )
-        if withheld:
-            table[f"low {name}"] = table[f"low {name}"].clip(upper=0)
     if model.words and model.words.start is not None:
         table[period_column(model.words)] = list(map(model.words.when, table.index))
-    totals = runs[:, :-1, -2 - len(model.budgets) : -2].sum(axis=1)
-    spent = np.vstack([totals.mean(axis=0), _band(totals).clip(0)]).T.tolist()
+    spent = mean_and_band(runs[:, :-1, census.spent].sum(axis=1)).clip(0).T.tolist()
     doubt = None if as_fitted else doubt_about(solution)
     table.attrs = {"policy": recipe.name, "replications": replications, "seed": seed}
     table.attrs["spent"] = dict(zip(model._names, spent, strict=True))
+    table.attrs |= {"discount": model.discount, "totals": totals, "targets": targets}
     if model.words:
         table.attrs["words"] = model.words._as_text()
     if model.evidence:
@@ -132,6 +144,15 @@ def forecast(
                 warnings.warn(message, WcmdpWarning, stacklevel=2)
     vet(solution, recipe, seed, workers)
     return table.rename_axis("step")
+
+
+def _totals(so_far: Floats, has_end: bool, doubtful: bool = False) -> dict[str, list[float] | None]:
+    """Split `so_far[run, step]` into what the steps earn and what is left at the end."""
+    earned, left = so_far[:, -2], so_far[:, -1] - so_far[:, -2]
+    return {
+        "steps": mean_and_band(earned, doubtful).tolist(),
+        "end": mean_and_band(left, doubtful).tolist() if has_end else None,
+    }
 
 
 def runs_for(
@@ -146,7 +167,8 @@ def runs_for(
     recipe, seed = Recipe.of(policy), whole_number(seed, "seed", 0)
     require_support(recipe.policy, solution)
     if replications is None:
-        replications = runs_to_make(solution, policy, census.steps, census.size)
+        kept = (census.steps + 1) * census.targets.start  # so that a target changes nothing
+        replications = runs_to_make(solution, policy, census.steps, kept)
     runs = whole_number(replications, "replications", 2)
     return recipe, Protocol.from_the_start(solution.model, census.steps, runs, seed)
 
@@ -210,8 +232,15 @@ def steps_to_show(model: Model, steps: int | None = None) -> int:
 
 
 def runs_to_make(solution: Solution, policy: PolicyLike, steps: int, kept: int = 1) -> int:
-    """As many runs of `steps` as are cheap, where each leaves `kept` figures in memory."""
-    seconds = steps * Recipe.of(policy).policy.effort(solution._seen)
+    """As many runs of `steps` as are cheap, where each leaves `kept` figures in memory.
+
+    A policy that is only a few times slower than usual, as under a target, gets the usual number.
+    So the scenarios of one model share their runs.
+    """
+    effort, plain = Recipe.of(policy).policy.effort(solution._seen), Policy.effort(solution._seen)
+    if effort <= _SLOW_EFFORT * plain:
+        effort = min(effort, _USUAL_EFFORT * plain)
+    seconds = steps * effort
     cheap = min(_SECONDS / max(seconds, 1e-9), _MOST_FIGURES / kept, _MOST_RUNS)
     return max(int(cheap), _FEWEST_RUNS)
 
@@ -257,18 +286,3 @@ def _runs(
     options: dict[str, Any] = {"title": "Forecasting", "workers": workers, "progress": progress}
     run_cells([solution], dict(enumerate(cells)), finish, **options)
     return runs
-
-
-def _band(runs: Floats) -> Floats:
-    """[low or high, step, column]: where one more run falls, nine times in ten.
-
-    Quantiles of a few runs would be too narrow, so those take Student's prediction interval.
-    """
-    from scipy.special import stdtrit
-
-    n, tails = len(runs), np.array([_TAIL, 1 - _TAIL])
-    if (n + 1) * _TAIL >= 1:
-        return np.asarray(np.quantile(runs, tails, axis=0, method="weibull"))
-    spread = runs.std(axis=0, ddof=1) * math.sqrt(1 + 1 / n)
-    band: Floats = runs.mean(axis=0) + np.multiply.outer(stdtrit(n - 1, tails), spread)
-    return band
