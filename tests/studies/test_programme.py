@@ -71,7 +71,7 @@ def test_the_workbook_opens_ready_to_filter(wcmdp, tmp_path):
     assert "$18" in out
     assert "Spending falls away by 2032" in out
     book = openpyxl.load_workbook(tmp_path / "work.xlsx")
-    assert book.sheetnames == ["programme", "totals"]
+    assert book.sheetnames == ["programme", "totals", "by step", "by group", "about"]
     sheet = book["programme"]
     assert (sheet.auto_filter.ref, sheet.freeze_panes) == (sheet.dimensions, "B2")
     assert all(cell.data_type != "f" for row in sheet.iter_rows() for cell in row)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from ..files.saving import write_table
 from ..model import Model
 from ..planning import plan as planning
 from ..report.page import write_report
@@ -106,7 +107,6 @@ def decide(
 ) -> None:
     """List today's action for every arm, most valuable first."""
     from ..files.table import Reading
-    from ..files.writer import write_table
     from ..planning.today import read_today
     from ..tables.schema import cost_header
 
@@ -125,7 +125,7 @@ def decide(
         signal = opt.split_names(signal)
     day = planning.Day(step, signal or None, changed)
     work, limits = planning.days_work(opened, roster, day, seed, replan, explore, why)
-    write_table(out, work, "work")
+    write_table(work, out)
     rows = [
         (name, number(work[cost_header(name)].sum()), number(limit))
         for name, limit in zip(model._names, limits, strict=True)

@@ -17,7 +17,9 @@ from typing import Literal, NamedTuple
 from ..drawing.forecast import MARK
 from ..errors import SettingError, WcmdpError
 from ..files.escaping import unescape
+from ..files.saving import TOTALS, WORK, is_work_list
 from ..fitting.checksums import CHECKSUMS, has_checksums, is_unedited
+from ..studies.programme import SHEETS
 from ..support.atomic import check_writable, has_content, unfinished
 from ..support.presentation.text import printable
 
@@ -67,14 +69,14 @@ def picture_format(out: Path) -> Literal["png", "svg"] | None:
     return "png" if suffix == ".png" else "svg" if suffix == ".svg" else None
 
 
-def table_kind(name: str, sheet: str, fits: Callable[[list[str]], bool]) -> Kind:
-    """A CSV file, or a workbook with just that `sheet`, whose header `fits`."""
+def table_kind(name: str, sheet: str, fits: Callable[[list[str]], bool], *extras: str) -> Kind:
+    """A CSV file, or a workbook with just that `sheet` and any `extras`, whose header `fits`."""
 
     def test(path: Path) -> bool:
         if not zipfile.is_zipfile(path):
             return fits(_header(path))
         headers = _sheet_headers(path)
-        return list(headers) == [sheet] and fits(headers[sheet])
+        return list(headers) in ([sheet], [sheet, *extras]) and fits(headers[sheet])
 
     return Kind(name, test)
 
@@ -142,10 +144,7 @@ def _is_export(path: Path) -> bool:
     from ..tables.schema import REQUIRED, TARGET_COLUMNS
 
     if zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive, archive.open("docProps/core.xml") as properties:
-            about = properties.read(_HEAD_BYTES)
-        headers, untouched = _sheet_headers(path), b">openpyxl<" in about
-        untouched &= b"lastModifiedBy" not in about
+        headers, untouched = _sheet_headers(path), _was_never_resaved(path)
     else:
         files = {name: path.with_name(f"{name}.csv") for name in (*REQUIRED, path.stem.lower())}
         headers = {name: _header(file) for name, file in files.items()}
@@ -167,6 +166,18 @@ def _is_export(path: Path) -> bool:
         "evidence": list(EVIDENCE_COLUMNS),
     }
     return untouched and headers == {name: exported[name] for name in (*REQUIRED, *headers)}
+
+
+def _was_never_resaved(path: Path) -> bool:
+    """Saving a workbook again changes its last author or its date. Earlier releases set none."""
+    from ..files.writer import AUTHOR
+
+    with zipfile.ZipFile(path) as archive, archive.open("docProps/core.xml") as properties:
+        about = properties.read(_HEAD_BYTES).decode()
+    if "lastModifiedBy" not in about:
+        return ">openpyxl<" in about
+    dates = set(re.findall(r">(\d{4}-[^<]+)</dcterms:", about))
+    return f"lastModifiedBy>{AUTHOR}<" in about and len(dates) == 1
 
 
 def _is_typed(path: Path) -> bool:
@@ -213,7 +224,7 @@ def _is_programme(path: Path) -> bool:
     headers = _sheet_headers(path) if zipfile.is_zipfile(path) else {"programme": _header(path)}
     header = headers["programme"]
     sheets = {re.sub(r" \d+$", "", title) for title in headers}  # a long one takes several
-    ours = header[:4] == ["arm", "step", "action", "chance"] and sheets <= {"programme", "totals"}
+    ours = header[:4] == ["arm", "step", "action", "chance"] and sheets <= set(SHEETS)
     return ours and header[-1].startswith("expected ")
 
 
@@ -244,9 +255,5 @@ BACKTEST = table_kind(
 BACKTEST_PICTURE = Kind(
     "a backtest's picture", lambda path: b"wcmdp backtest" in _head(path)[:1000]
 )
-WORK_LIST = table_kind(
-    "a work list",
-    "work",
-    lambda header: header[:3] == ["arm", "state", "action"] and header[-1] == "advantage",
-)
+WORK_LIST = table_kind("a work list", WORK, is_work_list, TOTALS)
 PROGRAMME = Kind("a programme", _is_programme)

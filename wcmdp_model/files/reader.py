@@ -20,6 +20,7 @@ from ..support.memory import require_memory
 from ..support.presentation.text import listing, printable, quoted
 from .aligned import could_be_header, header_cells, split_at_spaces
 from .encoding import encoding_of
+from .saving import TOTALS, WORK
 from .sheet import Sheet
 from .table import Problems, Reading, Table, as_text, header_key, require_grid
 from .workbook import Workbook
@@ -222,6 +223,8 @@ def _sheet_for(workbook: Workbook, name: str, required: Sequence[str]) -> Sheet:
     visible = [tab for tab in workbook.tabs if not tab.hidden]
     hidden = [tab for tab in workbook.tabs if tab.hidden and header_key(tab.title) == name]
     matches = [tab for tab in visible if header_key(tab.title) == name]
+    if not matches and [tab.title for tab in visible] == [WORK, TOTALS]:  # a work list
+        matches = visible[:1]
     only_hidden = not matches and len(hidden) == 1
     if only_hidden and not any(_has_header(workbook.sheet(tab), required) for tab in visible):
         sheet = workbook.sheet(hidden[0])

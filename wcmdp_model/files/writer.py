@@ -1,8 +1,10 @@
 """Write tables so that a spreadsheet shows every label as text."""
 
 import contextlib
+import datetime
 import enum
 import functools
+import io
 import itertools
 import math
 import os
@@ -20,9 +22,12 @@ from ..errors import ModelError
 from ..support.atomic import atomic, write_files
 from ..support.presentation.text import quoted
 from .escaping import all_plain, escape, verbatim
+from .look import Look
 from .workbook import MOST_ROWS
 
+AUTHOR = "wcmdp"  # of a workbook, until a spreadsheet saves it again
 SOURCE_ID = "source id"  # a column that is written with its stray spaces, to be joined back
+_UNDATED = datetime.datetime(1980, 1, 1)  # so that the same table gives the same bytes
 _WIDEST_SHEET = 16_384  # in Excel
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 
@@ -33,7 +38,7 @@ def write_table(path: str | os.PathLike[str], frame: pd.DataFrame, sheet: str = 
     A spreadsheet shows every label as text, never as a formula. A missing value is an empty cell.
     """
     if Path(path).suffix.lower() == ".xlsx":
-        write_workbook(path, {sheet: frame})
+        write_workbook(path, {sheet: frame}, Look())
         return
     with atomic(path) as file:
         file.write(csv_bytes(frame))
@@ -61,38 +66,56 @@ def in_sheets(title: str, frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def write_workbook(
-    path: str | os.PathLike[str], sheets: Mapping[str, pd.DataFrame], filtered: bool = False
+    path: str | os.PathLike[str], sheets: Mapping[str, pd.DataFrame], look: Look | None = None
 ) -> None:
-    """If `filtered`, each sheet opens with filters, a fixed header, and columns wide enough."""
-    import openpyxl
+    """With a `look`, the sheets are laid out for people to read. Their values stay exact."""
+    import xlsxwriter
 
-    book = openpyxl.Workbook()
-    book.remove(book.worksheets[0])
+    content = io.BytesIO()
+    book = xlsxwriter.Workbook(content, {"in_memory": True, "use_zip64": True})
+    book.set_properties({"author": AUTHOR, "created": _UNDATED})
     for title, frame in sheets.items():
-        if len(frame) >= MOST_ROWS:
-            raise ModelError(
-                f"{quoted(title)} has {len(frame):,} rows, too many for a sheet. Use CSV."
-            )
-        if len(frame.columns) > _WIDEST_SHEET:
-            raise ModelError(
-                f"{quoted(title)} has {len(frame.columns):,} columns, too many for a sheet. "
-                "Use CSV."
-            )
-        sheet = book.create_sheet(title)
-        spell = [verbatim if _is_source(name) else escape for name in frame.columns]
-        for number, row in enumerate([tuple(frame), *frame.itertuples(index=False)], 1):
-            for column, value in enumerate(row, 1):
-                if _fits_a_cell(value):
-                    digits = repr(float(value)).removesuffix(".0")
-                    sheet.cell(number, column, digits).data_type = "n"
-                elif (label := _label(value)) is not None:
-                    if len(text := spell[column - 1](label, formulas=False)) > 32_767:
-                        raise ModelError(f"A workbook cannot hold {quoted(label[:60])}. Use CSV.")
-                    sheet.cell(number, column, text).data_type = "s"
-        if filtered:
-            _ready_to_filter(sheet, frame)
+        _require_room(title, frame)
+        sheet = book.add_worksheet(title)
+        if look is not None:
+            look.apply(book, sheet, frame)
+        for position, (name, column) in enumerate(frame.items()):
+            _write_column(sheet, position, [name, *column.tolist()])
+    book.close()
     with atomic(path) as file:
-        book.save(file)
+        file.write(content.getbuffer())
+
+
+def _require_room(title: str, frame: pd.DataFrame) -> None:
+    for count, most, noun in [
+        (len(frame), MOST_ROWS - 1, "rows"),
+        (len(frame.columns), _WIDEST_SHEET, "columns"),
+    ]:
+        if count > most:
+            raise ModelError(
+                f"{quoted(title)} has {count:,} {noun}, too many for a sheet. Use CSV."
+            )
+
+
+def _write_column(sheet: Any, position: int, cells: Sequence[Any]) -> None:
+    """The first of the `cells` is the header. Each is a number or text, and never a formula."""
+    spell = functools.cache(verbatim if _is_source(cells[0]) else escape)
+    for row, value in enumerate(cells):
+        if _fits_a_cell(value):
+            sheet.write_number(row, position, _Exact(value))
+        elif (label := _label(value)) is not None:
+            was_cut = sheet.write_string(row, position, spell(label, formulas=False))
+            if was_cut:
+                raise ModelError(f"A workbook cannot hold {quoted(label[:60])}. Use CSV.")
+
+
+class _Exact(float):
+    """XlsxWriter formats a number to 16 digits, and some need 17 to be read back the same."""
+
+    __slots__ = ()
+
+    def __format__(self, _: str) -> str:
+        return repr(self).removesuffix(".0")
 
 
 def _fits_a_cell(value: Any) -> bool:
@@ -108,23 +131,6 @@ def _label(value: Any) -> str | None:
     if isinstance(value, str):
         return str.__str__(value)  # of an Enum that is text too, its value
     return None if pd.isna(value) is True else str(value)
-
-
-def _ready_to_filter(sheet: Any, frame: pd.DataFrame) -> None:
-    from openpyxl.styles import Font
-
-    sheet.auto_filter.ref, sheet.freeze_panes = sheet.dimensions, "B2"
-    for (name, column), cells in zip(frame.items(), sheet.iter_cols(), strict=False):
-        cells[0].font, widest = Font(bold=True), 10
-        if column.dtype.kind == "f":
-            form = "0%" if name == "chance" else "#,##0" if column.abs().max() >= 1000 else "0.00"
-            for cell in cells[1:]:
-                cell.number_format = form
-        else:
-            widest = max(map(len, map(str, column[:500])), default=0)
-        sheet.column_dimensions[cells[0].column_letter].width = min(
-            max(widest, len(str(name))) + 4, 50
-        )
 
 
 def _is_source(column: object) -> bool:

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from ..simulation.events import Observer
     from ..solving.solution import Solution
 
+SHEETS = "programme", "totals", "by step", "by group", "about"
+
 
 def programme(
     solution: Solution,
@@ -68,6 +70,11 @@ def programme(
     table = _table(model, _Work.summed([parts[number] for number in sorted(parts)]), runs)
     table.attrs = {"policy": recipe.name, "replications": runs, "seed": seed}
     table.attrs["period"] = period_column(model._words)
+    table.attrs["units"] = {
+        prefix + name: unit
+        for name, unit in model._words.units.items()
+        for prefix in ("", "cost:", "expected ")
+    }
     return table
 
 
@@ -94,20 +101,52 @@ def write_programme(
 ) -> None:
     """Write a `programme` as CSV; or as a workbook that is ready to filter, with its totals.
 
-    Rows that one sheet cannot hold go on in the sheets 'programme 2', 'programme 3' and so on.
+    The workbook's sheets are 'programme', 'totals' (by step and `by`), 'by step', 'by group' and
+    'about'. Rows that one sheet cannot hold go on in the sheets 'programme 2' and so on.
 
     Args:
         table: What `programme` gave.
         path: The file to write.
         by: The column for the totals. By default, `group`.
     """
+    from ..files.look import Look
     from ..files.writer import in_sheets, write_table, write_workbook
 
-    if Path(path).suffix.lower() == ".xlsx":
-        sheets = in_sheets("programme", table) | in_sheets("totals", programme_totals(table, by))
-        write_workbook(path, sheets, True)
-    else:
+    if Path(path).suffix.lower() != ".xlsx":
         write_table(path, table)
+        return
+    totals = programme_totals(table, by)
+    sheets, totalled = in_sheets("programme", table) | in_sheets("totals", totals), []
+    for title, sums in _sums(totals, table.attrs.get("period")).items():
+        sheets |= in_sheets(title, sums)
+        totalled.append(list(sheets)[-1])
+    if "policy" in table.attrs:
+        sheets["about"] = _about(table)
+    write_workbook(path, sheets, Look(table.attrs.get("units", {}), ["chance"], totalled))
+
+
+def _sums(totals: pd.DataFrame, period: str | None) -> dict[str, pd.DataFrame]:
+    """Sheets that add up `programme_totals` by step, and by its first column, each with a total."""
+    from ..files.look import with_total
+
+    figures, group = list(totals)[list(totals).index("expected jobs") :], totals.columns[0]
+    keys = {"by step": (totals.sort_values("step"), period if period in totals else "step")}
+    if group not in ("step", period):
+        keys["by group"] = totals, group
+    return {
+        title: with_total(rows.groupby(key, sort=False, dropna=False, observed=True)[figures].sum())
+        for title, (rows, key) in keys.items()
+    }
+
+
+def _about(table: pd.DataFrame) -> pd.DataFrame:
+    """Where the figures come from, and what they mean."""
+    import pandas as pd
+
+    facts = {name: str(table.attrs.get(name, "")) for name in ("policy", "replications", "seed")}
+    facts["chance"] = "The share of the simulated runs in which that work is done."
+    facts["expected"] = "The cost of the work, times its chance. It is not discounted."
+    return pd.DataFrame(facts.items(), columns=["name", "value"])
 
 
 class _Work(NamedTuple):
