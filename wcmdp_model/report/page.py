@@ -11,7 +11,7 @@ from ..acting.recipe import Recipe
 from ..analysis.diagnosis import diagnose
 from ..analysis.service import watch
 from ..declare.built_labels import condition_of
-from ..drawing.forecast import answer_figure
+from ..drawing.answer import answer_figure
 from ..drawing.style import rendered
 from ..model import Model
 from ..planning.plan import compare_for_daily_use
