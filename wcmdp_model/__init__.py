@@ -40,8 +40,10 @@ from .solving.solver import Answer, Solver
 from .studies.compare import compare
 from .studies.comparison import Comparison
 from .studies.forecast import forecast
+from .studies.headlines import headlines
 from .studies.least import least_budget_range
 from .studies.programme import programme, programme_totals, write_programme
+from .studies.runs import Runs
 from .studies.simulate import iterate, simulate
 from .studies.what_if import WhatIf, what_if
 from .support.presentation.progress import Progress
@@ -71,6 +73,7 @@ __all__ = [
     "Progress",
     "PyomoSolver",
     "Result",
+    "Runs",
     "SetBudget",
     "SetStates",
     "SettingError",
@@ -95,6 +98,7 @@ __all__ = [
     "diagnose",
     "fit",
     "forecast",
+    "headlines",
     "hidden",
     "instances",
     "iterate",

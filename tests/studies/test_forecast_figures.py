@@ -1,11 +1,14 @@
 """A forecast's totals and targets, against closed forms."""
 
+from itertools import product
+
 import numpy as np
 import pytest
-from scipy.stats import binom
+from scipy.stats import binom, ttest_rel
 
 import wcmdp_model as wm
 
+pytestmark = pytest.mark.filterwarnings("ignore::wcmdp_model.WcmdpWarning")
 N, WEAR = 20, 0.1
 
 
@@ -67,3 +70,95 @@ def test_a_target_or_a_limit_leaves_the_number_of_runs_alone(monkeypatch):
     models = fleet(2, horizon=4), fleet(9, horizon=4), fleet(2, horizon=4, targets=[target])
     (runs,) = {wm.forecast(model.solve()).attrs["replications"] for model in models}
     assert 4 < runs < 200
+
+
+def shares(table):
+    return table.filter(regex="^state: ").rename(columns=lambda name: name[7:])
+
+
+@pytest.mark.parametrize(
+    "wrap", [lambda arm: arm, lambda arm: wm.resting(arm, 2), lambda a: wm.lasting(a, {"fix": 2})]
+)
+def test_hidden_arms_are_counted_by_their_true_condition(wrap):
+    """A machine earns 1 just if it is good, so the reward is the true share."""
+    run = wm.Action("run", [[0.6, 0.4], [0.1, 0.9]], reward=[1, 0])
+    fix = wm.Action("fix", [[1, 0], [0.8, 0.2]], reward=[1, 0], cost={"crew": 1})
+    arm = wm.hidden(wm.Arm("m", ["good", "bad"], [run, fix], N, "good"), "fix", 12)
+    solution = wm.Model([wrap(arm)], [wm.Budget("crew", 4)], 8).solve()
+    table = wm.forecast(solution, "lagrangian", by="condition", replications=3)
+    assert list(shares(table)) == ["good", "bad"]
+    assert table["action: fix"].sum() > 0
+    assert table["state: good"][:8].tolist() == pytest.approx(table["reward"][:8].tolist())
+    assert "true shares to be expected" in table.attrs["grouping"]
+
+
+def test_hidden_arms_that_cannot_be_looked_at_say_what_was_last_seen():
+    run = wm.Action("run", [[0.5, 0.5], [0, 1]], reward=[1, 0])
+    fix = wm.Action("fix", "good", cost={"crew": 1}, only_in=["bad"])
+    arm = wm.hidden(wm.Arm("m", ["good", "bad"], [run, fix], N, "good"), "fix", 9)
+    solution = wm.Model([arm], [wm.Budget("crew", 4)], 3).solve()
+    table = wm.forecast(solution, "idle", by="condition", replications=2)
+    assert list(shares(table)) == ["last seen good", "last seen bad"]
+    assert "not the true shares" in table.attrs["grouping"]
+
+
+def walker(states, worth=lambda state: 0):
+    onward = dict(zip(states, [*states[1:], states[-1]], strict=True))
+    return wm.Model([wm.Arm("w", states, [wm.Action("walk", onward.get, worth)])], horizon=30)
+
+
+@pytest.mark.parametrize(
+    ("model", "groups", "group_at_7"),
+    [
+        (walker(range(45)), 9, "5 to 9"),
+        (walker(list(product(range(4), repeat=2)), lambda state: -sum(state)), 4, "worst part 3"),
+        (walker(list(product(range(4), repeat=2)), sum), 4, "worst part 1"),
+        (walker(list(product("ab", "xyz", range(3)))), 6, "a, z"),
+    ],
+)
+def test_many_states_are_all_shown_in_a_few_groups(model, groups, group_at_7):
+    table = shares(wm.forecast(model.solve(), "idle", by="condition", replications=2))
+    assert table.shape[1] == groups
+    assert (table.sum(axis=1) == 1).all()
+    assert table[group_at_7][7] == 1
+
+
+def runs_of(model, **options):
+    options = {"replications": 60, "keep_runs": True} | options
+    return wm.forecast(model.solve(), "lagrangian", **options).attrs["runs"]
+
+
+def test_scenarios_are_compared_in_pairs_over_the_steps_that_they_share(tmp_path):
+    models = {"none": fleet(0, [5, 0], horizon=4), "longer": fleet(0, [5, 0], horizon=7)}
+    models["crew"] = fleet(2, [5, 0], horizon=4)
+    runs = {name: runs_of(model) for name, model in models.items()}
+    runs["crew"].save(tmp_path / "runs")
+    table = wm.Runs.compare(runs | {"crew": wm.Runs.load(tmp_path / "runs")})
+    assert table.attrs == {"steps": 4, "replications": 60, "seed": 0}
+    assert not table.isna().any(axis=None)
+    assert "left at the end" not in table.loc["none"].index
+    assert (table.loc["longer"][["difference", "high difference", "higher"]] == 0).all(axis=None)
+
+    rewards = [
+        [
+            sum(s.reward for s in wm.iterate(solution, "lagrangian", replication=n))
+            for n in range(60)
+        ]
+        for solution in (models["crew"].solve(), models["none"].solve())
+    ]
+    found = table.loc["crew"].loc["reward"]
+    interval = found["low difference"], found["high difference"]
+    assert interval == pytest.approx(tuple(ttest_rel(*rewards).confidence_interval()))
+    assert not found["within noise"]
+    del runs["longer"]
+    left = wm.Runs.compare(runs).loc["none"].loc["left at the end", "mean"]
+    assert left == pytest.approx(5 * (1 - WEAR) ** 4, rel=0.05)
+
+
+def test_runs_that_cannot_be_paired_or_read_are_refused(tmp_path):
+    model = fleet(1, horizon=2)
+    with pytest.raises(wm.SettingError, match="'other' differs from the first in its seed"):
+        wm.Runs.compare({"first": runs_of(model), "other": runs_of(model, seed=1)})
+    (tmp_path / "runs").write_text("no arrays")
+    with pytest.raises(wm.ModelError, match="holds no runs"):
+        wm.Runs.load(tmp_path / "runs")

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..compiled.labels import LabelLists
-from ..errors import SettingError
 from ..simulation.attainment import ShareGauge
 from ..simulation.replication import Cell, observed
 from ..support.arrays import Floats, Ints
-from ..support.presentation.text import quoted
-from ..support.scales import by_number
+from .grouping import By, coded, grouping_of
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -31,20 +29,12 @@ class Census:
     neither the model nor `by`, so it is cheap to send to another process.
     """
 
-    def __init__(
-        self, model: Model, steps: int, by: Callable[[Any], Hashable] | None, as_fitted: bool = True
-    ) -> None:
-        if not (by is None or callable(by)):
-            raise SettingError(
-                f"by must be a function from a state to its group's name, not {quoted(by)[:100]}."
-            )
+    def __init__(self, model: Model, steps: int, by: By, as_fitted: bool = True) -> None:
         labels, self.steps, self._as_fitted = model.flat.labels, steps, as_fitted
-        states, self._state_codes = _coded(labels.states, by)
-        if by is None:
-            states, self._state_codes = _in_order(states, self._state_codes, labels.states)
-        actions, self._action_codes = _coded(labels.actions)
+        self.grouping = grouping_of(model.flat, by)
+        states, (actions, self._action_codes) = self.grouping.names, coded(labels.actions)
         self._first_action = np.cumsum([0, *map(len, labels.actions)])
-        self._n_states, self._n_actions = len(states), len(actions)
+        self._n_actions = len(actions)
         targets = [share.name for share in model.shares]
         named = {"state": states, "action": actions, "spent": model._names, "target": targets}
         self.columns = [f"{kind}: {name}" for kind, names in named.items() for name in names]
@@ -53,6 +43,9 @@ class Census:
         self.columns += ["reward", "total"]
         self.shape = steps + 1, len(self.columns)
         self.size = math.prod(self.shape)
+        every_state = set().union(*LabelLists.of(labels.states).distinct)
+        # The size whatever the grouping and the targets, so that those do not change the runs.
+        self.plain_size = (steps + 1) * (len(every_state) + len(actions) + len(model.budgets) + 2)
 
     def __call__(self, solution: Solution, cell: Cell, observers: Sequence[Observer]) -> Floats:
         """The figures of each of the cell's runs."""
@@ -113,8 +106,7 @@ class Census:
         return figures
 
     def _shares(self, model: Model, states: Ints) -> Floats:
-        codes = self._state_codes[model.flat.arm_offsets + states]
-        return np.bincount(codes, minlength=self._n_states) / len(states)
+        return self.grouping.shares(model.flat.arm_offsets + states)
 
 
 def doubt_about(solution: Solution) -> Doubt | None:
@@ -126,26 +118,3 @@ def _doubt(solution: Solution) -> Doubt | None:
     from ..simulation.truth import doubt_of
 
     return doubt_of(solution.model)
-
-
-def _in_order(
-    names: list[str], codes: Ints, by_type: Sequence[Sequence[Hashable]]
-) -> tuple[list[str], Ints]:
-    """The names by their numbers, and the codes to match, if every type lists its own that way."""
-    lists = {tuple(map(str, states)) for states in LabelLists.of(by_type).distinct}
-    rising = by_number(names) if len(lists) > 1 else names
-    for ordered in rising, rising[::-1]:
-        places = {name: place for place, name in enumerate(ordered)}
-        if all(list(states) == sorted(states, key=places.__getitem__) for states in lists):
-            return ordered, np.array([places[name] for name in names])[codes]
-    return names, codes
-
-
-def _coded(
-    by_type: Sequence[Sequence[Hashable]], group: Callable[[Any], Hashable] | None = None
-) -> tuple[list[str], Ints]:
-    """The distinct names, and the position among them of each label of each type."""
-    places: dict[str, int] = {}
-    names = (str(group(label) if group else label) for own in by_type for label in own)
-    codes = np.fromiter((places.setdefault(name, len(places)) for name in names), np.int64)
-    return list(places), codes

@@ -6,7 +6,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Callable, Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from ..support.settings import whole_number
 from .bands import band, mean_and_band
 from .census import Census, doubt_about
 from .dispatch import run_cells
+from .runs import Runs
 from .simulate import solved
 from .verdicts import verdict
 from .vetting import vet
@@ -50,12 +51,13 @@ def forecast(
     *,
     steps: int | None = None,
     replications: int | None = None,
-    by: Callable[[Any], Hashable] | None = None,
+    by: Callable[[Any], Hashable] | Literal["condition"] | None = None,
     seed: int = 0,
     workers: int | None = None,
     progress: bool | None = None,
     as_fitted: bool = False,
     against: PolicyLike | None = None,
+    keep_runs: bool = False,
 ) -> pd.DataFrame:
     """What happens at each step from the start states, under `policy`.
 
@@ -90,6 +92,9 @@ def forecast(
 
     Args:
         solution: What `Model.solve` gave.
+        by: A function from a state to its group; or "condition", for at most ten groups that
+            suit a chart. `attrs["grouping"]` then says how to read them.
+        keep_runs: Adds `attrs["runs"]`, a `Runs`, with which to compare scenarios.
         workers: The most cores to use. By default, all. It does not change the result.
         progress: True or False forces the progress bar on or off. By default it shows in a
             terminal.
@@ -115,12 +120,15 @@ def forecast(
         table[f"limit: {name}"] = limits
     withheld = bool(model.evidence and model.evidence.withholds_gain and not as_fitted)
     has_end = census.steps == model.horizon and model.flat.terminal is not None
-    totals = {"reward": _totals(runs[..., -1], has_end)}
+    so_far = {"reward": runs[..., -1]}
     gain_names = ["gain", *(f"gain over {rival.name}" for rival in rivals)]
     for name, rival_runs in zip(gain_names, [idle_runs, *others], strict=True):
-        gains = runs[..., -1] - rival_runs[..., -1]
+        gains = so_far[name] = runs[..., -1] - rival_runs[..., -1]
         table[[name, f"low {name}", f"high {name}"]] = mean_and_band(gains, withheld).T
-        totals[name] = _totals(gains, has_end, withheld)
+    totals = {
+        name: _totals(earned, has_end, withheld and name != "reward")
+        for name, earned in so_far.items()
+    }
     targets = {}
     for place, share in enumerate(model.shares, census.targets.start):
         table[f"met: {share.name}"], targets[share.name] = verdict(
@@ -133,6 +141,13 @@ def forecast(
     table.attrs = {"policy": recipe.name, "replications": replications, "seed": seed}
     table.attrs["spent"] = dict(zip(model._names, spent, strict=True))
     table.attrs |= {"discount": model.discount, "totals": totals, "targets": targets}
+    if census.grouping.notes:
+        table.attrs["grouping"] = model._words._said(" ".join(census.grouping.notes))
+    if keep_runs:
+        kept = np.r_[census.states, census.spent]
+        names = *(census.columns[place] for place in kept), *so_far
+        figures = np.dstack([runs[..., kept], *so_far.values()])
+        table.attrs["runs"] = Runs(names, figures, seed, has_end, withheld)
     if model.words:
         table.attrs["words"] = model.words._as_text()
     if model.evidence:
@@ -167,8 +182,7 @@ def runs_for(
     recipe, seed = Recipe.of(policy), whole_number(seed, "seed", 0)
     require_support(recipe.policy, solution)
     if replications is None:
-        kept = (census.steps + 1) * census.targets.start  # so that a target changes nothing
-        replications = runs_to_make(solution, policy, census.steps, kept)
+        replications = runs_to_make(solution, policy, census.steps, census.plain_size)
     runs = whole_number(replications, "replications", 2)
     return recipe, Protocol.from_the_start(solution.model, census.steps, runs, seed)
 
