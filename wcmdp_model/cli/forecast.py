@@ -8,11 +8,13 @@ from typer import Option
 from ..drawing.forecast import plot_forecast
 from ..drawing.style import rendered
 from ..model import Model
-from ..studies.forecast import check_forecast, running_down
+from ..plugins import PRACTICE
+from ..studies.forecast import check_forecast
 from ..studies.forecast import forecast as forecast_table
+from ..studies.headlines import headlines
 from ..support.atomic import write_files
 from ..support.presentation.display import View, with_range
-from ..support.presentation.text import counted, printable
+from ..support.presentation.text import counted, printable, quoted
 from . import options as opt
 from .model_source import ModelSource
 from .outputs import FORECAST, FORECAST_PICTURE, claim, picture_format
@@ -59,35 +61,37 @@ def forecast(
         seed=seed,
         workers=workers,
         as_fitted=as_fitted,
+        by="condition" if form else None,
+        against=PRACTICE,
     )
     if form:
         write_files([(out, rendered(plot_forecast(table), form))])
     else:
-        write_table(out, table.reset_index(), "forecast")
-    print(_summary(table, solution.model).text(), f"Wrote {printable(out)}.", sep="\n\n")
+        rival = [f"{part}gain over {PRACTICE}" for part in ("", "low ", "high ")]
+        write_table(out, table.drop(columns=rival).reset_index(), "forecast")
+    print(_summary(table, solution.model), f"Wrote {printable(out)}.", sep="\n\n")
 
 
-def _summary(table: "pd.DataFrame", model: Model) -> View:
-    last, spans, criterion, said = table.iloc[-1], {}, model.criterion, model._words._said
-    for name in "total", "gain":
-        spans[name] = with_range(*(last[part + name] for part in ("", "low ", "high ")))
-    title = f"{'Total' if criterion.discount == 1 else 'Discounted total'} reward per arm"
-    idle, _ = with_range(last["idle total"], last["low total"], last["high total"])
-    rows = [
-        (table.attrs["policy"], *spans["total"]),
-        ("doing nothing", idle, ""),
-        ("gain over doing nothing", *spans["gain"]),
+def _summary(table: "pd.DataFrame", model: Model) -> str:
+    """The figures that the app shows, and the reward per arm."""
+    text, steps = headlines(model, table), len(table) - 1
+
+    def view(title: str, figures: list[dict[str, str]]) -> View:
+        rows = [(figure["name"], figure["value"], figure["range"]) for figure in figures]
+        return View(title, ("figure", "mean", "90% of runs"), rows)
+
+    views = [view(text["covers"], text["figures"])]
+    if text["end"]:
+        views.append(view("Left at the end, and not part of those totals", text["end"]))
+    views += [
+        View(f"Target {quoted(t['name'])} asks for {t['aim']}. {t['verdict']}. {t['detail']}")
+        for t in text["targets"]
     ]
-    notes = ["No gain can be claimed: its range includes 0 or less."] * bool(last["low gain"] <= 0)
-    notes += [table.attrs["bands"]] if "bands" in table.attrs else []
-    notes += [f"From the fit: {warning}" for warning in table.attrs.get("warnings", ())]
-    notes.append(f"{counted(table.attrs['replications'], 'run')}; seed {table.attrs['seed']}.")
-    notes += running_down(model, table)
-    steps = len(table) - 1
-    if steps != criterion.horizon:
-        notes.append(
-            f"The policy aims at the reward {criterion._span}, so it may spend now to gain after "
-            f"these steps. To plan for these alone, give --horizon {steps}."
-        )
-    columns = "policy", "mean", "90% of runs"
-    return View(said(f"{title} over {counted(steps, 'step')}"), columns, rows, notes)
+    mean, span = with_range(*table.attrs["totals"]["reward"]["steps"])
+    total = "Total" if model.discount == 1 else "Discounted total"
+    per_arm = model._words._said(f"{total} reward per arm over {counted(steps, 'step')}")
+    notes = text["notes"] + [f"From the fit: {said}" for said in table.attrs.get("warnings", ())]
+    if steps != model.horizon:
+        notes.append(f"To plan for these {model._words.steps} alone, give --horizon {steps}.")
+    views.append(View(f"{per_arm}: {mean} ({span}).", notes=notes))
+    return "\n\n".join(each.text() for each in views)

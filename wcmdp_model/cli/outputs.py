@@ -236,6 +236,7 @@ def _is_forecast_header(header: list[str]) -> bool:
     figures = [part + name for part in ("", "idle ", "low ", "high ") for name in means]
     limits = [name.replace("spent", "limit", 1) for name in means if name.startswith("spent: ")]
     gains = [f"{part}gain" for part in ("", "low ", "high ")]  # which earlier releases lack
+    gains += [name.replace("target", "met", 1) for name in means if name.startswith("target: ")]
     header = header[:-1] if header[-2:-1] == gains[-1:] and header[-1] in _PERIODS else header
     return header in (["step", *figures, *limits], ["step", *figures, *limits, *gains])
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import textwrap
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,7 +18,8 @@ if TYPE_CHECKING:
 
 _COLOURS = BLUE, ORANGE, "#2a9160", "#b5376b", "#7a5bb5", "#8a6a3b", "#17a2b8"
 MARK = "wcmdp forecast"  # the title in a saved picture, by which it is known again
-_MOST_BUDGETS = 5
+_MOST_BUDGETS, _MOST_TARGETS = 5, 6
+_MOST_STACKED = 10  # states; more go in a heat map
 _MOST_LABELS = 26  # beside a heat map
 
 
@@ -28,8 +30,10 @@ def plot_forecast(table: pd.DataFrame) -> Figure:
     budgets = _part(table, "spent").columns
     states = _part(table, "state")
     states = states.loc[:, (states + _part(table, "idle state")).max() > 0]
-    few = len(states.columns) <= len(_COLOURS)
-    n_panels = 3 + min(len(budgets), _MOST_BUDGETS)
+    few = len(states.columns) <= _MOST_STACKED
+    targets = _part(table, "target").columns
+    n_targets = min(len(targets), _MOST_TARGETS)
+    n_panels = 3 + n_targets + min(len(budgets), _MOST_BUDGETS)
     top = 2.5 if few else 1 + 0.13 * min(max(len(states.columns), 12), _MOST_LABELS)
     figure, (left, right, *panels) = new_grid([top, *[2.1] * -(-n_panels // 2)], 2 + n_panels)
 
@@ -39,24 +43,28 @@ def plot_forecast(table: pd.DataFrame) -> Figure:
     arm, arms = plain(words.arm, 20), plain(words.arms, 20)
     _title(left, f"Share of {arms} by state: {policy}")
     _title(right, f"Share of {arms} by state: doing nothing")
-    totals = table[["total", "idle total"]].to_numpy()
-    ends_flat = len(table) > 1 and (totals[-1] == totals[-2]).all()  # there are no terminal values
-    earned = table.iloc[:-1] if ends_flat else table
+    earned = table[table["reward"].notna()]  # without the value left at the end
+    total = "Total" if table.attrs.get("discount", 1) == 1 else "Discounted total"
     unit = _in(words.reward)
-    titles = {"reward": f"Reward per {arm}{unit}", "total": f"Total per {arm} so far{unit}"}
+    titles = {"reward": f"Reward per {arm}{unit}", "total": f"{total} per {arm} so far{unit}"}
     for axes, (column, title) in zip(panels, titles.items(), strict=False):
         _banded(axes, earned, column, BLUE, policy)
         axes.plot(earned[f"idle {column}"], "--", color=GREY, label="doing nothing")
         _title(axes, title)
     _legend(panels[0])
     _actions(panels[2], table, arms)
-    for axes, name in zip(panels[3:], budgets, strict=False):
+    for axes, name in zip(panels[3:], targets[:n_targets], strict=False):
+        _target(axes, table, name)
+    for axes, name in zip(panels[3 + n_targets :], budgets, strict=False):
         _spending(axes, table, name, words.units.get(name, ""))
     for axes in left, right, *panels:
         axes.set_xlim(table.index[0] - 0.5, table.index[-1] + 0.5)
         name_steps(axes, words)
-    hidden = len(budgets) - _MOST_BUDGETS
-    more = f" {hidden:,} more budgets are in the table." if hidden > 0 else ""
+    unseen = {"budgets": len(budgets) - _MOST_BUDGETS, "targets": len(targets) - _MOST_TARGETS}
+    more = "".join(f" {n:,} more {kind} are in the table." for kind, n in unseen.items() if n > 0)
+    more += "".join(
+        f"\n{plain(line, 140)}" for line in textwrap.wrap(table.attrs.get("grouping", ""), 120)
+    )
     drawn = ", each with its own plausible chances" * bool(table.attrs.get("truths drawn"))
     figure.set_label(MARK)
     figure.supxlabel(
@@ -98,19 +106,24 @@ def _part(table: pd.DataFrame, kind: str) -> pd.DataFrame:
 
 
 def _state_lines(left: Axes, right: Axes, table: pd.DataFrame, states: pd.DataFrame) -> None:
+    """The shares pile up to 100%, from dark to light in the model's order."""
+    from matplotlib import colormaps
     from matplotlib.ticker import PercentFormatter
 
-    for name, colour in zip(states.columns, _COLOURS, strict=False):
-        _banded(left, table, f"state: {name}", colour, plain(name, 24))
-        right.plot(table[f"idle state: {name}"], "--", color=colour)
-    for axes in left, right:
-        axes.set_ylim(-0.02, 1.02)
+    count = len(states.columns)
+    colours = colormaps["viridis"](np.linspace(0 if count > 4 else 1 / count, 1, count))
+    edges = np.append(table.index, table.index[-1] + 1) - 0.5
+    for axes, shares in (left, states), (right, _part(table, "idle state")[states.columns]):
+        held = shares.to_numpy()[[*range(len(shares)), -1]].T
+        bands = axes.stackplot(edges, held, colors=colours, step="post", ec="white", lw=0.4)
+        axes.set_ylim(0, 1)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
-    _legend(left)
+    names = [plain(name, 24) for name in states.columns]
+    right.legend(bands[::-1], names[::-1], fontsize=8, framealpha=0.85, edgecolor="none")
 
 
 def _state_maps(left: Axes, right: Axes, table: pd.DataFrame, states: pd.DataFrame) -> None:
-    """Too many states for lines: a row for each, darker where more arms are."""
+    """Too many states to stack: a row for each, darker where more arms are."""
     from matplotlib.colors import PowerNorm
     from matplotlib.ticker import PercentFormatter
 
@@ -150,6 +163,29 @@ def _spending(axes: Axes, table: pd.DataFrame, budget: str, unit: str) -> None:
     axes.set_ylim(0, 1.1 * max(limits.max(), table[f"high spent: {budget}"].max()) or 1)
     axes.yaxis.set_major_formatter(lambda value, _: Words().amount(value))
     _title(axes, f"Budget: {plain(budget, 30)}{_in(unit)}")
+    _legend(axes)
+
+
+def _target(axes: Axes, table: pd.DataFrame, name: str) -> None:
+    """The share that a target counts, its sides where they hold, and whether it is met."""
+    from matplotlib.ticker import PercentFormatter
+
+    found: dict[str, Any] = table.attrs.get("targets", {}).get(name, {})
+    _banded(axes, table, f"target: {name}", BLUE, "this plan")
+    axes.plot(table[f"idle target: {name}"], "--", color=GREY, label="doing nothing")
+    held = table.index[table[f"met: {name}"].notna()]
+    for side in "at_least", "at_most":
+        if found.get(side) is not None and len(held):
+            ends, label = (held[0] - 0.5, held[-1] + 0.5), side.replace("_", " ")
+            axes.plot(
+                ends, [found[side]] * 2, color=ORANGE, label=f"{label} {100 * found[side]:.6g}%"
+            )
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    title = f"Target: {plain(name, 40)}"
+    if found.get("met") is not None:
+        verdict = "Met on average" if found["met"] else "Missed"
+        title += f"\n{verdict}; {found['runs_met']:.0%} of runs meet it throughout"
+    _title(axes, title)
     _legend(axes)
 
 
