@@ -45,8 +45,9 @@ def headlines(model: Model, table: pd.DataFrame) -> dict[str, Any]:
     titles = {name: name.replace("gain", "Gain", 1) for name in totals}
     titles |= {"reward": "Total reward", "gain": "Gain over doing nothing"}
     figures += [figure(titles[name], parts["steps"]) for name, parts in totals.items()]
+    left = "Value left" + ", measured from the long-run mean" * bool(model.terminal)
     end = [
-        figure("Value left" if name == "reward" else f"{titles[name]}, in value left", parts["end"])
+        figure(left if name == "reward" else f"{titles[name]}, in value left", parts["end"])
         for name, parts in totals.items()
         if parts["end"]
     ]
