@@ -5,6 +5,7 @@ A column of text is stored as a code for each row, and its distinct texts end to
 
 import json
 import re
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 _END = "\0"  # of each text
+_DASHES = re.compile("[\u2010-\u2015\u2212]")
 
 
 def write_columns(folder: Path, table: pd.DataFrame) -> None:
@@ -42,6 +44,13 @@ def _coded(column: pd.Series) -> tuple[NDArray[Any], NDArray[np.uint8]]:
     return codes.astype(np.int32) % len(texts), letters
 
 
+def _as_typed(text: str) -> str:
+    """Without the differences that nobody sees or types: spaces, letter case and kinds of dash."""
+    if not text.isascii():
+        text = _DASHES.sub("-", unicodedata.normalize("NFKC", text))
+    return "".join(text.casefold().split())
+
+
 class Columns:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -65,12 +74,17 @@ class Columns:
     def rows(self, rows: NDArray[Any] | slice) -> list[tuple[Any, ...]]:
         return list(zip(*(self.cells(k, rows) for k in range(len(self.names))), strict=True))
 
-    def containing(self, column: int, text: str) -> NDArray[np.bool_]:
-        """Which rows have `text` in this column, in any case."""
-        joined = self._open(f"{column}.texts").tobytes().decode().casefold()
-        found, code, place = np.zeros(joined.count(_END) + 1, bool), 0, 0
-        for match in re.finditer(re.escape(text.casefold()), joined):
-            code, place = code + joined.count(_END, place, match.start()), match.start()
+    def containing(self, column: int, text: str, whole: bool = False) -> NDArray[np.bool_]:
+        """Which rows have `text` in this column, whatever the spaces and the letter case.
+
+        With `whole`, the cell has nothing else.
+        """
+        joined = _END + _as_typed(self._open(f"{column}.texts").tobytes().decode())
+        wanted = _as_typed(text.replace(_END, ""))
+        found, code, place = np.zeros(joined.count(_END) + 1, bool), -1, 0
+        pattern = f"{_END}{re.escape(wanted)}(?={_END})" if whole else re.escape(wanted)
+        for match in re.finditer(pattern, joined):
+            code, place = code + joined.count(_END, place, match.end()), match.end()
             found[code] = True
         matches: NDArray[np.bool_] = found[self.numbers(column)]
         return matches
