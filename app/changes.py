@@ -1,39 +1,48 @@
 """What a scenario changes: the horizon, limits, targets and commitments."""
 
-from typing import Any, TypedDict
+import contextlib
+import re
+from typing import Any, TypedDict, TypeGuard
 
 import wcmdp_model as wm
 
 MOST_STEPS = 60  # that get a box of their own. The last limit holds from then on.
-_MOST_STATES = 200
+_BUSY = re.compile(r"(.*) \((?:rest \d+|.*, \d+ left)\)", re.DOTALL)  # resting, or being worked on
+_HIDDEN = re.compile(r"(.*) \((?:.* )?\d+\+? ago\)", re.DOTALL)
 
 
 class Changes(TypedDict, total=False):
     horizon: int | None
     limits: dict[str, list[float]]
-    targets: list[dict[str, Any]]  # all of them; one of the model's own keeps its other fields
+    targets: list[dict[str, Any]]  # all of them; one without `states` is the model's own
     commitments: list[list[Any]]  # beside the model's own: arm, step and action
 
 
-def checked(given: object) -> Changes:
+def is_well_formed(given: object) -> TypeGuard[Changes]:
     """Only the shape is checked here. The library judges the values."""
     shapes: dict[str, Any] = {
-        "horizon": lambda own: own is None or isinstance(own, int | float),
-        "limits": lambda own: isinstance(own, dict),
-        "targets": lambda own: isinstance(own, list) and all(map(_is_target, own)),
-        "commitments": lambda own: isinstance(own, list) and all(map(_is_commitment, own)),
+        "horizon": lambda part: part is None or isinstance(part, int | float),
+        "limits": lambda part: isinstance(part, dict) and all(map(_is_limits, part.values())),
+        "targets": lambda part: isinstance(part, list) and all(map(_is_target, part)),
+        "commitments": lambda part: isinstance(part, list) and all(map(is_commitment, part)),
     }
-    if not isinstance(given, dict) or not all(k in shapes and shapes[k](given[k]) for k in given):
-        raise wm.SettingError("The changes are not in the form that the page sends. Reload it.")
-    changes: Any = given
-    return changes  # type: ignore[no-any-return]
+    return isinstance(given, dict) and all(k in shapes and shapes[k](given[k]) for k in given)
+
+
+def _is_limits(given: object) -> bool:
+    return isinstance(given, list) and bool(given) and {*map(type, given)} <= {int, float}
 
 
 def _is_target(given: object) -> bool:
-    return isinstance(given, dict) and isinstance(given.get("name"), str)
+    return (
+        isinstance(given, dict)
+        and isinstance(given.get("name"), str)
+        and isinstance(given.get("states", []), list)
+    )
 
 
-def _is_commitment(given: object) -> bool:
+def is_commitment(given: object) -> bool:
+    """Whether it is an arm, a step and an action."""
     return isinstance(given, list) and [*map(type, given)] == [str, int, str]
 
 
@@ -43,7 +52,9 @@ def changed(model: wm.Model, changes: Changes) -> wm.Model:
     if "horizon" in changes:
         arguments["horizon"] = changes["horizon"]
     if limits := changes.get("limits"):
-        arguments["budgets"] = [_with_limit(own, limits.get(own.name)) for own in model.budgets]
+        for name in limits.keys() - {budget.name for budget in model.budgets}:
+            raise wm.SettingError(_gone(f"budget “{name}”"))
+        arguments["budgets"] = [_with_limit(each, limits.get(each.name)) for each in model.budgets]
     if "targets" in changes:
         arguments["targets"] = [_target(model, fields) for fields in changes["targets"]]
     if promised := changes.get("commitments"):
@@ -54,44 +65,74 @@ def changed(model: wm.Model, changes: Changes) -> wm.Model:
 def _with_limit(budget: wm.Budget, limits: list[float] | None) -> wm.Budget:
     if limits is None:
         return budget
-    limit = limits[0] if isinstance(limits, list) and len(limits) == 1 else limits
+    limit = limits[0] if len(limits) == 1 else limits
     rules = budget.carry_over, budget.overtime, budget.within, budget.arms
     return wm.Budget(budget.name, limit, None, *rules)
 
 
 def _target(model: wm.Model, fields: dict[str, Any]) -> wm.Target:
-    own = next((target for target in model.targets if target.name == fields["name"]), None)
+    name = fields["name"]
     sides = fields.get("at_least"), fields.get("at_most"), fields.get("from_step", 0)
-    if own:
-        return wm.Target(own.name, own.states, own.actions, own.arms, *sides, own.weights)
-    labels = _states(model)
-    states = [labels.get(str(state), state) for state in fields.get("states") or ()]
-    return wm.Target(fields["name"], states, None, None, *sides)
+    if "states" in fields:
+        return wm.Target(name, [*map(str, fields["states"])], None, None, *sides)
+    for target in model.targets:
+        if target.name == name:
+            return wm.Target(
+                name, target.states, target.actions, target.arms, *sides, target.weights
+            )
+    raise wm.SettingError(_gone(f"target “{name}”"))
 
 
-def _states(model: wm.Model) -> dict[str, Any]:
-    return {str(label): label for own in set(model.flat.labels.states) for label in own}
+def _gone(what: str) -> str:
+    return f"The model no longer has the {what}. Remove it under “What if”, and solve again."
+
+
+def _conditions(model: wm.Model) -> list[str]:
+    """What a target can ask for, in the model's order. It cannot ask for a hidden arm's truth."""
+    labels = dict.fromkeys(
+        str(label) for states in dict.fromkeys(model.flat.labels.states) for label in states
+    )
+    return list(dict.fromkeys(map(_condition, labels)))
+
+
+def _condition(label: str) -> str:
+    while busy := _BUSY.fullmatch(label):
+        label = busy[1]
+    hidden = _HIDDEN.fullmatch(label)
+    return f"last seen {_condition(hidden[1])}" if hidden else label
+
+
+def _limits_by_step(model: wm.Model, budget: wm.Budget, within_horizon: list[float]) -> list[float]:
+    """The limits go on past the horizon, as a longer one would solve them."""
+    limits = list(within_horizon)
+    with contextlib.suppress(wm.WcmdpError):  # a function may have none for a later step
+        while len(limits) < MOST_STEPS:
+            limits.append(budget.total(model.n_arms, len(limits)))
+    return limits
 
 
 def choices(model: wm.Model) -> dict[str, Any]:
     """What the page offers to change, with the model's own values."""
     words, values = model.words or wm.Words(), model.signal.values if model.signal else [None]
     steps = range(1 if model.criterion.long_run else min(model.horizon or MOST_STEPS, MOST_STEPS))
-    limits = [[model.limits_at(step, value).tolist() for value in values] for step in steps]
-    budgets = [
-        {
-            "name": budget.name,
-            "unit": words.units.get(budget.within or budget.name, ""),
-            "limits": [own[0][k] for own in limits],
-            "by_signal": any(len({row[k] for row in own}) > 1 for own in limits),
-        }
-        for k, budget in enumerate(model.budgets)
-    ]
+    totals = [[model.limits_at(step, value).tolist() for value in values] for step in steps]
+    budgets = []
+    for k, budget in enumerate(model.budgets):
+        by_signal = any(len({row[k] for row in by_value}) > 1 for by_value in totals)
+        limits = [by_value[0][k] for by_value in totals]
+        budgets.append(
+            {
+                "name": budget.name,
+                "unit": words.units.get(budget.within or budget.name, ""),
+                "limits": limits if by_signal else _limits_by_step(model, budget, limits),
+                "by_signal": by_signal,
+                "carry_over": budget.carry_over,
+            }
+        )
     targets = [
         {"name": t.name, "at_least": t.at_least, "at_most": t.at_most, "from_step": t.from_step}
         for t in model.targets
     ]
-    first = [str(label) for label in model.flat.labels.states[0]]
     return {
         "words": {"arm": words.arm, "arms": words.arms, "step": words.step, "steps": words.steps},
         "size": model.n_arms,
@@ -100,6 +141,6 @@ def choices(model: wm.Model) -> dict[str, Any]:
         "periods": [words.when(step) for step in range(MOST_STEPS)],
         "budgets": budgets,
         "targets": targets,
-        "states": list(dict.fromkeys([*first, *sorted(_states(model))]))[:_MOST_STATES],
+        "states": _conditions(model),
         "signal": model.signal and {"name": model.signal.name, "values": [*map(str, values)]},
     }

@@ -1,17 +1,21 @@
 // The programme, a page at a time, and one arm of it.
 
-import { $, button, fillSelect, fillTable, number, percent } from "./dom.js";
+import { $, button, fillSelect, fillTable, number, percent, say } from "./dom.js";
 import { ask, handler } from "./server.js";
 
 export const stepsOf = ({ summary }) => summary.periods.slice(0, -1).map((period, step) => [step, period]);
 
-// `starts` has the row at which each page so far begins. `commit` takes an arm, a step and an action.
-export async function showProgramme(model, scenario, commit, starts = [0]) {
-  const step = fillSelect($("#when"), [["", `every ${model.words.step}`], ...stepsOf(scenario)]).value;
-  const query = new URLSearchParams({ search: $("#search").value, step, start: starts.at(-1) });
-  const { columns, rows, next, unserved } = await ask(`scenarios/${scenario.key}/programme?${query}`);
+// `view` has the `search`, the step `when`, and the row at which each page so far `starts`.
+// `actions.turn` takes the starts of another page, and `actions.commit` an arm, a step and an action.
+export async function showProgramme(model, scenario, view, actions) {
+  const { search, when, starts } = view;
+  $("#search").value = search;
+  const step = fillSelect($("#when"), [["", `every ${model.words.step}`], ...stepsOf(scenario)], when).value;
+  const query = new URLSearchParams({ search, step, start: starts.at(-1) });
+  const { columns, rows, next, named, unserved } = await ask(`scenarios/${scenario.key}/programme?${query}`);
+  if (!rows.length && starts.length > 1) return actions.turn([0]); // the programme has become shorter
   const first = rows[0]?.[1] ?? [];
-  const link = (name, arm) => button(name, handler(() => showArm(scenario, arm, commit)), "link");
+  const link = (name, arm) => button(name, handler(() => showArm(model, scenario, arm, actions.commit)), "link");
   const repeats = (k) => k === 4 && first[4] === scenario.summary.periods[first[1]];
   const shown = [...columns.keys()].filter((k) => k > 3 && !repeats(k) && !/^(expected |source id)/.test(columns[k]));
   const text = (cell) => (typeof cell === "number" ? number(cell) : cell ?? "");
@@ -23,22 +27,32 @@ export async function showProgramme(model, scenario, commit, starts = [0]) {
     ]),
     (k) => k === 3 || typeof first[shown[k - 4]] === "number",
   );
-  const others = unserved.flatMap(([arm, name], k) => [k ? ", " : "No work is likely for: ", link(name, arm)]);
+  const links = (opening, arms) => arms.flatMap(([arm, name], k) => [k ? ", " : opening, link(name, arm)]);
+  const period = step === "" ? "" : ` in ${scenario.summary.periods[step]}`;
+  const others = links(`No work is likely${period} for: `, unserved);
+  $("#named").replaceChildren(...links("Exact match: ", named));
   $("#unserved").replaceChildren(...(rows.length || others.length ? others : ["Nothing matches."]));
-  const turn = (to) => handler(() => showProgramme(model, scenario, commit, to));
+  const turn = (to) => handler(() => actions.turn(to));
   Object.assign($("#previous"), { disabled: starts.length === 1, onclick: turn(starts.slice(0, -1)) });
   Object.assign($("#next"), { disabled: next === null, onclick: turn([...starts, next]) });
 }
 
-async function showArm(scenario, number, commit) {
+async function showArm(model, scenario, number, commit) {
   const arm = await ask(`scenarios/${scenario.key}/arms/${number}`);
   const { periods } = scenario.summary;
   $("#arm-name").textContent = arm.name;
   $("#arm-details").textContent = arm.details.filter(([, text]) => text).map((pair) => pair.join(": ")).join(" · ");
   $("#arm-reason").textContent = `For ${periods[0]} it gets “${arm.action}”. ${arm.reason}`;
+  say($("#arm-today"), arm.today && (arm.today.state === null
+    ? "Today's file leaves it out."
+    : `By today's file, it is “${arm.today.state}” in ${periods[arm.today.step] ?? model.periods[arm.today.step]}.`));
+  $("#commit-note").textContent = scenario.name === model.base
+    ? `This makes a new scenario, “${model.free}”.`
+    : `This adds the commitment to the scenario “${scenario.name}”, and changes nothing else in it.`;
   const work = arm.work.map(([step, action, chance]) => [periods[step], action, percent(chance)]);
   fillTable($("#arm-work"), work.length ? ["when", "likely work", "chance"] : [], work, (k) => k === 2);
-  const likeliest = arm.work.toSorted((a, b) => b[2] - a[2])[0] ?? [0, arm.actions.at(-1)];
+  const now = arm.today?.step ?? 0;
+  const likeliest = arm.work.filter(([step]) => step >= now).sort((a, b) => b[2] - a[2])[0] ?? [now, arm.actions.at(-1)];
   fillSelect($("#commit-step"), stepsOf(scenario), likeliest[0]);
   fillSelect($("#commit-action"), arm.actions.map((action) => [action, action]), likeliest[1]);
   $("#commit").onsubmit = handler(() => {

@@ -44,15 +44,21 @@ def whole(folder: Path) -> pd.DataFrame:
 
 
 def page(folder: Path, search: str, step: int | None, start: int) -> dict[str, Any]:
-    """The rows from `start` on. A search also lists arms that have no likely work."""
+    """The rows from `start` on.
+
+    A search also gives the arms that are `named` just so, and those that have no likely work.
+    """
     work, arms = Columns(folder / "work"), Columns(folder / "arms")
     links, steps = work.numbers(_ARM), work.numbers(_STEP)
     first, stop = (0, len(steps)) if step is None else np.searchsorted(steps, [step, step + 1])
-    first, unserved = min(max(first, start), stop), np.empty(0, int)
+    listed, first = slice(first, stop), min(max(first, start), stop)
+    named = unserved = np.empty(0, int)
     if search:
         found = np.any([arms.containing(column, search) for column in _details(arms)], axis=0)
         rows = first + np.flatnonzero(found[links[first:stop]])[: PAGE + 1]
-        found[links] = False
+        if found.sum() > 1:
+            named = np.flatnonzero(arms.containing(_ARM, search, whole=True))[:PAGE]
+        found[links[listed]] = False
         unserved = np.flatnonzero(found)[:PAGE]
     else:
         rows = np.arange(first, min(first + PAGE + 1, stop))
@@ -61,6 +67,7 @@ def page(folder: Path, search: str, step: int | None, start: int) -> dict[str, A
         "columns": work.names,
         "rows": list(zip(links[shown].tolist(), work.rows(shown), strict=True)),
         "next": int(rows[PAGE]) if len(rows) > PAGE else None,
+        "named": list(zip(named.tolist(), arms.cells(_ARM, named), strict=True)),
         "unserved": list(zip(unserved.tolist(), arms.cells(_ARM, unserved), strict=True)),
     }
 
@@ -79,6 +86,19 @@ def arm(folder: Path, number: int) -> dict[str, Any] | None:
         "actions": json.loads(Columns(folder / "actions").cells(0, own)[0]),
         "work": [row[_STEP : _CHANCE + 1] for row in work.rows(rows)],
     }
+
+
+def store_states(upload: Path, work_list: pd.DataFrame) -> None:
+    """Keep each arm's state beside today's file, as the library read it."""
+    if not (folder := upload.with_name("states")).exists():
+        write_columns(folder, work_list[["arm", "state"]].astype(str))
+
+
+def state_today(upload: Path, name: str) -> str | None:
+    """The arm's state in today's file, or None if the file lacks it."""
+    states = Columns(upload.with_name("states"))
+    alike = np.flatnonzero(states.containing(_ARM, name, whole=True))
+    return next((state for arm, state in states.rows(alike) if arm == name), None)
 
 
 def _details(arms: Columns) -> list[int]:

@@ -1,8 +1,8 @@
 """The addresses that the page calls. Slow work goes to the worker, and the page polls for it."""
 
 import importlib.util
+import math
 import shutil
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -13,40 +13,44 @@ from werkzeug.exceptions import HTTPException
 import wcmdp_model as wm
 
 from . import jobs, programme
-from .changes import checked, choices
+from .changes import choices, is_commitment, is_well_formed
 from .guards import MOST_BYTES, guard
-from .scenarios import Scenarios
+from .office import Office
+from .records import Record
+from .scenarios import BASE, Scenarios
 from .worker import BusyError, Status, Worker
 
-BASE = "As modelled"  # the scenario with no changes
 _HERE = Path(__file__).parent
 _TYPES = {".js": "text/javascript", ".css": "text/css"}  # Windows may say that they are plain text
 _UPLOADS = ".csv", ".tsv", ".txt", ".xlsx"
-_LONGEST_NAME, _LARGEST_ROW = 80, 2**62
+_LONGEST_NAME, _LARGEST_ROW, _LAST_STEP = 80, 2**62, 10**5
+_MALFORMED = "That is not in the form that the page sends. Reload it."
 
 
-def create_app(
-    model: wm.Model, title: str, scenarios: Scenarios, worker: Worker, token: str
-) -> flask.Flask:
+def create_app(office: Office, token: str) -> flask.Flask:
     app = flask.Flask(__name__, static_folder=None)
     guard(app, token)
     _add_errors(app)
     _add_page(app)
-    _add_jobs(app, worker)
-    _add_scenarios(app, choices(model) | {"title": title, "base": BASE}, scenarios, worker)
-    _add_files(app, title, scenarios, worker)
+    _add_jobs(app, office.worker)
+    for add in _add_scenarios, _add_programme, _add_desk, _add_today, _add_files:
+        add(app, office)
     return app
 
 
 def _add_errors(app: flask.Flask) -> None:
     @app.errorhandler(HTTPException)
     def refused(error: HTTPException) -> Any:
-        large = f"The file is larger than {MOST_BYTES // 10**6} MB. Use `wcmdp decide` for it."
+        large = f"The file is larger than {MOST_BYTES // 10**6} MB. Remove some columns."
         return {"error": large if error.code == 413 else error.description}, error.code
 
     @app.errorhandler(wm.WcmdpError)
     def wrong(error: wm.WcmdpError) -> Any:
         return {"error": str(error)}, 400
+
+    @app.errorhandler(OSError)
+    def unsaved(error: OSError) -> Any:
+        return {"error": f"The folder of scenarios cannot be used: {error.strerror}."}, 500
 
     @app.errorhandler(BusyError)
     def busy(_: BusyError) -> Any:
@@ -83,97 +87,162 @@ def _add_jobs(app: flask.Flask, worker: Worker) -> None:
         return {}
 
 
-def _add_scenarios(
-    app: flask.Flask, about: dict[str, Any], scenarios: Scenarios, worker: Worker
-) -> None:
+def _add_scenarios(app: flask.Flask, office: Office) -> None:
+    scenarios = office.scenarios
+    about = choices(office.model) | {"title": office.title, "base": BASE}
+
     @app.get("/api/model")
     def model() -> Any:
         kept, unread = scenarios.all()
-        return about | {"scenarios": kept, "unread": unread}
+        for scenario in kept:
+            scenario["draft"] = office.desk.draft(scenario["key"])
+            for part in scenario["summary"].keys() & {"warnings", "notes"}:
+                scenario["summary"][part] = [*map(office.worded, scenario["summary"][part])]
+        in_hand = {"place": office.desk.place(), "today": office.desk.today()}
+        return (
+            about | in_hand | {"scenarios": kept, "unread": unread, "free": scenarios.free_name()}
+        )
 
     @app.post("/api/scenarios")
     def solve() -> Any:
-        given = request.get_json()
-        name = given.get("name") if isinstance(given, dict) else None
+        given = _body()
+        name, changes, source = given.get("name"), given.get("changes", {}), given.get("source")
         if not (isinstance(name, str) and 0 < len(name := name.strip()) <= _LONGEST_NAME):
             abort(400, f"Give the scenario a name of at most {_LONGEST_NAME} characters.")
-        if (changes := checked(given.get("changes", {}))) and name == BASE:
-            abort(400, f"'{BASE}' is the model without changes. Give these another name.")
-        _require_idle(worker)
-        results = scenarios.new_results()
-
-        def finish(status: Status) -> Status:
-            if status["state"] != "done":
-                shutil.rmtree(results, ignore_errors=True)
-                return status
-            summary = status["result"]
-            summary["warnings"] = list(dict.fromkeys(status["warnings"] + summary["warnings"]))
-            return {"state": "done", "key": scenarios.keep(name, changes, summary, results)}
-
-        worker.submit(jobs.solve, (changes, results), finish)
+        if not is_well_formed(changes):
+            abort(400, _MALFORMED)
+        if changes and name == BASE:
+            abort(400, f"“{BASE}” is the model without changes. Give these another name.")
+        if name != BASE and scenarios.has(name) and given.get("replace") is not True:
+            abort(409, f"There is already a scenario “{name}”. Give this one another name.")
+        office.solve(name, changes, source if str(source).isalnum() else None)
         return {}, 202
+
+    @app.post("/api/scenarios/<key>/commitments")
+    def commit(key: str) -> Any:
+        commitment: Any = _body().get("commitment")
+        if not (is_commitment(commitment) and 0 <= commitment[1] <= _LAST_STEP):
+            abort(400, _MALFORMED)
+        return {"warning": office.commit(_scenario(scenarios, key), commitment)}, 202
 
     @app.delete("/api/scenarios/<key>")
     def delete(key: str) -> Any:
-        _require_idle(worker)
-        scenarios.delete(_scenario(scenarios, key))
+        office.delete(_scenario(scenarios, key))
         return {}
 
+
+def _add_programme(app: flask.Flask, office: Office) -> None:
     @app.get("/api/scenarios/<key>/programme")
     def rows(key: str) -> Any:
-        search = request.args.get("search", "").strip()
-        return programme.page(
-            _results(scenarios, key), search, _whole("step"), _whole("start") or 0
-        )
+        results, search = _results(office.scenarios, key), request.args.get("search", "").strip()
+        return programme.page(results, search, _whole("step"), _whole("start") or 0)
 
     @app.get(f"/api/scenarios/<key>/arms/<int(max={_LARGEST_ROW}):number>")
     def arm(key: str, number: int) -> Any:
-        return programme.arm(_results(scenarios, key), number) or abort(404)
+        found = programme.arm(_results(office.scenarios, key), number) or abort(404)
+        known = office.known(found["name"])
+        return found | {"today": known and known._asdict()}
 
 
-def _add_files(app: flask.Flask, title: str, scenarios: Scenarios, worker: Worker) -> None:
-    file_address = f"/api/scenarios/<key>/files/<any({', '.join(jobs.FILES)}):kind>"
+def _add_desk(app: flask.Flask, office: Office) -> None:
+    @app.put("/api/place")
+    def keep_place() -> Any:
+        office.desk.keep_place(_body(), _whole("sent"))
+        return {}
+
+    @app.route("/api/scenarios/<key>/draft", methods=["PUT", "DELETE"])
+    def keep_draft(key: str) -> Any:
+        _scenario(office.scenarios, key)
+        draft = _body() if request.method == "PUT" else None
+        if draft is not None and not is_well_formed(draft.get("changes")):
+            abort(400, _MALFORMED)
+        office.desk.keep_draft(key, draft, _whole("sent"))
+        return {}
+
+
+def _add_today(app: flask.Flask, office: Office) -> None:
+    desk = office.desk
 
     @app.post("/api/scenarios/<key>/today")
     def upload(key: str) -> Any:
-        results, file, form = _results(scenarios, key), request.files.get("file"), request.form
-        if not (file and file.filename and Path(file.filename).suffix.lower() in _UPLOADS):
+        """Without a file, the one that is kept is read again, with the form's options."""
+        results, file, kept = (
+            _results(office.scenarios, key),
+            request.files.get("file"),
+            desk.today(),
+        )
+        name = (file.filename if file else kept and kept["name"]) or ""
+        if Path(name).suffix.lower() not in _UPLOADS:
             abort(400, f"Choose a table, whose name ends in one of {', '.join(_UPLOADS)}.")
-        options: dict[str, Any] = {"step": _whole("step"), "partial": "partial" in form}
-        options |= {name: form[name] for name in ("arm", "state", "signal") if form.get(name)}
-        _require_idle(worker)
-        shown, folder = file.filename, Path(tempfile.mkdtemp())
-        file.save(path := folder / f"today{Path(shown).suffix.lower()}")
-
-        def named(text: str) -> str:
-            return text.replace(str(path), path.name).replace(path.name, shown)
-
-        def finish(status: Status) -> Status:
-            shutil.rmtree(folder, ignore_errors=True)
-            status["warnings"] = list(map(named, status.get("warnings", ())))
-            return status | {"error": named(status.get("error", ""))}
-
-        worker.submit(jobs.decide, (results, path, options), finish)
+        office.require_idle()
+        today = desk.new_today(name, _upload_options(office.model))
+        if file:
+            file.save(desk.upload(today))
+        elif kept:
+            shutil.copyfile(desk.upload(kept), desk.upload(today))
+        office.decide(results, today)
         return {}, 202
+
+    @app.get("/api/scenarios/<key>/today")
+    def outcome(key: str) -> Any:
+        return {"today": desk.today(), "list": office.work_list(_results(office.scenarios, key))}
+
+    @app.delete("/api/today")
+    def forget() -> Any:
+        office.forget_today()
+        return {}
+
+
+def _upload_options(model: wm.Model) -> Record:
+    """The form's fields, as arguments of `wm.decide`."""
+    form, texts = request.form, ("arm", "state", "signal", "decimal", "encoding")
+    options: Record = {"step": _whole("step"), "partial": "partial" in form}
+    options |= {name: form[name] for name in texts if form.get(name)}
+    balances = {
+        each.name: form.get(f"balance {k}", type=float) for k, each in enumerate(model.budgets)
+    }
+    if limits := {name: balance for name, balance in balances.items() if balance is not None}:
+        if not all(0 <= balance < math.inf for balance in limits.values()):
+            abort(400, "A balance must be a number, and not below 0.")
+        options["limits"] = limits
+    return options
+
+
+def _add_files(app: flask.Flask, office: Office) -> None:
+    file_address = f"/api/scenarios/<key>/files/<any({', '.join(jobs.FILES)}):kind>"
+    scenarios = office.scenarios
+
+    def worded(status: Status) -> Status:
+        return status | {"error": office.worded(status.get("error", ""))}
 
     @app.post(file_address)
     def write(key: str, kind: str) -> Any:
-        if ((results := _results(scenarios, key)) / jobs.FILES[kind]).exists():
+        results = _results(scenarios, key)
+        if kind == "work" and (today := office.desk.today()):
+            if office.work_list(results):
+                return {"state": "done"}
+            office.decide(results, today)
+            return {}, 202
+        if (results / jobs.FILES[kind]).exists():
             return {"state": "done"}
         scenario = _scenario(scenarios, key)
-        arguments = results, kind, f"{title}: {scenario['name']}", scenario["summary"]["runs"]
-        worker.submit(jobs.write, arguments, lambda status: status)
+        title = f"{office.title}: {scenario['name']}"
+        office.worker.submit(
+            jobs.write, (results, kind, title, scenario["summary"]["runs"]), worded
+        )
         return {}, 202
 
     @app.get(file_address)
     def download(key: str, kind: str) -> Any:
         folder = _results(scenarios, key).resolve()
+        if kind == "work" and (today := office.desk.today()):
+            folder /= today["folder"]
         return flask.send_from_directory(folder, jobs.FILES[kind], as_attachment=True)
 
 
-def _require_idle(worker: Worker) -> None:
-    if worker.status(None)["state"] == "running":
-        raise BusyError
+def _body() -> Record:
+    given = request.get_json()
+    return given if isinstance(given, dict) else abort(400, _MALFORMED)
 
 
 def _scenario(scenarios: Scenarios, key: str) -> dict[str, Any]:

@@ -4,10 +4,10 @@ import { $, make, say } from "./dom.js";
 
 const token = new URLSearchParams(location.search).get("token");
 
-async function call(method, path, body) {
+async function call(method, path, body, keepalive = false) {
   const json = body !== undefined && !(body instanceof FormData);
   const headers = { "X-Token": token, ...(json && { "Content-Type": "application/json" }) };
-  const response = await fetch(`/api/${path}`, { method, headers, body: json ? JSON.stringify(body) : body })
+  const response = await fetch(`/api/${path}`, { method, headers, keepalive, body: json ? JSON.stringify(body) : body })
     .catch(() => {
       throw new Error("The app did not answer. It has stopped, or the file is too large for it.");
     });
@@ -17,10 +17,21 @@ async function call(method, path, body) {
 
 export const ask = async (path, method = "GET") => (await call(method, path)).json();
 
-// Gives the job's last status, or nothing if it was cancelled.
+// Saves `record` on the server, or deletes it if it is null. The request outlives a reload.
+export function keep(path, record) {
+  const address = `${path}?sent=${Math.round(1000 * (performance.timeOrigin + performance.now()))}`;
+  const small = JSON.stringify(record).length < 8000; // browsers limit what outlives a page
+  return call(record ? "PUT" : "DELETE", address, record ?? undefined, small)
+    .catch((error) => say($("#error"), `Your last change could not be kept. ${error.message}`));
+}
+
+// Gives the job's last status, with what the server said at its start; or nothing if it was cancelled.
 export async function run(path, body) {
   const response = await call("POST", path, body);
-  return response.status === 202 ? follow() : response.json();
+  const answer = await response.json();
+  if (response.status !== 202) return answer;
+  const status = await follow();
+  return status && { ...answer, ...status };
 }
 
 export async function follow() {

@@ -14,9 +14,11 @@ import waitress
 
 import wcmdp_model as wm
 
+from .desk import Desk
 from .guards import MOST_BYTES
+from .office import Office
 from .routes import create_app
-from .scenarios import Scenarios
+from .scenarios import Identity, Scenarios
 from .worker import Worker
 
 if importlib.util.find_spec("plotly") is None:
@@ -30,16 +32,18 @@ def serve(
     load: Callable[[], wm.Model],
     title: str,
     stamp: str,
+    alike: Callable[[wm.Model, wm.Model], bool],
     folder: Path,
     port: int,
     browser: bool,
 ) -> None:
     """Serve until interrupted. The worker's process calls `load` for its own copy of `model`."""
-    scenarios, token = Scenarios(folder, stamp), secrets.token_urlsafe(24)
+    scenarios = Scenarios(folder, model, Identity(stamp, alike))
+    token = secrets.token_urlsafe(24)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     worker = Worker(load)
     try:
-        app = create_app(model, title, scenarios, worker, token)
+        app = create_app(Office(model, title, scenarios, Desk(folder / "desk"), worker), token)
         server = waitress.create_server(
             app, sockets=[_listener(port)], threads=8, max_request_body_size=2 * MOST_BYTES
         )

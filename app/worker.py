@@ -22,6 +22,10 @@ Status: TypeAlias = dict[str, Any]  # state: idle, running, done, failed or canc
 
 # Without this, a new Python looks in the working folder first, and may find a user's signal.py.
 _SAFE_PATH, _OURS = "PYTHONSAFEPATH", "wcmdp"
+_UNEXPECTED = (
+    "The work stopped on an unexpected fault, and nothing has changed. The details are in the "
+    "window in which the app was started."
+)
 
 
 class BusyError(Exception):
@@ -140,6 +144,6 @@ def _outcome(
         return {"state": "done", "result": end.value}
     except (wm.WcmdpError, OSError) as error:
         return {"state": "failed", "error": str(error)}
-    except Exception as error:
+    except Exception:
         traceback.print_exc()
-        return {"state": "failed", "error": f"{type(error).__name__}: {error}"}
+        return {"state": "failed", "error": _UNEXPECTED}

@@ -26,12 +26,16 @@ class Served:
         is_json = response.getheader("Content-Type") == "application/json"
         return response.status, json.loads(content) if is_json else content
 
-    def solve(self, name, **changes):
+    def run(self, path, body=None):
+        """Starts a job, and gives its last status."""
+        assert (answer := self.call("POST", path, body))[0] == 202, answer
         status = {"state": "running", "stage": "Starting"}
-        assert self.call("POST", "/api/scenarios", {"name": name, "changes": changes})[0] == 202
         while status["state"] == "running":
             status = self.call("GET", f"/api/job?stage={status['stage'].replace(' ', '+')}")[1]
         return status
+
+    def solve(self, name, **changes):
+        return self.run("/api/scenarios", {"name": name, "changes": changes, "replace": True})
 
     def __enter__(self):
         return self

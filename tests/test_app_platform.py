@@ -1,5 +1,6 @@
 """The app among other programs, files and users."""
 
+import operator
 import os
 import signal
 import socket
@@ -13,7 +14,7 @@ import pytest
 import wcmdp_model as wm
 from helpers import workshop
 from wcmdp_app import server, worker
-from wcmdp_app.scenarios import Scenarios
+from wcmdp_app.scenarios import Identity, Scenarios
 
 
 def sleeper():
@@ -37,7 +38,7 @@ def test_it_serves_while_a_text_browser_is_open(tmp_path, monkeypatch):
     monkeypatch.setattr(server.waitress, "create_server", create_server)
     monkeypatch.setattr(server, "Worker", lambda _: types.SimpleNamespace(stop=lambda: None))
     monkeypatch.setattr(signal, "signal", lambda *_: None)
-    server.serve(workshop(), workshop, "shop", "stamp", tmp_path, 0, browser=True)
+    server.serve(workshop(), workshop, "shop", "stamp", operator.eq, tmp_path, 0, browser=True)
     assert seen == [True]
 
 
@@ -70,4 +71,5 @@ def test_the_worker_starts_beside_a_users_signal_py(tmp_path, monkeypatch):
 
 def test_results_are_as_open_as_their_folder(tmp_path):
     folder = tmp_path / "scenarios"
-    assert Scenarios(folder, "stamp").new_results().stat().st_mode == folder.stat().st_mode
+    scenarios = Scenarios(folder, workshop(), Identity("stamp", operator.eq))
+    assert scenarios.new_results().stat().st_mode == folder.stat().st_mode

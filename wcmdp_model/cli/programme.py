@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import json
 from pathlib import Path
 from typing import Annotated
 
@@ -90,12 +91,22 @@ def app(
     loaded, source = model.load(), model.path.resolve()
     stamp, folder = _stamp(loaded), scenarios or source.with_name(f"{source.name}.scenarios")
     reload = functools.partial(_reloaded, model, stamp)
-    server.serve(loaded, reload, source.stem, stamp, folder, port, browser)
+    server.serve(loaded, reload, source.stem, stamp, _alike, folder, port, browser)
 
 
 def _stamp(model: Model) -> str:
     return digest(
         [model.flat.stored(), model.flat.labels.as_text(), model._as_text(), model.evidence]
+    )
+
+
+def _alike(one: Model, other: Model) -> bool:
+    """Whether the two are the same but for rounding, though one was read back from a plan."""
+    declared = [json.loads(json.dumps(model._as_text())) for model in (one, other)]
+    return (
+        one._declared.same_as(other._declared)
+        and declared[0] == declared[1]
+        and digest(one.evidence) == digest(other.evidence)
     )
 
 

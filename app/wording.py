@@ -1,0 +1,65 @@
+"""The library's messages, in the terms of the page: the model's own words, and no flags or code."""
+
+import re
+
+import wcmdp_model as wm
+
+_QUOTED = re.compile(r"""(?<!\w)(?:'.*?'|".*?"|“.*?”)(?!\w)""")
+_MASK = re.compile("\0(\\d+)\0")
+_CODE = re.compile(r"(?<![\w-])--[a-z]|\bPython\b|`|\bwm\.|\bwcmdp\b|\b[a-z_]+=|\b[A-Z]\w+\(")
+_BETWEEN_SENTENCES = re.compile(r"(?<=[.?]) (?=[A-Z\0])")
+_MISREAD = "“If the file is misread”"
+_ADVICE = {
+    r" \(in Python,[^)]*\)": "",
+    r"give --partial": "tick the box that leaves them out",
+    r"With --partial": "If you tick the box",
+    r"Give the decimal mark: --decimal.*": f"Choose the decimal mark, under {_MISREAD}.",
+    r"give --encoding": f"name its encoding, under {_MISREAD}",
+    r"as --budget NAME=(BALANCE|LIMIT)": "under “Today and downloads”",
+    r"give at_least, at_most or both": "fill in “at least”, “at most” or both",
+    r"\bat_(least|most)\b": r"“at \1”",
+    r"\bfrom_step\b": "“from”",
+    r"\bcarry_over\b": "carry-over",
+}
+
+
+def in_page_terms(message: str, words: wm.Words) -> str:
+    """`message`, with advice that the page can follow. What is quoted is the user's, and stays."""
+    quotations: list[str] = []
+
+    def mask(quotation: re.Match[str]) -> str:
+        quotations.append(quotation[0])
+        return f"\0{len(quotations) - 1}\0"
+
+    text = _QUOTED.sub(mask, message.replace("\0", " "))
+    for pattern, advice in _ADVICE.items():
+        text = re.sub(pattern, advice, text)
+    text = _in_words("\n".join(map(_without_code, text.split("\n"))), words)
+    return _MASK.sub(lambda masked: quotations[int(masked[1])], text)
+
+
+def _without_code(line: str) -> str:
+    """The first sentence gives the cause, so it loses only its clauses about code."""
+    cause, *rest = _BETWEEN_SENTENCES.split(line)
+    if _CODE.search(cause):
+        first, *clauses = re.split(r"(?=[,;:] | \()", cause.removesuffix("."))
+        cause = first + "".join(clause for clause in clauses if not _CODE.search(clause)) + "."
+    return " ".join([cause, *(sentence for sentence in rest if not _CODE.search(sentence))])
+
+
+def _in_words(text: str, words: wm.Words) -> str:
+    nouns = {"arm": words.arm, "arms": words.arms, "step": words.step, "steps": words.steps}
+
+    def noun(found: re.Match[str]) -> str:
+        article, word, count = found.groups()
+        if count and word.lower() == "step":
+            return (article or "") + words.when(int(count))
+        said = nouns[word.lower()]
+        if word.istitle():
+            said = said[:1].upper() + said[1:]
+        if article:
+            article = article[0] + ("n " if said[:1].lower() in "aeiou" else " ")
+        return (article or "") + said + (count or "")
+
+    pattern = r"(?<![\w./-])([Aa]n? )?([Aa]rms?|[Ss]teps?)\b(?!\.\w)( \d{1,4}\b(?![,.]\d))?"
+    return re.sub(pattern, noun, text)
