@@ -28,6 +28,7 @@ from .fitting.backtesting.backtest import Backtest, backtest
 from .fitting.fit import Fit, fit
 from .loading import load
 from .model import Model
+from .planning.first_list import first_work_list
 from .planning.plan import Plan, decide, load_plan, plan
 from .report.page import write_report
 from .shards.model import ShardedModel, ShardedSolution
@@ -96,6 +97,7 @@ __all__ = [
     "compare",
     "decide",
     "diagnose",
+    "first_work_list",
     "fit",
     "forecast",
     "headlines",

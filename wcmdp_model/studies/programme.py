@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..acting.recipe import PolicyLike
+from ..acting.recipe import PolicyLike, Recipe
 from ..compiled.labels import GROUP, traits_of
 from ..errors import SettingError
 from ..simulation.replication import Cell, observed
@@ -19,7 +19,7 @@ from .census import Census, doubt_about
 from .dispatch import run_cells
 from .forecast import period_column, runs_for, steps_to_show
 from .simulate import solved
-from .ties import Dealer, shared_offsets, urgency
+from .ties import Dealer, shared_offsets, urgency, worst_first
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,8 +47,9 @@ def programme(
     `expected NAME` is that times the chance. The arms' other columns come along, such as `group`.
 
     The runs are those of `forecast` with the same arguments, so the chances add up to its actions,
-    and the expected costs to its spending. Arms that the model cannot tell apart share their work
-    evenly, except that the worst reading comes first.
+    and the expected costs to its spending. The first step is the work list of `decide` for the
+    start states, except where the policy draws the number of jobs at random. After that, arms that
+    the model cannot tell apart share their work evenly, except that the worst reading comes first.
 
     Args:
         solution: What `Model.solve` gave.
@@ -172,6 +173,7 @@ def _work_in(solution: Solution, cell: Cell, observers: Sequence[Observer]) -> _
     n_arms, n_actions = _shape(model)
 
     offsets, order, parts = shared_offsets(model._standard.flat), _urgency(solution), []
+    listed = _first_rows(solution, cell.recipe, order, protocol.seed)
     for number in cell.replications:
         dealer = Dealer(offsets, order, np.random.default_rng([protocol.seed, number]))
         steps = run(solution, cell.recipe, protocol.steps, protocol.seed, number, {}, doubt)
@@ -181,14 +183,33 @@ def _work_in(solution: Solution, cell: Cell, observers: Sequence[Observer]) -> _
             flat = model._conditions(variant).flat
             rows = checked_rows(flat, step.states, step.actions)
             served = flat.costly[rows] | (rows != flat.row_idles[rows])
-            values = solution._seen.at(step.t, step.signal).row_values[rows]
-            dealer.deal(step.states, step.actions, values)
+            values = solution._seen.at(step.t, step.signal).row_values
+            if step.t:
+                dealer.deal(step.states, step.actions, values[rows])
+            else:
+                both = values[np.array([rows, listed])]
+                dealer.deal_as_listed(step.states, step.actions, flat.actions[listed], both)
             keys = (step.t * n_arms + dealer.arms[served]) * n_actions + step.actions[served]
             parts.append(
                 _Work(keys, np.column_stack([np.ones(len(keys)), flat.costs[rows[served]]]))
             )
             dealer.forget(served | (step.states != step.next_states))
     return _Work.summed(parts)
+
+
+def _first_rows(solution: Solution, recipe: Recipe, order: Floats, seed: int) -> Ints:
+    """Each arm's row on the work list for the start states, as a plan with this seed has it."""
+    from ..acting.referee import checked_rows
+    from ..simulation.loop import run
+
+    first = next(run(solution, recipe, 1, seed, 0, {}))
+    actions, view = first.actions, solution._seen.at(0, first.signal)
+    if not recipe.policy.remembers:  # no plan can hold one that does
+        policy = recipe.settled(solution, seed).make(solution, seed)
+        actions = policy.act(first.states, first.limits, 0, first.signal)
+    rows = checked_rows(view.model.flat, first.states, actions)
+    readings = order if np.isfinite(order).any() else np.zeros(len(order))
+    return worst_first(view, first.states, rows, readings, np.ones(len(rows), bool))[0]
 
 
 def _urgency(solution: Solution) -> Floats:

@@ -68,6 +68,15 @@ class Dealer:
         takers, givers = _paired(here, order, values[tied])
         self.arms[tied[givers]] = self.arms[tied[takers]]
 
+    def deal_as_listed(self, states: Ints, actions: Ints, listed: Ints, values: Floats) -> None:
+        """Before the first step: each arm gets its `listed` action, as far as the `actions` allow.
+
+        `values` has those of the `actions`, and then those of the `listed` ones.
+        """
+        places = self._offsets + states
+        givers = np.lexsort((actions, -values[0], places))
+        self.arms[givers] = np.lexsort((self._order, listed, -values[1], places))
+
     def forget(self, changed: Bools) -> None:
         """The first readings of these simulated arms no longer hold."""
         self._order[self.arms[changed]] = np.inf
