@@ -28,7 +28,7 @@ SHORTCUTS = {
     "wcmdp_model.studies.precision._MOST_SECONDS": 0,
     # The check for a weak policy, and a report's forecast, make their fewest runs.
     "wcmdp_model.studies.vetting._USUAL_SECONDS": 0,
-    "wcmdp_model.report.page.runs_to_make": lambda *_: 4,
+    "wcmdp_model.report.page._usual_runs": lambda *_: 4,
     # Slowness alone starts no spare process, which would not see a test's patches.
     "wcmdp_model.studies.sharing._PATIENCE": 3600,
 }

@@ -27,4 +27,4 @@ def test_a_workshop_is_compared_planned_and_reported(tmp_path):
     wm.write_report(solution, tmp_path / "report.html")  # which compares every suitable policy
     page = (tmp_path / "report.html").read_text("utf-8")
     assert '<strong id="best">lagrangian</strong>' in page
-    assert int(re.search(r"from (\d+) simulated runs", page)[1]) > 4  # the shortcut makes 4
+    assert int(re.search(r"in (\d+) runs with", page)[1]) > 4  # the shortcut makes 4

@@ -8,9 +8,7 @@ from typer import Argument, Option
 from ..files.saving import write_table
 from ..model import Model
 from ..planning import plan as planning
-from ..report.page import write_report
-from ..simulation.length import measured_length
-from ..studies.study import check_study
+from ..report.page import check_report, write_report
 from ..support.presentation.display import View, number
 from ..support.presentation.text import counted, printable
 from . import options as opt
@@ -180,11 +178,12 @@ def report(
     seed: opt.Seed = 0,
     workers: opt.Workers = None,
     force: opt.Force = False,
+    policy: Annotated[str | None, Option(help="By default, that of `wcmdp forecast`.")] = None,
 ) -> None:
     """Write one page that a manager can read."""
     claim(REPORT, out, inputs=[model.path], force=force)
     loaded = model.load()
-    check_study(loaded, measured_length(loaded, steps, replications, warmup), seed, workers)
+    check_report(loaded, policy, steps, replications, warmup, seed, workers)
     solution = loaded.solve(solver)
     title = title or f"Resource plan: {model.path.resolve().stem}"
     write_report(
@@ -196,5 +195,6 @@ def report(
         warmup=warmup,
         seed=seed,
         workers=workers,
+        policy=policy,
     )
     print(f"Wrote {printable(out)}.")

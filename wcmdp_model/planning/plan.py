@@ -134,14 +134,18 @@ def check_plan(
 
 
 def compare_for_daily_use(
-    solution: Solution, length: Length, seed: int, workers: int | None
+    solution: Solution, length: Length, seed: int, workers: int | None, *more: PolicyLike
 ) -> Comparison:
-    """Compare the policies that a plan can hold."""
+    """Compare the policies that a plan can hold, and any `more`, which replace their namesakes."""
     recipes, left_out = suitable(solution, Protocol.checked(solution.model, seed=seed, **length))
     left_out |= {r.name: "it needs memory between steps." for r in recipes if r.policy.remembers}
     names = [recipe.name for recipe in recipes if recipe.name not in left_out]
+    entrants: dict[str, PolicyLike] = {name: name for name in names}
+    entrants |= {Recipe.of(policy).name: policy for policy in more}
+    left_out = {name: reason for name, reason in left_out.items() if name not in entrants}
     return attrs.evolve(
-        compare(solution, names, seed=seed, workers=workers, **length), left_out=left_out
+        compare(solution, list(entrants.values()), seed=seed, workers=workers, **length),
+        left_out=left_out,
     )
 
 

@@ -1,44 +1,58 @@
-"""`report`: one self-contained page."""
+"""`write_report`: one self-contained page."""
 
 from __future__ import annotations
 
 import base64
 import os
+from collections.abc import Sequence
 from importlib import resources
 from typing import TYPE_CHECKING, Any
 
-from ..acting.recipe import Recipe
+from ..acting.recipe import PolicyLike, Recipe
 from ..analysis.diagnosis import diagnose
 from ..analysis.service import watch
-from ..declare.built_labels import condition_of
 from ..drawing.answer import answer_figure
 from ..drawing.style import rendered
+from ..errors import SettingError
 from ..model import Model
-from ..planning.plan import compare_for_daily_use
+from ..planning.plan import Plan, compare_for_daily_use
 from ..plugins import PRACTICE, RECOMMENDED
-from ..simulation.length import measured_length
+from ..simulation.length import Length, measured_length
 from ..solving.diagnostics.caveats import long_run_caveat
-from ..studies.forecast import forecast, running_down, runs_to_make, steps_to_show
+from ..studies.census import Census
+from ..studies.forecast import (
+    check_forecast,
+    forecast,
+    recommended,
+    running_down,
+    runs_for,
+    steps_to_show,
+)
 from ..studies.programme import programme
+from ..studies.ranking import Standing, standing
 from ..studies.simulate import solved
 from ..studies.study import check_study
+from ..studies.vetting import weakness
 from ..studies.what_if import what_if
 from ..support.atomic import write_text
 from ..support.presentation.display import number, percent
-from ..support.presentation.text import printable
+from ..support.presentation.text import listing, printable, quoted
 from .answer import Answer
 from .budgets import budgets, prices_by_step, prices_plot
+from .cuts import cuts
 from .habits import MOST_TYPES, habits, passed_over
-from .targets import aims, targets
+from .targets import targets
+from .work import first_jobs, groups
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
     from ..solving.solution import Solution
+    from ..studies.comparison import Comparison
 
-_MOST_CURVES = 4
-_CURVE_RUNS = 50  # for each point of a what-if curve, which needs less precision than a ranking
+_MOST_CHARTS = 4  # of budgets
+_RANKING_RUNS, _CURVE_RUNS = 200, 50  # the most by default, for each policy and each point
 
 
 def write_report(
@@ -51,11 +65,15 @@ def write_report(
     warmup: int | None = None,
     seed: int = 0,
     workers: int | None = None,
+    policy: PolicyLike | None = None,
+    runs: int | None = None,
+    changes: Sequence[str] = (),
 ) -> None:
     """Write one HTML page for a budget meeting, in the model's own words.
 
-    It opens with the condition reached, the spending and the gains. The other arguments are those
-    of `compare`, which picks the policy. By default, `steps` suits the model's size.
+    It opens with the condition reached, the spending and the gains. Those are the figures of
+    `forecast` and `programme` with the same policy, replications and seed, and the same defaults.
+    An appendix compares the policies, with `steps` and `warmup` as in `compare`.
 
     Args:
         path: The file to write.
@@ -64,71 +82,156 @@ def write_report(
         warmup: Steps that are run first and not counted, in the long run only.
         seed: A whole number, which fixes the result.
         workers: The most cores to use. By default, all. It does not change the result.
+        policy: The policy to report on. By default, that of `forecast`.
+        runs: The replications of the forecast, where they differ from those of the appendix.
+        changes: Sentences that say what this scenario changed. The page lists them.
     """
     import jinja2
 
     declared = model if isinstance(model, Model) else solved(model).model
-    length = measured_length(declared, steps, replications, warmup)
-    check_study(declared, length, seed, workers)
+    check_report(declared, policy, steps, replications, warmup, seed, workers, runs)
+    if isinstance(changes, str) or not isinstance(changes, Sequence):
+        raise SettingError(f"changes must be a list of sentences, not {quoted(changes)[:100]}.")
     solution = model.solve() if isinstance(model, Model) else model
-    flat, criterion, diagnosis = solution.model.flat, solution.model.criterion, diagnose(solution)
-    comparison = compare_for_daily_use(solution, length, seed, workers)
-    best = comparison.results[comparison.best]
-    service = watch(solution, best.policy, length, seed)
-    rough = length.copy()
-    if replications is None:
-        rough["replications"] = min(length["replications"], _CURVE_RUNS)
-    quick = RECOMMENDED if Recipe.of(best.policy).policy.trains else best.policy
-    main = [budget.name for budget in solution.model.budgets if budget.within is None]
-    sweeps = [
-        what_if(solution, name, policy=quick, seed=seed, workers=workers, **rough)
-        for name in main[:_MOST_CURVES]
-    ]
-    steps = steps_to_show(solution.model)
-    runs = runs_to_make(solution, best.policy, steps)
-    runs = runs if replications is None else max(min(replications, runs), 2)
-    options: dict[str, Any] = {"replications": runs, "seed": seed, "workers": workers}
-    table = forecast(solution, best.policy, by=condition_of, against=PRACTICE, **options)
-    answer = Answer(solution.model, table, programme(solution, best.policy, **options))
-    words = solution.model._words
-    notes = [*comparison._weakness(), *comparison.warnings, *diagnosis.warnings]
-    notes += solution.model._fit_warnings
-    if criterion.long_run and not diagnosis.holds:
-        notes.append(diagnosis._verdict())
+    policy = recommended(solution) if policy is None else policy
+    if runs is None:
+        runs = _usual_runs(solution, policy) if replications is None else max(replications, 2)
+    length = measured_length(declared, steps, replications, warmup)
+    ranking, curve = (
+        _capped(length, replications or most) for most in (_RANKING_RUNS, _CURVE_RUNS)
+    )
 
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     pages.filters.update(number=number, percent=percent, printable=printable, image=_image)
     template = pages.from_string((resources.files(__package__) / "page.html").read_text("utf-8"))
     page = template.render(
         title=title,
-        size=f"{words._counted(flat.n_arms)}, {answer.span}",
-        words=words,
-        unit=solution.model._unit,
-        answer=answer,
-        picture=answer_figure(table, next(iter(answer.budgets), None), words),
-        runs=runs,
-        ending=running_down(solution.model, table),
-        cuts=answer.cuts(solution, quick, options),
-        trust=_trust(solution.model, table),
-        criterion=criterion,
-        bound=solution.bound,
-        comparison=comparison,
-        best=best,
-        verdict=comparison._verdict(),
-        caveat=long_run_caveat(solution),
-        policies=comparison._view(),
-        budgets=budgets(best),
-        carried=[budget.name for budget in solution.model.budgets if budget.carry_over],
-        targets=targets(best),
-        aims=aims(best),
-        sweeps=sweeps,
-        habits=habits(flat, service),
-        folded=flat.n_types > MOST_TYPES,
-        passed_over=passed_over(flat, service),
-        warnings=notes,
-        **_prices_in_time(solution, steps),
+        changes=changes,
+        words=declared._words,
+        criterion=declared.criterion,
+        **_first_pages(solution, policy, runs, seed, workers),
+        **_appendix(solution, policy, ranking, curve, seed, workers),
     )
     write_text(path, page)
+
+
+def check_report(
+    model: Model,
+    policy: PolicyLike | None,
+    steps: int | None,
+    replications: int | None,
+    warmup: int | None,
+    seed: int,
+    workers: int | None,
+    runs: int | None = None,
+) -> None:
+    """Refuse, before the model is solved, the settings that `write_report` would refuse after."""
+    check_study(model, measured_length(model, steps, replications, warmup), seed, workers)
+    check_forecast(model, policy, None, runs, seed, workers)
+
+
+def _usual_runs(solution: Solution, policy: PolicyLike) -> int:
+    """As many as `forecast` makes by default."""
+    census = Census(solution.model, steps_to_show(solution.model), None)
+    return runs_for(solution, policy, census, None, 0)[1].replications
+
+
+def _capped(length: Length, most: int) -> Length:
+    return length | {"replications": min(length["replications"], most)}
+
+
+def _quick(policy: PolicyLike) -> PolicyLike:
+    """The policy for other limits, where one that trains would have to train for each."""
+    return RECOMMENDED if Recipe.of(policy).policy.trains else policy
+
+
+def _first_pages(
+    solution: Solution, policy: PolicyLike, runs: int, seed: int, workers: int | None
+) -> dict[str, Any]:
+    """What the template shows before the appendix, all of it from the same runs."""
+    model = solution.model
+    options: dict[str, Any] = {"replications": runs, "seed": seed, "workers": workers}
+    table = forecast(solution, policy, by="condition", against=PRACTICE, **options)
+    work, answer = programme(solution, policy, **options), Answer(model, table)
+    plan = Plan(solution, Recipe.of(policy).trained(solution).settled(solution, seed))
+    charted = answer.budgets[:_MOST_CHARTS]
+
+    def project(other: Solution) -> pd.DataFrame:
+        if other is solution and _quick(policy) is policy:
+            return table
+        return forecast(other, _quick(policy), by="condition", **options)
+
+    return {
+        "size": f"{model._words._counted(model.n_arms)}, {answer.span}",
+        "answer": answer,
+        "noisy": bool(model.evidence and model.evidence.withholds_gain),
+        "picture": answer_figure(table, work, charted, model._words),
+        "ending": running_down(model, table),
+        "spending": list(map(answer.spending, charted)),
+        "groups": groups(model, work, answer.main_budgets),
+        "first": first_jobs(plan, answer.main_budgets, seed),
+        "cuts": cuts(answer, solution, project),
+        "trust": _trust(model, table),
+    }
+
+
+def _appendix(
+    solution: Solution,
+    policy: PolicyLike,
+    ranking: Length,
+    curve: Length,
+    seed: int,
+    workers: int | None,
+) -> dict[str, Any]:
+    """What the template shows of the other policies, the bound and the prices, and the warnings."""
+    model, diagnosis = solution.model, diagnose(solution)
+    comparison = compare_for_daily_use(solution, ranking, seed, workers, policy)
+    chosen = comparison.results[Recipe.of(policy).name]
+    service = watch(solution, policy, ranking, seed)
+    main = [budget.name for budget in model.budgets if budget.within is None]
+    notes = [*weakness(chosen, comparison._idle), *comparison.warnings, *diagnosis.warnings]
+    notes += model._fit_warnings
+    if model.criterion.long_run and not diagnosis.holds:
+        notes.append(diagnosis._verdict())
+    return {
+        "unit": model._unit,
+        "bound": solution.bound,
+        "comparison": comparison,
+        "chosen": chosen,
+        "better": _better_policy(comparison, chosen.policy),
+        "caveat": long_run_caveat(solution),
+        "budgets": budgets(chosen),
+        "carried": [budget.name for budget in model.budgets if budget.carry_over],
+        "targets": targets(chosen),
+        "sweeps": [
+            what_if(solution, name, policy=_quick(policy), seed=seed, workers=workers, **curve)
+            for name in main[:_MOST_CHARTS]
+        ],
+        "habits": habits(model.flat, service),
+        "folded": model.flat.n_types > MOST_TYPES,
+        "passed_over": passed_over(model.flat, service),
+        "warnings": notes,
+        **_prices_in_time(solution, steps_to_show(model)),
+    }
+
+
+def _better_policy(comparison: Comparison, name: str) -> str:
+    """A sentence about the best policy, if it is clearly better than the one with this `name`."""
+    best, chosen = comparison.results[comparison.best], comparison.results[name]
+    if standing(chosen, best, comparison._idle) is not Standing.APART:
+        return ""
+    model, (low, high) = comparison.solution.model, comparison.difference(best.policy, name)
+    if mended := [target for target in chosen.missed if target not in best.missed]:
+        how = f"it meets {listing(mended)}"
+    elif low > 0:
+        lead = model._words.amount((low + high) / 2, spread=high - low)
+        how = f"it earns about {lead} more {model._words._said(model._unit)}"
+    else:
+        return ""
+    return (
+        f"These figures are for the policy {quoted(name)}. In the appendix, {quoted(best.policy)} "
+        f"does clearly better: {how}. For its figures, run wcmdp report --policy {best.policy}."
+    )
 
 
 def _prices_in_time(solution: Solution, steps: int) -> dict[str, Any]:

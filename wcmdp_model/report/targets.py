@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import WcmdpWarning
-from ..support.presentation.display import View, number, percent
+from ..support.presentation.display import View, number
 
 if TYPE_CHECKING:
     from ..simulation.result import Result
@@ -32,18 +32,6 @@ def targets(result: Result) -> View:
     note = f"A cost takes a further solve, so only the {_MOST_SOLVES} dearest targets have one."
     unsolved = np.count_nonzero(list(prices.values())) > _MOST_SOLVES
     return View("", columns, rows, [note] * bool(unsolved), labels=2)
-
-
-def aims(result: Result) -> View:
-    """The same for the first page: what is asked, and whether it is met."""
-    words, rows = result.solution.model._words, []
-    for share in result.solution.model.shares:
-        asked = share._replace(from_step=0).aim + f", from {words.when(share.from_step)}" * bool(
-            share.from_step
-        )
-        verdict = "missed" if share.name in result.missed else "met"
-        rows.append((share.name, asked, verdict, percent(result.targets[share.name])))
-    return View("", ("target", "asks for", "result", "share"), rows, labels=3)
 
 
 def _bound_without(solution: Solution, name: str) -> float:
