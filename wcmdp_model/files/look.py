@@ -12,8 +12,10 @@ from ..support.arrays import Floats
 
 TOTAL = "Total"
 _CURRENCIES = tuple("$£€¥₹")
-_WIDEST, _MARGIN = 60, 4  # in characters; the margin has room for a filter's button
+_WIDEST, _MARGIN = 60, 5  # in characters; the margin has room for a filter's button
 _MOST_DECIMALS = 6
+_HEADER = {"bold": True, "bottom": 1, "bg_color": "#E8EEF4"}
+_FIGURES = {"align": "right", "indent": 2}  # clear of the next column, and of that button
 
 
 @attrs.frozen
@@ -27,17 +29,16 @@ class Look:
     shares: Collection[str] = ()
     totalled: Collection[str] = ()
 
-    def apply(self, book: Any, sheet: Any, frame: pd.DataFrame) -> None:
-        """Lay out an XlsxWriter `sheet` for `frame`, before its cells are written."""
-        last_row, last_column = len(frame), max(len(frame.columns) - 1, 0)
-        is_totalled = sheet.name in self.totalled
-        header = {"bold": True, "bottom": 1, "bg_color": "#E8EEF4", "align": "left"}
-        sheet.set_row(0, None, book.add_format(header))
+    def apply(self, book: Any, sheet: Any, frame: pd.DataFrame) -> list[Any]:
+        """Lay out an XlsxWriter `sheet` for `frame`. Returns the format for each header's cell."""
+        last_row, last_column, headers = len(frame), max(len(frame.columns) - 1, 0), []
         for position, (name, column) in enumerate(frame.items()):
             style, width = self._style(str(name), column)
             width = min(max(width, len(str(name))) + _MARGIN, _WIDEST)
-            sheet.set_column(position, position, width, book.add_format(style))
-        if is_totalled:  # a row's own format would replace those of the columns
+            side = _FIGURES if column.dtype.kind in "iuf" else {}
+            sheet.set_column(position, position, width, book.add_format(style | side))
+            headers.append(book.add_format(_HEADER | side))
+        if sheet.name in self.totalled:  # a row's own format would replace those of the columns
             bold = book.add_format({"bold": True, "top": 1})
             always = {"type": "formula", "criteria": "TRUE", "format": bold}
             sheet.conditional_format(last_row, 0, last_row, last_column, always)
@@ -48,6 +49,7 @@ class Look:
         sheet.set_landscape()
         sheet.fit_to_pages(1, 0)
         sheet.repeat_rows(0)
+        return headers
 
     def _style(self, name: str, column: "pd.Series[Any]") -> tuple[dict[str, Any], int]:
         """The format of a column's cells, and the most characters that one of them shows."""

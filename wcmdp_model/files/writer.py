@@ -77,10 +77,9 @@ def write_workbook(
     for title, frame in sheets.items():
         _require_room(title, frame)
         sheet = book.add_worksheet(title)
-        if look is not None:
-            look.apply(book, sheet, frame)
+        headers = look.apply(book, sheet, frame) if look else [None] * len(frame.columns)
         for position, (name, column) in enumerate(frame.items()):
-            _write_column(sheet, position, [name, *column.tolist()])
+            _write_column(sheet, position, [name, *column.tolist()], headers[position])
     book.close()
     with atomic(path) as file:
         file.write(content.getbuffer())
@@ -97,14 +96,15 @@ def _require_room(title: str, frame: pd.DataFrame) -> None:
             )
 
 
-def _write_column(sheet: Any, position: int, cells: Sequence[Any]) -> None:
+def _write_column(sheet: Any, position: int, cells: Sequence[Any], header_format: Any) -> None:
     """The first of the `cells` is the header. Each is a number or text, and never a formula."""
     spell = functools.cache(verbatim if _is_source(cells[0]) else escape)
     for row, value in enumerate(cells):
+        style = None if row else header_format  # None leaves the column's own
         if _fits_a_cell(value):
-            sheet.write_number(row, position, _Exact(value))
+            sheet.write_number(row, position, _Exact(value), style)
         elif (label := _label(value)) is not None:
-            was_cut = sheet.write_string(row, position, spell(label, formulas=False))
+            was_cut = sheet.write_string(row, position, spell(label, formulas=False), style)
             if was_cut:
                 raise ModelError(f"A workbook cannot hold {quoted(label[:60])}. Use CSV.")
 
