@@ -6,11 +6,18 @@ import { $, button, fillSelect, fillTable, make } from "./dom.js";
 const held = (list, step) => list[Math.min(step, list.length - 1)];
 const spread = (list, length) => Array.from({ length }, (_, step) => held(list, step));
 
+// Nobody can count the zeros of 300000000.
+const spoken = (limit) => (limit >= 1e6 ? limit.toLocaleString("en", { notation: "compact", compactDisplay: "long", maximumSignificantDigits: 4 }) : "");
+
 // Whether two values are equal, whatever the order of their keys.
 export function same(one, other) {
   if (!(one instanceof Object && other instanceof Object)) return one === other;
   const keys = Object.keys(one);
   return keys.length === Object.keys(other).length && keys.every((key) => same(one[key], other[key]));
+}
+
+function spellOutLimits() {
+  for (const input of $("#limits").querySelectorAll("input")) input.parentNode.dataset.spoken = spoken(input.valueAsNumber);
 }
 
 export class ChangesForm {
@@ -105,6 +112,8 @@ export class ChangesForm {
     }));
     const headers = budgets.map(({ name, unit }) => name + (unit && ` (${unit})`));
     fillTable($("#limits"), [words.step, ...headers], this.steps > 1 ? [[`Set ${every}`, ...all], ...rows] : rows);
+    $("#limits").oninput = spellOutLimits;
+    spellOutLimits();
     $("#limits-note").textContent = this.steps > 1 && this.steps !== this.horizon
       ? `In a column that you change, the last limit holds for all later ${words.steps}.` : "";
     const lost = [...this.limits.keys()].filter((name) => !budgets.some((budget) => budget.name === name));

@@ -77,12 +77,12 @@ class Columns:
     def containing(self, column: int, text: str, whole: bool = False) -> NDArray[np.bool_]:
         """Which rows have `text` in this column, whatever the spaces and the letter case.
 
-        With `whole`, the cell has nothing else.
+        With `whole`, the cell has nothing else, but for a last slash or full stop.
         """
         joined = _END + _as_typed(self._open(f"{column}.texts").tobytes().decode())
         wanted = _as_typed(text.replace(_END, ""))
         found, code, place = np.zeros(joined.count(_END) + 1, bool), -1, 0
-        pattern = f"{_END}{re.escape(wanted)}(?={_END})" if whole else re.escape(wanted)
+        pattern = f"{_END}{re.escape(wanted)}[/.]?(?={_END})" if whole else re.escape(wanted)
         for match in re.finditer(pattern, joined):
             code, place = code + joined.count(_END, place, match.end()), match.end()
             found[code] = True

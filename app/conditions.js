@@ -1,10 +1,9 @@
 // Choosing a target's conditions, among a few or among thousands.
 
-import { button, make, number } from "./dom.js";
+import { button, make, number, squeezed } from "./dom.js";
 
 const FEW = 12; // that need no filter
 const MOST_LISTED = 1000;
-const asTyped = (text) => text.toLowerCase().replace(/\s/g, "");
 
 // `choose` is given the whole choice after each change. A filter hides conditions, and unchooses none.
 export function conditionPicker(offered, first, label, choose) {
@@ -13,7 +12,7 @@ export function conditionPicker(offered, first, label, choose) {
   const list = make("select", { multiple: true, size: Math.min(all.length, 8), ariaLabel: `Conditions, ${label}` });
   const filter = make("input", { placeholder: "filter", ariaLabel: `Filter, ${label}` });
   const count = make("span", { className: "note" });
-  const matching = () => all.filter((state) => asTyped(state).includes(asTyped(filter.value)));
+  const matching = () => all.filter((state) => squeezed(state).includes(squeezed(filter.value)));
 
   function showCount() {
     list.setCustomValidity(chosen.size ? "" : "Choose at least one condition.");

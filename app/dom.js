@@ -32,6 +32,9 @@ export function say(element, text) {
   element.hidden = !text;
 }
 
+// Text without its spaces and letter case, for matching.
+export const squeezed = (text) => text.toLowerCase().replace(/\s/g, "");
+
 export const percent = (share) => `${(100 * share).toFixed(share > 0 && share < 0.1 ? 1 : 0)}%`;
 
 export const number = (value) =>

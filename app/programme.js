@@ -1,6 +1,6 @@
 // The programme, a page at a time, and one arm of it.
 
-import { $, button, fillSelect, fillTable, number, percent, say } from "./dom.js";
+import { $, button, fillSelect, fillTable, number, percent, say, squeezed } from "./dom.js";
 import { ask, handler } from "./server.js";
 
 export const stepsOf = ({ summary }) => summary.periods.slice(0, -1).map((period, step) => [step, period]);
@@ -41,7 +41,7 @@ async function showArm(model, scenario, number, commit) {
   const arm = await ask(`scenarios/${scenario.key}/arms/${number}`);
   const { periods } = scenario.summary;
   $("#arm-name").textContent = arm.name;
-  $("#arm-details").textContent = arm.details.filter(([, text]) => text).map((pair) => pair.join(": ")).join(" · ");
+  $("#arm-details").textContent = arm.details.filter(([, text]) => text && squeezed(text) !== squeezed(arm.name)).map((pair) => pair.join(": ")).join(" · ");
   $("#arm-reason").textContent = `For ${periods[0]} it gets “${arm.action}”. ${arm.reason}`;
   say($("#arm-today"), arm.today && (arm.today.state === null
     ? "Today's file leaves it out."

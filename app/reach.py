@@ -36,7 +36,8 @@ def explained(model: wm.Model, error: wm.ModelError) -> str:
         return f"{shortfall}\nNo limit of any one budget is enough to reach it. {ease}"
     return (
         f"{shortfall}\nThe least budget that reaches it is {', or '.join(limits)}, in every "
-        f"{words.step}. That meets it on average, so allow a little more. Or else: {ease.lower()}"
+        f"{words.step}. That meets it on average, so allow a little more.\n"
+        f"If that is too much, {ease.lower()}"
     )
 
 
