@@ -1,12 +1,15 @@
-"""The app's guards, without a browser."""
+"""The app's guards, words and choices, without a browser."""
 
 import sys
 
 import psutil
 import pytest
 
+import wcmdp_model as wm
 from helpers import workshop
 from serving import Served
+from wcmdp_app.changes import changed, choices
+from wcmdp_app.wording import in_page_terms
 
 
 @pytest.fixture
@@ -38,3 +41,27 @@ def test_without_the_extra_the_command_says_what_to_install(wcmdp, monkeypatch):
     code, _, error = wcmdp("app", "model.py")
     assert code != 0
     assert 'pip install "wcmdp-model[app]"' in " ".join(error.split())
+
+
+@pytest.mark.parametrize(
+    ("said", "shown"),
+    [
+        ("An arm named 'a --b arm' at step 2.", "A road named 'a --b arm' at 2029."),
+        ("Today's 3 arms wait. Run `wcmdp fit` again. Look.", "Today's 3 roads wait. Look."),
+        ("Check arms.csv (horizon=, --horizon).", "Check arms.csv."),
+        ("Give at_least for 2 steps.", "Give “at least” for 2 years."),
+    ],
+)
+def test_messages_are_put_in_the_pages_terms(said, shown):
+    assert in_page_terms(said, wm.Words("road", "year", 2027)) == shown
+
+
+def test_every_condition_that_is_offered_can_be_a_target():
+    states, wear = ["up", "down"], [[0.5, 0.5], [0.5, 0.5]]
+    actions = [wm.Action("wait", wear, [1, 0]), wm.Action("fix", "up", [1, 0], {"crew": 1})]
+    hidden = wm.hidden(wm.Arm("pump", states, actions, count=2), seen_by=["fix"], memory=3)
+    model = wm.Model([hidden], [wm.Budget("crew", 1)])
+    offered = choices(model)["states"]
+    assert offered == ["last seen up", "last seen down"]
+    target = {"name": "known", "states": offered, "at_least": 1}
+    assert changed(model, {"targets": [target]}).solve().bound == pytest.approx(model.solve().bound)
