@@ -28,7 +28,7 @@ export class ChangesForm {
     $("#changes").oninput = () => edited();
     $("#horizon-label").textContent = `Horizon, in ${model.words.steps}`;
     $("#horizon").oninput = () => {
-      this.horizon = $("#horizon").valueAsNumber || null;
+      this.horizon = Math.floor(Math.abs($("#horizon").valueAsNumber)) || null;
       this.showLimits();
       this.showTargets();
     };

@@ -133,6 +133,7 @@ def choices(model: wm.Model) -> dict[str, Any]:
         {"name": t.name, "at_least": t.at_least, "at_most": t.at_most, "from_step": t.from_step}
         for t in model.targets
     ]
+    asked = model.signal if model.graph.chain.is_random else None  # the step tells a season
     return {
         "words": {"arm": words.arm, "arms": words.arms, "step": words.step, "steps": words.steps},
         "size": model.n_arms,
@@ -142,5 +143,5 @@ def choices(model: wm.Model) -> dict[str, Any]:
         "budgets": budgets,
         "targets": targets,
         "states": _conditions(model),
-        "signal": model.signal and {"name": model.signal.name, "values": [*map(str, values)]},
+        "signal": asked and {"name": asked.name, "values": [*map(str, values)]},
     }

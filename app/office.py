@@ -70,7 +70,8 @@ class Office:
         if not (today := self.desk.today()):
             return None
         state = programme.state_today(self.desk.upload(today), arm)
-        return promises.Known(today["options"].get("step") or 0, state)
+        options = today["options"]
+        return promises.Known(options.get("step") or 0, state, options.get("signal"))
 
     def decide(self, results: Path, today: Record) -> None:
         """Make the work list for `today`, which becomes today's file if that succeeds."""

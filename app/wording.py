@@ -18,6 +18,8 @@ _ADVICE = {
     r"as --budget NAME=(BALANCE|LIMIT)": "under “Today and downloads”",
     r"give at_least, at_most or both": "fill in “at least”, “at most” or both",
     r"\bat_(least|most)\b": r"“at \1”",
+    r", but steps run from 0 to [\d,]+\. Move it": ", which is past the horizon. Remove it",
+    r"from_step is (\d+)(, so it never holds\.).*": r"it begins at step \1\2 Let it begin earlier.",
     r"\bfrom_step\b": "“from”",
     r"\bcarry_over\b": "carry-over",
 }

@@ -261,7 +261,7 @@ def test_an_arm_is_found_as_people_type_it_and_is_explained_and_committed(page):
     page.get_by_role("button", name="Close").click()
 
     commit(page, "road 149", "seal", "2027")
-    expect(page.get_by_role("alert")).to_contain_text("That work needs the state “fair”")
+    expect(page.get_by_role("alert")).to_contain_text("that work needs the state “fair”")
     commit(page, "road 149", "rebuild", "2027")
     expect(page.locator("#said")).to_contain_text("Committed, in the scenario “Scenario 1”")
     expect(page.locator("#rows tbody tr").first).to_contain_text("road 1492027rebuild100%")

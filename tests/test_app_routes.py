@@ -9,6 +9,7 @@ import wcmdp_model as wm
 from helpers import workshop
 from serving import Served
 from wcmdp_app.changes import changed, choices
+from wcmdp_app.promises import Known, check
 from wcmdp_app.wording import in_page_terms
 
 
@@ -65,3 +66,20 @@ def test_every_condition_that_is_offered_can_be_a_target():
     assert offered == ["last seen up", "last seen down"]
     target = {"name": "known", "states": offered, "at_least": 1}
     assert changed(model, {"targets": [target]}).solve().bound == pytest.approx(model.solve().bound)
+
+
+def test_a_commitment_is_checked_against_the_season():
+    wear = wm.by_signal({"winter": [[0.5, 0.5], [0, 1]], "summer": [[0.9, 0.1], [0, 1]]})
+    in_summer = wm.by_signal({"winter": [], "summer": ["poor"]})
+    actions = [wm.Action("wait", wear), wm.Action("pave", "good", 0, {"crew": 1}, in_summer)]
+    road, seasons = wm.Arm("road", ["good", "poor"], actions), wm.Signal("s", ["winter", "summer"])
+    model = wm.Model([road], [wm.Budget("crew", 1)], 6, signal=seasons)
+
+    assert "is 77.5%" in check(model, {}, ["road", 3, "pave"], None)  # 1 - 0.5 * 0.9 * 0.5
+    assert "is 50%" in check(model, {}, ["road", 3, "pave"], Known(2, "good"))
+    assert check(model, {}, ["road", 3, "pave"], Known(0, "poor")) == ""
+    earlier = {"commitments": [["road", 1, "pave"]]}
+    assert "is 50%" in check(model, earlier, ["road", 3, "pave"], Known(0, "poor"))
+    with pytest.raises(wm.SettingError, match="does not allow that work at that time"):
+        check(model, {}, ["road", 2, "pave"], Known(0, "poor"))
+    assert choices(model)["signal"] is None  # today's step says which season it is
