@@ -19,16 +19,17 @@ class Served:
         """Gives the status, and the body, which is parsed if it is JSON."""
         sent = {"X-Token": self.token, "Content-Type": "application/json"} | headers
         connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)
-        connection.request(method, path, body and json.dumps(body), sent)
+        content = body if isinstance(body, bytes | None) else json.dumps(body)
+        connection.request(method, path, content, sent)
         response = connection.getresponse()
         content = response.read()
         connection.close()
         is_json = response.getheader("Content-Type") == "application/json"
         return response.status, json.loads(content) if is_json else content
 
-    def run(self, path, body=None):
+    def run(self, path, body=None, **headers):
         """Starts a job, and gives its last status."""
-        assert (answer := self.call("POST", path, body))[0] == 202, answer
+        assert (answer := self.call("POST", path, body, **headers))[0] == 202, answer
         status = {"state": "running", "stage": "Starting"}
         while status["state"] == "running":
             status = self.call("GET", f"/api/job?stage={status['stage'].replace(' ', '+')}")[1]
