@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from ..solving.solution import Solution
 
 _WORLD, _POLICY, _TRUTH, _SIGNAL = range(4)
+_STEPS_DRAWN = 1000  # at the least, so that runs of different lengths meet the same truth
 _NO_LOSSES = frozen(np.empty(0))
 
 
@@ -191,7 +192,9 @@ def run(
 ) -> Iterator[Step]:
     """With a `doubt`, the run draws its own truth, while the policy still believes the model."""
     policy = recipe.make(solution, _stream(seed, replication, _POLICY))
-    truth = doubt.draw(_stream(seed, replication, _TRUTH), length) if doubt else None
+    truth = (
+        doubt.draw(_stream(seed, replication, _TRUTH), max(length, _STEPS_DRAWN)) if doubt else None
+    )
     regrets = None if truth else regrets_for(solution, schedule)
     world = World(solution.model, seed, replication, schedule, regrets, truth)
     for t in range(length):
