@@ -13,7 +13,7 @@ from .forecast import (
     _MOST_TARGETS,
     _part,
     _spending,
-    _state_lines,
+    _state_stacks,
     _target,
     _title,
     name_steps,
@@ -40,7 +40,7 @@ def answer_figure(
     heights = [2.4, *[2.1] * -(-below // 2)]
     figure, panels = new_grid(heights, 2 + below)
     left, right, works, *rest = panels
-    _state_lines(left, right, table, states)
+    _state_stacks(left, right, table, states)
     _title(left, f"Share of {plain(words.arms, 20)} by condition, under this plan")
     _title(right, "The same with no work")
     _works(works, work, len(table) - 1)

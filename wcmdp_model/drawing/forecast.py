@@ -37,7 +37,7 @@ def plot_forecast(table: pd.DataFrame) -> Figure:
     top = 2.5 if few else 1 + 0.13 * min(max(len(states.columns), 12), _MOST_LABELS)
     figure, (left, right, *panels) = new_grid([top, *[2.1] * -(-n_panels // 2)], 2 + n_panels)
 
-    (_state_lines if few else _state_maps)(left, right, table, states)
+    (_state_stacks if few else _state_maps)(left, right, table, states)
     policy = plain(table.attrs.get("policy", "the policy"), 24)
     words = Words(*table.attrs.get("words", ()))
     arm, arms = plain(words.arm, 20), plain(words.arms, 20)
@@ -105,7 +105,7 @@ def _part(table: pd.DataFrame, kind: str) -> pd.DataFrame:
     return own.rename(columns=lambda name: name.removeprefix(f"{kind}: "))
 
 
-def _state_lines(left: Axes, right: Axes, table: pd.DataFrame, states: pd.DataFrame) -> None:
+def _state_stacks(left: Axes, right: Axes, table: pd.DataFrame, states: pd.DataFrame) -> None:
     """The shares pile up to 100%, from dark to light in the model's order."""
     from matplotlib import colormaps
     from matplotlib.ticker import PercentFormatter
