@@ -76,14 +76,24 @@ def shares(table):
     return table.filter(regex="^state: ").rename(columns=lambda name: name[7:])
 
 
+def unseen(arm):
+    return wm.hidden(arm, "fix", 12)
+
+
 @pytest.mark.parametrize(
-    "wrap", [lambda arm: arm, lambda arm: wm.resting(arm, 2), lambda a: wm.lasting(a, {"fix": 2})]
+    "wrap",
+    [
+        unseen,
+        lambda arm: wm.resting(unseen(arm), 2),
+        lambda arm: unseen(wm.resting(arm, 2)),
+        lambda arm: wm.lasting(unseen(arm), {"fix": 2}),
+    ],
 )
 def test_hidden_arms_are_counted_by_their_true_condition(wrap):
     """A machine earns 1 just if it is good, so the reward is the true share."""
     run = wm.Action("run", [[0.6, 0.4], [0.1, 0.9]], reward=[1, 0])
     fix = wm.Action("fix", [[1, 0], [0.8, 0.2]], reward=[1, 0], cost={"crew": 1})
-    arm = wm.hidden(wm.Arm("m", ["good", "bad"], [run, fix], N, "good"), "fix", 12)
+    arm = wm.Arm("m", ["good", "bad"], [run, fix], N, "good")
     solution = wm.Model([wrap(arm)], [wm.Budget("crew", 4)], 8).solve()
     table = wm.forecast(solution, "lagrangian", by="condition", replications=3)
     assert list(shares(table)) == ["good", "bad"]
@@ -162,3 +172,13 @@ def test_runs_that_cannot_be_paired_or_read_are_refused(tmp_path):
     (tmp_path / "runs").write_text("no arrays")
     with pytest.raises(wm.ModelError, match="holds no runs"):
         wm.Runs.load(tmp_path / "runs")
+
+
+def test_a_fitted_model_meets_the_same_truths_whatever_its_horizon():
+    from wcmdp_examples.bridges import model
+
+    short, long = (
+        wm.forecast(model.with_changes(horizon=steps, targets=[]).solve(), "idle", replications=4)
+        for steps in (6, 9)
+    )
+    assert short["reward"][:6].tolist() == long["reward"][:6].tolist()

@@ -19,6 +19,7 @@ By: TypeAlias = Callable[[Any], Hashable] | Literal["condition"] | None
 Lists: TypeAlias = Sequence[Sequence[Hashable]]
 
 MOST_CONDITIONS = 10  # that a chart can tell apart
+_TOLERANCE = 1e-6  # of a chance
 
 _BUILT = "Any arm that rests, or has a job under way, counts with its condition."
 _ESTIMATED = (
@@ -105,7 +106,7 @@ def _conditions(flat: FlatModel) -> Grouping:
 
 
 def _true_conditions(flat: FlatModel, known: Grouping, truths: list[str]) -> Grouping | None:
-    """A hidden state's chances are those of what a look would find. None if some allow no look.
+    """A hidden state's chances are those of what a look would find. None if some stay unknown.
 
     `truths` has the condition that was last seen, for each name in `known`.
     """
@@ -133,9 +134,36 @@ def _true_conditions(flat: FlatModel, known: Grouping, truths: list[str]) -> Gro
     np.add.at(chances, cells, flat.probabilities[looks])
     in_sight = ~hidden[labels]
     chances[in_sight] = np.eye(len(names))[found[labels[in_sight]]]
-    if not (sums := chances.sum(axis=1, keepdims=True)).all():
+    chances /= chances.sum(axis=1, keepdims=True).clip(_TOLERANCE)
+
+    since = np.array([seen[2] if seen else -2 for seen in sightings])[known.codes]
+    waits = ~looks & (since[ends] == since[starts] + 1) & (since[ends] > 1)
+    for kind in np.unique(kinds[~chances.any(axis=1)] // len(known.names)).tolist():
+        of_type = waits & (types[starts] == kind)
+        _trace_back(chances, codes[starts[of_type]], codes[ends[of_type]])
+    if not chances.any(axis=1).all():
         return None
-    return Grouping(names, codes, chances / sums, (*known.notes, _ESTIMATED))
+    return Grouping(names, codes, chances, (*known.notes, _ESTIMATED))
+
+
+def _trace_back(chances: Floats, before: Ints, after: Ints) -> None:
+    """Fill in the empty rows of `chances`, where a step of waiting can be undone.
+
+    Waiting leads from each row in `before` to that in `after`, by one matrix. The pairs that are
+    known give that matrix, and its inverse gives the states that allow no look, such as a rest.
+    """
+    known = chances.sum(axis=1) > 0
+    pairs = known[before] & known[after]
+    used = chances[before[pairs]].any(axis=0) | chances[after[pairs]].any(axis=0)
+    earlier, later = chances[before[pairs]][:, used], chances[after[pairs]][:, used]
+    undo, _, rank, _ = np.linalg.lstsq(later, earlier, rcond=_TOLERANCE)
+    if not pairs.any() or rank < used.sum() or np.abs(later @ undo - earlier).max() > _TOLERANCE:
+        return
+    while (ready := ~known[before] & known[after]).any():
+        traced = chances[after[ready]][:, used] @ undo
+        if traced.min() < -_TOLERANCE or not np.allclose(traced.sum(axis=1), 1):
+            return
+        chances[np.ix_(before[ready], used)], known[before[ready]] = traced.clip(0), True
 
 
 def _fewer(flat: FlatModel, conditions: Grouping) -> Grouping:
@@ -152,10 +180,9 @@ def _fewer(flat: FlatModel, conditions: Grouping) -> Grouping:
         if grades := _grades(flat, parts):
             worst = [f"worst part {max(state, key=grades.index)}" for state in parts]
             return conditions.merged(worst, f"The {count:,} states are grouped by the worst part.")
-        for length in range(min(map(len, parts)), 0, -1):
+        for length, how in (2, "two parts"), (1, "part"):
             firsts = [", ".join(state[:length]) for state in parts]
             if 1 < len(set(firsts)) <= MOST_CONDITIONS:
-                how = "part" if length == 1 else f"{length} parts"
                 note = f"The {count:,} states are grouped by their first {how}."
                 return conditions.merged(firsts, note)
     size = -(-count // MOST_CONDITIONS)

@@ -45,11 +45,11 @@ def headlines(model: Model, table: pd.DataFrame) -> dict[str, Any]:
     titles = {name: name.replace("gain", "Gain", 1) for name in totals}
     titles |= {"reward": "Total reward", "gain": "Gain over doing nothing"}
     figures += [figure(titles[name], parts["steps"]) for name, parts in totals.items()]
-    left = "Value left" + ", measured from the long-run mean" * bool(model.terminal)
     end = [
-        figure(left if name == "reward" else f"{titles[name]}, in value left", parts["end"])
+        figure("Value left" if name == "reward" else f"{titles[name]}, in value left", parts["end"])
         for name, parts in totals.items()
-        if parts["end"]
+        # Values from the long run are measured from its mean, so only their differences count.
+        if parts["end"] and not (name == "reward" and model.terminal)
     ]
     targets = [_target(name, found, model) for name, found in table.attrs["targets"].items()]
     text = {"covers": _covers(model, table), "notes": _notes(model, table)}
@@ -98,6 +98,7 @@ def _target(name: str, found: dict[str, Any], model: Model) -> dict[str, str]:
     words = model._words
     sides = {"at least": found["at_least"], "at most": found["at_most"]}
     aim = " and ".join(f"{word} {100 * x:.6g}%" for word, x in sides.items() if x is not None)
+    aim += " by weight" * any(s.name == name and s.weights is not None for s in model.shares)
     when = (
         "in the long run" if model.criterion.long_run else f"from {words.when(found['from_step'])}"
     )
