@@ -11,7 +11,7 @@ import wcmdp_model as wm
 from . import programme, reach
 from .changes import Changes, changed
 from .scenarios import PLAN
-from .summary import PRACTICE, summary_of
+from .summary import forecast_of, summary_of
 
 Stages: TypeAlias = Generator[str, None, dict[str, Any]]
 FILES = {"work": "work list.xlsx", "programme": "programme.xlsx", "report": "report.html"}
@@ -20,7 +20,7 @@ FILES = {"work": "work list.xlsx", "programme": "programme.xlsx", "report": "rep
 def solve(model: wm.Model, changes: Changes, folder: Path) -> Stages:
     solution = yield from _solved(model := changed(model, changes))
     yield "Forecasting"
-    table = wm.forecast(solution, against=PRACTICE, progress=False)
+    table = forecast_of(solution, folder)
     yield "Listing the work"
     policy, runs = table.attrs["policy"], table.attrs["replications"]
     work = wm.programme(solution, policy, runs, progress=False)

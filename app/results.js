@@ -1,78 +1,164 @@
-// The pages that show solved scenarios: one forecast, and all of them side by side.
+// The pages that show solved scenarios: one forecast, and several side by side.
 
-import { draw } from "./charts.js";
-import { $, fillSelect, fillTable, make, number, percent } from "./dom.js";
+import { GREY, RED, draw, lineChart, share, stackedChart, withRange } from "./charts.js";
+import { $, fillSelect, fillTable, make, number, percent, say } from "./dom.js";
+import { ask, handler } from "./server.js";
 
-const withRange = (line, t, format) => `${format(line.mean[t])} (${format(line.low[t])} to ${format(line.high[t])})`;
+const note = (text, tag = "p") => make(tag, { className: "note" }, text);
+const card = (name, value, ...notes) => make("div", {}, name, make("strong", {}, value), ...notes.map((text) => note(text, "div")));
+const withUnit = ({ name, unit }) => (unit && unit !== name ? `${name} (${unit})` : name);
+const figureCard = ({ name, value, range }) => card(name, value, range);
 
-export function showForecast(model, { summary }) {
-  const { periods, states, spending } = summary;
-  $("#figures").replaceChildren(...summary.figures.map(({ name, value, range }) =>
-    make("div", {}, name, make("strong", {}, value), make("span", { className: "note" }, range))));
-  $("#runs").textContent = `Totals for ${periods[0]} to ${periods.at(-2)}, from ${summary.runs} simulated runs. ` +
-    "Each range and band holds nine outcomes in ten." +
-    (summary.more_states ? ` Only the ${states.length} commonest conditions are shown.` : "");
-  const idle = states.map(({ name, idle }) => ({ name, mean: idle, dash: "dash" }));
-  const top = Math.max(...states.flatMap((line) => [...line.high, ...line.idle]));
-  draw($("#charts"), [
-    [`Share of ${model.words.arms} by condition`, periods, states, percent, top],
-    ["The same with no work", periods, idle, percent, top],
-    ...spending.map((line) => [
-      `Budget: ${line.name}` + (line.unit && ` (${line.unit})`),
-      periods,
-      [{ ...line, name: "spent" }, { name: "limit", mean: line.limit, dash: "dash" }],
-      number,
-    ]),
-  ]);
-  const rows = periods.map((period, t) => [
-    period,
-    ...states.map((line) => withRange(line, t, percent)),
-    ...spending.map((line) => (t < line.mean.length ? number(line.mean[t]) : "")),
-  ]);
-  const headers = [model.words.step, ...[...states, ...spending].map((line) => line.name)];
-  fillTable($("#numbers table"), headers, rows, (k) => k > 0);
-  $("#notes").replaceChildren(
-    ...summary.notes.map((text) => make("p", { className: "note" }, text)),
-    ...summary.warnings.map((text) => make("p", { className: "alert" }, text)),
-  );
+// An earlier release stored gains with the value left at the end, and only the commonest states.
+function upToDate(summary) {
+  if (summary.covers) return summary;
+  const { periods, figures, states } = summary;
+  const rest = (part) => periods.map((_, t) => Math.max(0, 1 - states.reduce((sum, line) => sum + line[part][t], 0)));
+  const hidden = states.some(({ name }) => / ago\)/.test(name));
+  return {
+    ...summary,
+    covers: `Totals for ${periods[0]} to ${periods.at(-2)}, from an earlier release: its gains include any value left at ` +
+      `the end, and any discounting. The policy is ${summary.policy}, in ${summary.runs} runs. Each range and band holds ` +
+      "nine runs in ten. Solve it again, under “What if”, to see that value apart and whether targets are met.",
+    figures: figures.map((figure) => ({ ...figure, name: figure.name.replace(/^Gain .*/, "$&, with any value left at the end") })),
+    states: summary.more_states ? [...states, { name: "all others", mean: rest("mean"), idle: rest("idle") }] : states,
+    grouping: hidden ? "Conditions are hidden. These are the shares by what was last seen and when, and not the true shares." : "",
+    end: [],
+    targets: [],
+  };
 }
 
-export function showComparison(model) {
-  const { scenarios } = model;
-  const names = (part) => [...new Set(scenarios.flatMap(({ summary }) => summary[part].map((own) => own.name)))];
-  const find = (summary, part, name) => summary[part].find((own) => own.name === name);
-  const row = (name, cell) => [name, ...scenarios.map(cell)];
-  const rows = [
-    row("Changes", ({ changes }) => described(model, changes)),
-    row("Period", ({ summary }) => `${summary.periods[0]} to ${summary.periods.at(-2)}`),
-    ...names("figures").map((name) => row(name, ({ summary }) => {
-      const { value = "", range } = find(summary, "figures", name) ?? {};
-      return make("div", {}, value, make("div", { className: "note" }, range ?? ""));
-    })),
-    ...names("states").map((name) => row(`“${name}” at the end`, ({ summary }) => {
-      const line = find(summary, "states", name);
-      return line ? withRange(line, line.mean.length - 1, percent) : "";
-    })),
+function budgetChart(periods, line) {
+  const limit = line.carries ? "available, with what is carried over" : line.overtime ? "limit before overtime" : "limit";
+  const lines = [{ ...line, name: "spent" }, { name: limit, mean: line.limit, dash: "dash" }];
+  return lineChart(`Budget: ${withUnit(line)}`, periods, lines, number);
+}
+
+function targetChart(periods, target) {
+  const held = target.met_by_step;
+  const sides = [["at least", target.at_least], ["at most", target.at_most]].filter(([, side]) => side !== null);
+  const remarks = held.map((runs) => (runs === null ? "" : `, met in ${percent(runs)} of runs`));
+  return lineChart(`Target “${target.name}”: ${target.verdict.toLowerCase()}`, periods, [
+    { ...target, name: "this plan", remarks },
+    { name: "no work", mean: target.idle, colour: GREY, dash: "dot" },
+    ...sides.map(([word, side]) => ({ name: `target: ${word}`, mean: held.map((runs) => (runs === null ? null : side)), colour: RED, dash: "dash" })),
+  ], share, "normal");
+}
+
+function targetCard({ name, aim, verdict, detail, met }) {
+  const element = card(`Target “${name}”: ${aim}`, verdict, detail);
+  element.className = met === null ? "" : met ? "met" : "missed";
+  return element;
+}
+
+function showNumbers({ words }, { periods, states, targets, spending }) {
+  const columns = [
+    ...states.map((line) => [line.name, line, share]),
+    ...targets.flatMap((line) => [[`target: ${line.name}`, line, share], ["runs that meet it", { mean: line.met_by_step }, percent]]),
+    ...spending.flatMap((line) => [[`spent: ${line.name}`, line, number], [line.carries ? "available" : "limit", { mean: line.limit }, number]]),
   ];
-  fillTable($("#comparison"), ["", ...scenarios.map((own) => own.name + (own.stale ? " (out of date)" : ""))], rows);
-  const state = fillSelect($("#compared-state"), names("states").map((name) => [name, name])).value;
-  const lines = scenarios.flatMap(({ name, summary }) => {
-    const line = find(summary, "states", state);
-    return line ? [{ ...line, name }] : [];
-  });
-  const periods = scenarios.map((own) => own.summary.periods).sort((a, b) => b.length - a.length)[0];
-  draw($("#compared"), [[`Share of ${model.words.arms} that are “${state}”`, periods, lines, percent]]);
+  const rows = periods.map((period, t) => [period, ...columns.map(([, line, format]) => withRange(line, t, format))]);
+  fillTable($("#numbers table"), [words.step, ...columns.map(([name]) => name)], rows, (k) => k > 0);
 }
 
-function described(model, { horizon, limits = {}, targets, commitments = [] }) {
-  const span = (own) => [...new Set([Math.min(...own), Math.max(...own)])].map(number).join(" to ");
-  const sides = ({ at_least, at_most }) =>
-    [at_least !== null && `at least ${percent(at_least)}`, at_most !== null && `at most ${percent(at_most)}`];
-  return [
-    horizon !== undefined && (horizon ? `${horizon} ${model.words.steps}` : "no horizon"),
-    ...Object.entries(limits).map(([name, own]) => `${name}: ${span(own)}`),
-    ...(targets ?? []).map((target) => `${target.name}: ${sides(target).filter(Boolean).join(", ")}`),
-    targets?.length === 0 && "no targets",
-    commitments.length && `${commitments.length} committed`,
-  ].filter(Boolean).join("\n") || "none";
+export function showForecast(model, scenario) {
+  const summary = upToDate(scenario.summary);
+  const { periods, states, targets, spending, end } = summary;
+  $("#runs").textContent = summary.covers;
+  $("#figures").replaceChildren(...summary.figures.map(figureCard));
+  $("#end").hidden = !end.length;
+  $("#end p").textContent = `The value of the ${model.words.arms} as they are left after ${periods.at(-2)}. It is not part of the totals above.`;
+  $("#end .cards").replaceChildren(...end.map(figureCard));
+  $("#verdicts").replaceChildren(...targets.map(targetCard));
+  say($("#grouping"), summary.grouping);
+  draw($("#charts"), [
+    stackedChart(`Share of ${model.words.arms} by condition, as each ${model.words.step} begins`, periods, states),
+    stackedChart("The same with no work", periods, states.map(({ name, idle }) => ({ name, mean: idle }))),
+    ...targets.map((target) => targetChart(periods, target)),
+    ...spending.map((line) => budgetChart(periods, line)),
+  ]);
+  showNumbers(model, summary);
+  $("#caveats").replaceChildren(...summary.notes.map((text) => note(text)));
+  $("#notes").replaceChildren(...summary.warnings.map((text) => make("p", { className: "alert" }, text)));
+}
+
+const DASHES = ["solid", "dash", "dot", "dashdot"]; // so that no scenario's line hides another's
+const unticked = new Set(); // the keys of scenarios that the user has left out of the comparison
+let asked = 0; // so that an answer that comes late cannot replace a newer one
+
+// Gives the keys of the scenarios to compare. The others are measured against the first.
+function showChoices(model) {
+  const again = handler(() => showComparison(model));
+  const base = fillSelect($("#compared-base"), model.scenarios.map(({ key, name }) => [key, name]));
+  base.onchange = again;
+  const others = model.scenarios.filter(({ key }) => key !== base.value);
+  const boxes = $("#compared-scenarios");
+  const shown = JSON.stringify(others.map(({ key, name }) => [key, name]));
+  if (boxes.dataset.shown !== shown) { // or else the box that was just ticked would lose the focus
+    boxes.dataset.shown = shown;
+    boxes.replaceChildren(...others.map(({ key, name }) => {
+      const onchange = ({ target }) => {
+        unticked[target.checked ? "delete" : "add"](key);
+        return again();
+      };
+      return make("label", {}, make("input", { type: "checkbox", checked: !unticked.has(key), onchange }), ` ${name}`);
+    }));
+  }
+  return [base.value, ...others.map(({ key }) => key).filter((key) => !unticked.has(key))];
+}
+
+function comparedCell({ value, range, change, detail, clear }) {
+  const difference = change ? [make("div", { className: clear ? "change clear" : "change" }, change), note(detail, "div")] : [];
+  return make("div", {}, value, note(range, "div"), ...difference);
+}
+
+function targetRows(summaries) {
+  const names = new Set(summaries.flatMap(({ targets }) => targets.map(({ name }) => name)));
+  return [...names].map((name) => [`Target “${name}”`, ...summaries.map(({ targets }) => {
+    const target = targets.find((each) => each.name === name);
+    return target ? make("div", {}, target.verdict, note(`Asked for: ${target.aim}. ${target.detail}`, "div")) : "Not set";
+  })]);
+}
+
+function leftOut({ name, stale, summary }) {
+  const { covers, figures } = upToDate(summary);
+  const why = stale ? "the model has changed since it was solved" : "its runs were not kept";
+  return make("details", { className: "alert", open: true },
+    make("summary", {}, `“${name}” is left out, since ${why}. Solve it again to compare it.`),
+    note(covers),
+    make("div", { className: "cards" }, ...figures.map(figureCard)));
+}
+
+export async function showComparison(model) {
+  const request = ++asked;
+  const found = await ask(`comparison?${new URLSearchParams(showChoices(model).map((key) => ["key", key]))}`);
+  if (request !== asked) return;
+  const scenarioOf = (key) => model.scenarios.find((scenario) => scenario.key === key);
+  const compared = found.columns.map(({ key }) => scenarioOf(key));
+  const summaries = compared.map(({ summary }) => summary);
+  $("#left-out").replaceChildren(...found.left_out.map(scenarioOf).map(leftOut));
+  $("#side-by-side").hidden = !compared.length;
+  if (!compared.length) return;
+
+  const [covers, ...notes] = found.notes;
+  $("#compared-notes").replaceChildren(note(covers), ...(compared.length > 1 ? notes : ["To compare, solve another scenario under “What if”."]).map((text) => note(text)));
+  fillTable($("#comparison"), ["", ...compared.map(({ name }) => name)], [
+    ["What differs", "The others are measured against this", ...found.columns.slice(1).map(({ changes }) => changes.join("\n") || "Nothing")],
+    ["Policy", ...summaries.map(({ policy }) => policy)],
+    ...targetRows(summaries),
+    ...found.rows.map(({ name, cells }) => [name, ...cells.map(comparedCell)]),
+  ]);
+
+  const [{ states, spending, periods, grouping }] = summaries;
+  const state = fillSelect($("#compared-state"), states.map(({ name }) => [name, name])).value;
+  const linesOf = (part, wanted, length) => compared.map(({ name, summary }, k) => ({
+    name,
+    mean: summary[part].find((line) => line.name === wanted).mean.slice(0, length),
+    dash: DASHES[k % DASHES.length],
+  }));
+  say($("#compared-grouping"), grouping);
+  draw($("#compared"), [
+    lineChart(`Mean share of ${model.words.arms} that are “${state}”`, periods, linesOf("states", state, found.steps + 1), share),
+    ...spending.map((line) => lineChart(`Mean spending: ${withUnit(line)}`, periods, linesOf("spending", line.name, found.steps), number)),
+  ]);
 }

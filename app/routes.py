@@ -14,6 +14,7 @@ import wcmdp_model as wm
 
 from . import jobs, programme
 from .changes import choices, is_commitment, is_well_formed
+from .comparison import comparison
 from .guards import MOST_BYTES, guard
 from .office import Office
 from .records import Record
@@ -102,6 +103,10 @@ def _add_scenarios(app: flask.Flask, office: Office) -> None:
         return (
             about | in_hand | {"scenarios": kept, "unread": unread, "free": scenarios.free_name()}
         )
+
+    @app.get("/api/comparison")
+    def compared() -> Any:
+        return comparison(office.model, scenarios, request.args.getlist("key"))
 
     @app.post("/api/scenarios")
     def solve() -> Any:

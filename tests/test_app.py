@@ -124,11 +124,12 @@ def names(page):
 def test_the_forecast_has_bands_and_hover_values(page):
     go(page, "Forecast")
     expect(page.locator("#size")).to_have_text("150 roads")
-    chart = page.locator("#charts > div").first
+    chart = page.locator("#charts [role=img]").first
     expect(chart.locator(".legend")).to_contain_text(HOSTILE)
-    assert chart.locator(".scatterlayer .js-fill").count() == 3
+    assert chart.locator(".barlayer .trace").count() == 3
     chart.locator(".nsewdrag").hover(force=True)
-    expect(chart.locator(".hoverlayer")).to_contain_text(re.compile(r"good: \d+% \(\d+% to \d+%\)"))
+    with_range = re.compile(r"good: [\d.]+% \([\d.]+% to [\d.]+%\)")
+    expect(chart.locator(".hoverlayer")).to_contain_text(with_range)
     assert page.locator(".modebar").count() == 0
 
 
@@ -143,11 +144,11 @@ def test_a_what_if_is_what_python_gives_and_is_set_beside_the_model(page, roads)
     target = wm.Target("few poor", [HOSTILE], at_most=0.45, from_step=2)
     model = wm.load(roads).with_changes(horizon=5, targets=[target])
     table = wm.forecast(model.with_limits({"money": [60, 10, 60]}).solve())
-    drawn = page.evaluate("document.querySelector('#charts > div').data[8].y")
+    drawn = page.evaluate("document.querySelector('#charts [role=img]').data[2].y")
     assert drawn == pytest.approx(table[f"state: {HOSTILE}"].tolist())
     go(page, "Compare")
     expect(page.locator("#comparison th")).to_have_text(["", "As modelled", HOSTILE])
-    expect(page.locator("#comparison")).to_contain_text("money: 10 to 60")
+    expect(page.locator("#comparison")).to_contain_text("money, 2028: $10 in place of $60")
 
 
 def saved(served):
@@ -400,7 +401,7 @@ def test_scenarios_of_version_1_open_whole_and_are_not_stale(browser, tmp_path):
         choose(page, "Lean years")
         expect(page.locator("#figures")).to_contain_text("Gain over worst-first")
         go(page, "Compare")
-        expect(page.locator("#comparison")).to_contain_text("Lean years")
+        expect(page.locator("#compare")).to_contain_text("Lean years")
         go(page, "What if")
         expect(page.get_by_label("money, 2028")).to_have_value("5")
         expect(page.get_by_label("Conditions, target 2")).to_have_values(["good"])
