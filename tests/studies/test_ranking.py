@@ -1,3 +1,4 @@
+import attrs
 import pytest
 
 import wcmdp_model as wm
@@ -43,7 +44,7 @@ def result(name, batch_means):
     run = wm.simulate(solution, name, steps=len(batch_means), replications=1, batch=1)
     run._tallies[0].rewards[:, 0] = batch_means
     run._tallies[0].regrets[:] = solution.bound - run._tallies[0].rewards[:, 0]
-    return run
+    return attrs.evolve(run)  # without the figures that it has cached
 
 
 @pytest.mark.parametrize(
