@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..declare.built_labels import is_built
+from ..declare.built_labels import is_built, last_seen
 from ..plugins import PRACTICE
 from ..studies.grouping import grouping_of
 from ..studies.headlines import headlines
@@ -51,7 +51,6 @@ class Answer:
         self.span = self._words.when(0) + f" to {self._words.when(len(table) - 2)}" * (
             len(table) > 2
         )
-        self._during = f"{'From' if len(table) > 2 else 'In'} {self.span}"
 
     def sentences(self) -> list[str]:
         words, column = self._words, f"state: {self.worst}"
@@ -59,14 +58,20 @@ class Answer:
             self._spent(name).figure + f" of {quoted(name)}" * (name not in words.units)
             for name in self.budgets[:3]
         )
-        opening = f"{self._during}, this plan uses about {uses}. " * bool(uses)
+        during = f"{'From' if len(self.table) > 2 else 'In'} {self.span}"
+        opening = f"{during}, this plan uses about {uses}. " * bool(uses)
         condition = (
             f"At the start of {self._end}, {share(self._last[column])} of the {words.arms} are "
-            f"{quoted(self.worst)}, against {share(self.table[column].iloc[0])} today and "
-            f"{share(self._last['idle ' + column])} with no work."
+            f"{quoted(self.worst)}, against {share(self.table[column].iloc[0])} today"
         )
+        if self.worst.startswith(last_seen("")):
+            condition += (
+                ". That is not their true condition: with no work, bad cases would go unseen."
+            )
+        else:
+            condition += f" and {share(self._last['idle ' + column])} with no work."
         gains = (
-            f"{self._during}, it {self._verdict(PRACTICE, 'serving the worst first')}. "
+            f"{during}, it {self._verdict(PRACTICE, 'serving the worst first')}. "
             f"It {self._verdict('doing nothing', 'doing nothing')}."
         )
         return [opening + condition, gains]

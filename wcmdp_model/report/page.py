@@ -191,14 +191,14 @@ def _appendix(
     main = [budget.name for budget in model.budgets if budget.within is None]
     notes = [*weakness(chosen, comparison._idle), *comparison.warnings, *diagnosis.warnings]
     notes += model._fit_warnings
-    if model.criterion.long_run and not diagnosis.holds:
-        notes.append(diagnosis._verdict())
+    unproven = model.criterion.long_run and not diagnosis.holds
     return {
         "unit": model._unit,
         "bound": solution.bound,
         "comparison": comparison,
         "chosen": chosen,
         "better": _better_policy(comparison, chosen.policy),
+        "guarantee": diagnosis._verdict() if unproven else "",
         "caveat": long_run_caveat(solution),
         "budgets": budgets(chosen),
         "carried": [budget.name for budget in model.budgets if budget.carry_over],
