@@ -77,9 +77,9 @@ class Answer:
         return [opening + condition, gains]
 
     def cards(self) -> list[Card]:
-        mean, low, high = (share(self._last[f"{part}state: {self.worst}"]) for part in _BAND)
+        column = f"state: {self.worst}"
         return [
-            Card(self.headline, mean, f"{low} to {high}"),
+            Card(self.headline, share(self._last[column]), self._range(column)),
             *map(self._spent, self.main_budgets),
             *map(self._gain, _RIVALS),
         ]
@@ -107,7 +107,7 @@ class Answer:
                 name.removeprefix("state: "),
                 share(self.table[name].iloc[0]),
                 share(self._last[name]),
-                " to ".join(share(self._last[part + name]) for part in _BAND[1:]),
+                self._range(name),
                 share(self._last[f"idle {name}"]),
             )
             for name in columns
@@ -153,6 +153,11 @@ class Answer:
         if mean < 0:
             return f"earns about {figure.removeprefix('-')} less than {name}{unsure}"
         return f"gains about {figure} over {name}{unsure}"
+
+    def _range(self, column: str) -> str:
+        """Of a share at the end. It is empty if its two ends read the same."""
+        low, high = (share(self._last[f"{end} {column}"]) for end in ("low", "high"))
+        return f"{low} to {high}" * (low != high)
 
     def _spent(self, budget: str) -> Card:
         return self._cards[f"Spending: {budget}"]
