@@ -13,12 +13,14 @@ import wcmdp_model as wm
 from . import jobs, programme, promises
 from .changes import Changes
 from .desk import Desk
+from .differences import differences
 from .records import Record, read_record, write_record
-from .scenarios import BASE, Scenarios
+from .scenarios import BASE, Scenarios, key_of
 from .wording import in_page_terms
 from .worker import BusyError, Status, Worker
 
 _OUTCOME = "outcome.json"  # beside a work list: its counts and warnings
+_UNLISTED = f"To list its changes here, solve “{BASE}” and then this scenario again."
 
 
 class Office:
@@ -99,6 +101,17 @@ class Office:
         """The counts and warnings of a scenario's list for today's file, if it has been made."""
         today = self.desk.today()
         return today and read_record(results / today["folder"] / _OUTCOME)
+
+    def report_options(self, scenario: Record) -> dict[str, Any]:
+        """The keywords with which `wm.write_report` gives the figures that the page shows."""
+        summary, base = scenario["summary"], self.scenarios.get(key_of(BASE))
+        if base and not base["stale"] and "settings" in base["summary"] and "settings" in summary:
+            changes = differences(self.model, base["summary"]["settings"], summary["settings"])
+        else:
+            changes = [_UNLISTED] if scenario["changes"] else []
+        title = f"{self.title}: {scenario['name']}"
+        same_runs = {"policy": summary["policy"], "runs": summary["runs"]}
+        return {"title": title, "changes": changes, **same_runs}
 
     def forget_today(self) -> None:
         self.require_idle()

@@ -230,11 +230,8 @@ def _add_files(app: flask.Flask, office: Office) -> None:
             return {}, 202
         if (results / jobs.FILES[kind]).exists():
             return {"state": "done"}
-        scenario = _scenario(scenarios, key)
-        title = f"{office.title}: {scenario['name']}"
-        office.worker.submit(
-            jobs.write, (results, kind, title, scenario["summary"]["runs"]), worded
-        )
+        report = office.report_options(_scenario(scenarios, key))
+        office.worker.submit(jobs.write, (results, kind, report), worded)
         return {}, 202
 
     @app.get(file_address)
