@@ -34,6 +34,7 @@ def test_a_horizon_opens_with_the_forecast(tmp_path):
 def test_a_discount_has_its_own_words(tmp_path):
     page = page_of(orchard(discount=0.75), tmp_path)
     assert "discounted by a factor of 0.75" in page[: page.index('id="forecast"')]
+    assert "Those later gains are not counted" in page
     assert "Rewards are per arm in total, discounted by 0.75 a step;" in page
     assert not re.search("per arm per step|long.run|Assumption|absorbing|warm-up", page)
 
