@@ -144,7 +144,7 @@ def _state_maps(left: Axes, right: Axes, table: pd.DataFrame, states: pd.DataFra
 def _actions(axes: Axes, table: pd.DataFrame, arms: str) -> None:
     """The commonest actions, less those of doing nothing, which would dwarf the rest."""
     taken, idle = _part(table, "action").sum(), _part(table, "idle action").sum()
-    active = taken[(taken > 0) & (idle == 0)]
+    active = taken[(taken > 0) & (taken >= idle - 1e-9)]  # Doing nothing still keeps promises.
     shown = (active if len(active) else taken[taken > 0]).nlargest(len(_COLOURS))
     for name, colour in zip(shown.index, _COLOURS, strict=False):
         _banded(axes, table, f"action: {name}", colour, plain(name, 24))
