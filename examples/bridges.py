@@ -70,7 +70,7 @@ bridges = wm.Arm(
 )
 goal = wm.Target("70 or more", states=GOOD, at_least=0.85, from_step=ASSUMED_DUE)
 evidence = saved("bridges-evidence.csv")
-words = wm.Words("bridge", "year", 2014, "good bridge-years", {"money": "minor works"})
+words = wm.Words("bridge", "year", 2014, "good bridge-years", {"money": "cost units"})
 money = wm.Budget("money", 300)
 model = wm.Model([bridges], [money], 10, targets=[goal], evidence=evidence, words=words)
 
