@@ -164,7 +164,7 @@ def test_smoothed_plans_that_stall_get_more_patience_before_the_master(monkeypat
         return run(approach, prices, softness, gap if patience > 20 else 0.1, patience)
 
     monkeypatch.setattr(Approach, "run", hasty)
-    monkeypatch.delattr("wcmdp_solvers.decomposition.Decomposition._search")
+    monkeypatch.delattr("wcmdp_model.pricing.dual.Driver._search")
     model = workshop().with_time(257)
     assert model.solve("decomposition").bound == pytest.approx(model.solve("highs").bound, rel=1e-6)
 

@@ -2,8 +2,17 @@
 
 from .approach import Approach
 from .arms import PricedArms
+from .dual import decompose
 from .induction import PricedSteps, Response
 from .long_run import LongRunPricing
 from .search import Search
 
-__all__ = ["Approach", "LongRunPricing", "PricedArms", "PricedSteps", "Response", "Search"]
+__all__ = [
+    "Approach",
+    "LongRunPricing",
+    "PricedArms",
+    "PricedSteps",
+    "Response",
+    "Search",
+    "decompose",
+]

@@ -1,6 +1,7 @@
 """`PricedSteps`: each arm's best plan over the graph of a horizon or a discount."""
 
 import copy
+from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -31,6 +32,14 @@ class Response(NamedTuple):
     totals: Floats  # [group, reward and then use]: each group's part
     value: float  # the reward less the priced use, and what smoothing adds
     curvature: Floats  # the second derivative of `value` in the prices; empty if not smoothed
+
+
+class Plan(NamedTuple):
+    """The arms' response to `prices` at a temperature, with a weight for each group."""
+
+    prices: Floats
+    softness: float
+    weights: Floats
 
 
 def spreads_of(graph: Graph, power: float) -> Floats:
@@ -68,7 +77,7 @@ class PricedSteps:
             discounts, graph.variants, graph.first_arc, graph.heads, graph.arc_chances
         )
         self._flat, self._criterion, self._types = flat, criterion, np.asarray(types, np.int64)
-        self._n_groups, self._threads = n_groups, thread_count(workers)
+        self.n_groups, self._threads = n_groups, thread_count(workers)
         self._shares = flat.counts[types] / flat.counts[types].sum()
         self._states, sizes = members(flat.first_state, self._types), np.diff(flat.first_state)
         self._groups = np.repeat(np.arange(len(types)) % n_groups, sizes[types])  # [state]
@@ -116,7 +125,7 @@ class PricedSteps:
         Args:
             softness: The temperature, in units of reward. At 0 only the best actions are taken.
         """
-        return self._run(prices, softness, np.ones(self._n_groups), _NOTHING)
+        return self._run(prices, softness, np.ones(self.n_groups), _NOTHING)
 
     def add_frequencies(
         self, prices: Floats, softness: float, weights: Floats, frequencies: Floats
@@ -129,6 +138,18 @@ class PricedSteps:
             weights: Shape [group].
         """
         self._run(prices, softness, weights, frequencies)
+
+    def mixed(self, plans: Iterable[Plan]) -> tuple[Floats, None]:
+        """The frequencies of a mix of plans, by [node, row]. As in an `Answer`, there is no bias.
+
+        Args:
+            plans: For each, the prices, the softness and the weights of `add_frequencies`.
+        """
+        frequencies = np.zeros((self._graph.size, len(self._flat.rewards)))
+        for prices, softness, weights in plans:
+            if weights.any():
+                self.add_frequencies(prices, softness, weights, frequencies)
+        return frequencies, None
 
     def _run(
         self, prices: Floats, softness: float, weights: Floats, frequencies: Floats
@@ -172,7 +193,7 @@ class PricedSteps:
         flat, groups = self._flat, np.flatnonzero(weights[: len(self._types)])
         n_prices = self._graph.size * flat.costs.shape[1]
         curved = n_prices if terms.temperature[0] and not frequencies.size else 0
-        totals, values = np.zeros((self._n_groups, 1 + n_prices)), np.zeros(self._n_groups)
+        totals, values = np.zeros((self.n_groups, 1 + n_prices)), np.zeros(self.n_groups)
         work = len(flat.next_states) * len(self._types) / flat.n_types * len(terms.prices)
         tasks = min(len(groups), 1 + int(work // (_WORK_IN_A_TASK + 20 * curved**2)), _MOST_TASKS)
         exact = curved and self._few_and_large
