@@ -23,6 +23,7 @@ class _Usual(int):
 HORIZON = _Usual(5)
 MOST_TRANSITIONS = 5_000_000  # in one LP
 _LONGER = 20
+_PLANS_TO_START = 150  # The first LP has no basis to start from, and a stall takes 120 to find.
 _NOTABLE = 0.01  # of the reward at stake
 
 
@@ -59,12 +60,12 @@ class LpUpdatePolicy(wm.Policy):
 
     @classmethod
     def effort(cls, solution: wm.Solution) -> float:
+        return _seconds_to_plan(solution.model.flat) + 3 * super().effort(solution)
+
+    @classmethod
+    def setup_effort(cls, solution: wm.Solution) -> float:
         flat = solution.model.flat
-        kinds = flat.derived(kinds_of)
-        planning = (
-            3e-4 + 2.5e-5 * len(kinds.rows) if kinds.few else 2e-2 + 5e-6 * len(flat.next_states)
-        )
-        return planning + 3 * super().effort(solution)
+        return _PLANS_TO_START * _seconds_to_plan(flat) if flat.derived(kinds_of).few else 0.0
 
     @classmethod
     def variants(cls, solution: wm.Solution) -> Mapping[str, float]:
@@ -96,6 +97,17 @@ class LpUpdatePolicy(wm.Policy):
         queue = np.argsort(-self.current_solution.derived(_gains)[rows], kind="stable")
         serve(queue, rows, flat.row_idles, flat.costs, room_for(limits))
         return flat.actions[rows]
+
+
+def _seconds_to_plan(flat: wm.FlatModel) -> float:
+    """For one window. Within a large arm, the pivots grow in number and in cost alike."""
+    kinds = flat.derived(kinds_of)
+    if not kinds.few:
+        return 2e-2 + 5e-6 * len(flat.next_states)
+    types = np.unique(flat.first_state.searchsorted(kinds.states, "right") - 1)
+    first = flat.first_row[flat.first_state]
+    rows, entries = np.diff(first)[types].astype(float), np.diff(flat.first_entry[first])[types]
+    return 3e-4 + float(max(2.5e-5 * rows.sum(), 1.5e-8 * rows @ entries))
 
 
 def _longer_pays(solution: wm.Solution) -> bool:

@@ -5,7 +5,7 @@ import pytest
 
 import wcmdp_model as wm
 from helpers import solved_case, workshop
-from wcmdp_examples import buses
+from wcmdp_examples import buses, compressors
 from wcmdp_model.acting.recipe import Recipe
 from wcmdp_model.simulation.protocol import Protocol
 from wcmdp_model.studies.candidates import suitable
@@ -60,3 +60,10 @@ def test_a_plan_keeps_its_variant(tmp_path):
     today = {buses.model.flat.arm_name(arm): 0 for arm in range(162)}
     assert plan.policy == "erc:unvisited=best"
     assert set(wm.decide(plan, today, seed=0)["action"]) == {"keep"}
+
+
+def test_even_a_short_comparison_leaves_lp_update_out_on_a_large_arm():
+    """Its first plan for the compressors takes about 20 s, and each later one about 1 s."""
+    solution = compressors.model.solve()
+    _, left_out = suitable(solution, Protocol.checked(solution.model, 20, 1, 0, 0))
+    assert "Name it to run it" in left_out["lp-update"]
