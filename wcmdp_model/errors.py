@@ -1,5 +1,8 @@
 """The errors and the warning that the library raises on purpose."""
 
+import inspect
+import warnings
+
 
 class WcmdpError(Exception):
     """Base of every error that comes with a message meant for the user."""
@@ -23,3 +26,11 @@ class SettingError(WcmdpError, ValueError):
 
 class WcmdpWarning(UserWarning):
     """The answer was computed, but may not mean what the user expects."""
+
+
+def warn(message: str) -> None:
+    """Give a `WcmdpWarning`, which points at the line that called the library."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("wcmdp_model."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, WcmdpWarning, stacklevel=level)

@@ -9,7 +9,7 @@ import attrs
 import pandas as pd
 
 from ..compiled.evidence import Evidence
-from ..errors import WcmdpWarning
+from ..errors import WcmdpWarning, warn
 from ..files.encoding import GuessedEncoding
 from ..support.presentation.text import counted
 from ..tables.evidence import evidence_table
@@ -51,7 +51,7 @@ def assemble(history: Sources, options: Options) -> dict[str, Any]:
             pairs, notes = sample.pairs, list(sample.notes)
             variation = variation_of(sample, found)
             for concern in _concerns(sample, found, variation, options):
-                warnings.warn(concern, WcmdpWarning, stacklevel=3)
+                warn(concern)
     arms, weight_notes = weighted(found.log, cost_weight=cost_traits, reward_weight=reward_traits)
     arms["type"] = found.types
     arms = arms.assign(

@@ -4,7 +4,6 @@ The cumulative hazard is exp(a + type's effect + action's effect) · G(age), whe
 Gompertz's law or Weibull's, whichever fits better. Ages are measured in units of the oldest.
 """
 
-import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, optimize, special
 
-from ...errors import ModelError, WcmdpWarning
+from ...errors import ModelError, warn
 from ...support.arrays import Floats, Ints
 from ..records.history import History
 from ..records.spells import FAILED, actions_of
@@ -144,12 +143,10 @@ def by_age(log: History) -> Estimated:
         )
     young, old = chances[log.idle, ages]
     if old > _RISE * young and log.minimal_repair and not shows_wear(log):
-        warnings.warn(
+        warn(
             "The fitted chance of failure rises with age, but chance or differences between arms "
             "could explain that, as when a few bad arms happen to be old. Compare a fit without "
-            "--ageing and with --by arm before you replace arms for their age.",
-            WcmdpWarning,
-            stacklevel=3,
+            "--ageing and with --by arm before you replace arms for their age."
         )
     return Estimated(aged, types, types, table, table, counts, spread, False, None, [note])
 

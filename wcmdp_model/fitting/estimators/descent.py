@@ -1,13 +1,12 @@
 """L-BFGS-B, with a check that it reached a minimum."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import optimize
 
-from ...errors import ModelError, WcmdpWarning
+from ...errors import ModelError, warn
 from ...support.arrays import Floats
 
 _FLAT = 1e-3  # a slope, relative to the root of the loss, at which rounding may stop a line search
@@ -33,9 +32,5 @@ def minimised(
         if found.success or np.abs(found.jac).max() <= _FLAT * np.sqrt(1 + abs(found.fun)):
             return found
         start = found.x
-    warnings.warn(
-        f"The fit had not settled when it stopped, so other chances may fit better. {advice}",
-        WcmdpWarning,
-        stacklevel=2,
-    )
+    warn(f"The fit had not settled when it stopped, so other chances may fit better. {advice}")
     return found

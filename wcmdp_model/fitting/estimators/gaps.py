@@ -1,11 +1,10 @@
 """Each type's chances from readings at any gaps: first the pool, then the types that lean on it."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import WcmdpWarning
+from ...errors import warn
 from ...support.arrays import Bools, Floats, Ints
 from ...support.memory import require_memory
 from ...support.presentation.text import quoted
@@ -65,7 +64,7 @@ def pool_of(sample: Sample) -> Pool:
     guess = first_guess(spans, sample.allowed())
     best = maximise(guess, spans) if spans.complete else _best_of_two_starts(sample, spans)
     if not best.settled:
-        _warn(_UNSETTLED)
+        warn(_UNSETTLED)
     jumps = (best.moves * ~np.eye(len(log.states), dtype=bool)).sum()
     changes = spans.weight @ (spans.start != spans.end)
     sure = 1.0 if spans.complete else min(changes / max(jumps, 1e-9), 1.0)
@@ -88,7 +87,7 @@ def across_gaps(
         start = 0.99 * wider + 0.01 * first_guess(spans, sample.allowed())
         found = maximise(start, spans, prior_moves(wider, spans, prior))
         if not found.settled:
-            _warn(_UNSETTLED)
+            warn(_UNSETTLED)
     counts = in_steps(found.moves, found.chances, spans)
     basis, shown = pool.counts if prior else counts, pool.counts.sum(-1) >= _SEEN
     shown[spans.leg_action[spans.first_leg[:-1]], spans.start] = True
@@ -102,7 +101,7 @@ def _best_of_two_starts(sample: Sample, spans: Spans) -> Maximum:
     """A second start shows whether the readings leave the chances open."""
     slow, fast = (maximise(first_guess(spans, sample.allowed(), haste), spans) for haste in (1, 5))
     if not sample.log.layout.either and (doubt := _doubt(sample, spans, slow, fast)):
-        _warn(doubt)
+        warn(doubt)
     return fast if fast.log_likelihood[0] - slow.log_likelihood[0] > _AS_LIKELY else slow
 
 
@@ -177,7 +176,3 @@ def in_steps(moves: Floats, chances: Floats, spans: Spans) -> Floats:
         return np.asarray(steps * per_step(chances, spans))
     moves = moves * (1 - stay)
     return np.asarray(moves + stay * (steps - moves.sum(-1, keepdims=True)).clip(0))
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, WcmdpWarning, stacklevel=5)

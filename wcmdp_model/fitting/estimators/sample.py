@@ -1,12 +1,11 @@
 """Which pairs of readings a fit uses and which moves it allows, under the user's assumptions."""
 
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import ModelError, SettingError, WcmdpWarning
+from ...errors import ModelError, SettingError, warn
 from ...support.arrays import Bools, Ints, spread
 from ...support.presentation.text import counted, listing, quoted, sentence, unknown
 from ..records.history import History
@@ -120,7 +119,7 @@ def _advise_cuts(log: History, assumed: Assumptions) -> None:
             "are states, give --gaps skip."
         )
     if log.unbanded:
-        warnings.warn(log.unbanded, WcmdpWarning, stacklevel=4)
+        warn(log.unbanded)
 
 
 def _used(pairs: Pairs, unused: dict[str, Bools], log: History) -> tuple[Pairs, str]:
@@ -136,7 +135,7 @@ def _used(pairs: Pairs, unused: dict[str, Bools], log: History) -> tuple[Pairs, 
     if not used.any():
         raise ModelError(f"Nothing is left to fit. {usage}")
     if 1 - used.mean() > _MANY_UNUSED:
-        warnings.warn(f"Much of the log was not used. {usage}", WcmdpWarning, stacklevel=4)
+        warn(f"Much of the log was not used. {usage}")
     return pairs.only(used), usage
 
 

@@ -1,12 +1,11 @@
 """What was done to each arm, and when: from the log's rows, columns of dates, or a second file."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import WcmdpWarning
+from ...errors import warn
 from ...files.reader import MissingColumnsError, read_table
 from ...files.table import Column, Problems, Table
 from ...support.arrays import Bools, Floats, Ints
@@ -125,11 +124,9 @@ def _events(log: Table, layout: Layout, arms: Column, clock: Clock) -> Dated:
     codes = named.among(arms.labels)
     if (strangers := codes < 0).any():
         row = int(strangers.argmax())
-        warnings.warn(
+        warn(
             f"{table.place(row)}: the log has no arm {quoted(named.at(row))}. Passed over "
-            f"{strangers.sum():,} of {counted(len(table), 'event')} for that reason.",
-            WcmdpWarning,
-            stacklevel=5,
+            f"{strangers.sum():,} of {counted(len(table), 'event')} for that reason."
         )
     known = np.flatnonzero(~strangers)
     actions = Column(actions.codes[known], actions.labels)

@@ -2,13 +2,12 @@
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from ...errors import WcmdpWarning
+from ...errors import warn
 from ...files.table import BLANK, Column, Table
 from ...support.arrays import Bools
 from ...support.codes import first_rows, joint_codes
@@ -78,12 +77,10 @@ def pass_over_errors(table: Table, name: str) -> tuple[Table, Bools]:
     cleared, failed = table.without_errors(name)
     if failed.any():
         row = int(failed.argmax())
-        warnings.warn(
+        warn(
             f"{table.place(row, name)}: {quoted(table.texts(name)[row])} is no reading. The column "
             f"has {counted(int(failed.sum()), 'such error')}, and the transitions that need "
-            "those cells are not counted.",
-            WcmdpWarning,
-            stacklevel=5,
+            "those cells are not counted."
         )
     return cleared, failed
 
@@ -95,11 +92,9 @@ def warn_of_twins(table: Table, name: str, column: Column) -> None:
         words = unicodedata.normalize("NFKC", label).casefold().rstrip(".").split()
         twin = seen.setdefault(" ".join(words), label)
         if twin != label:
-            warnings.warn(
+            warn(
                 f"{table.place(int((column.codes == code).argmax()), name)}: {quoted(label)} looks "
-                f"like {quoted(twin)}, but is counted apart from it.",
-                WcmdpWarning,
-                stacklevel=5,
+                f"like {quoted(twin)}, but is counted apart from it."
             )
             return
 

@@ -2,14 +2,13 @@
 
 import datetime
 import re
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...errors import ModelError, SettingError, WcmdpWarning
+from ...errors import ModelError, SettingError, warn
 from ...files.dates import read_dates
 from ...files.numbers import numbers
 from ...files.table import Problems, Reading, Table, as_text, header_key
@@ -115,13 +114,11 @@ def read_periods(table: Table, name: str) -> Periods:
     table.problems.raise_any()
     if dates is None and _like_serials(readings["number"], name):
         first = readings["number"][0]
-        warnings.warn(
+        warn(
             f"{table.place(0, name)}: these look like a spreadsheet's dates that have lost their "
             f"format: {first:g} would be {_SERIAL_ZERO + datetime.timedelta(int(first))}. They are "
             "read as plain numbers, so a step of 1 is one day. If they are dates, format the "
-            "column as dates, and save the file again.",
-            WcmdpWarning,
-            stacklevel=4,
+            "column as dates, and save the file again."
         )
     return Periods(column.codes, readings)
 
@@ -179,11 +176,9 @@ def set_clock(
     clock = Clock(unit, length * size, f"{length:g} {word}{'' if length == 1 else 's'}", years)
     clock = clock._replace(zero=float(clock.times(periods).min()))
     if step is None and not exact and 2 * (clock.steps(gaps(unit)) == 1).sum() < apart.sum():
-        warnings.warn(
+        warn(
             f"One step was taken to be {clock.step}, the shortest gap, but most gaps are longer. "
-            "If that is wrong, give --step.",
-            WcmdpWarning,
-            stacklevel=4,
+            "If that is wrong, give --step."
         )
     return clock, order
 
@@ -206,7 +201,7 @@ def check_for_strays(table: Table, name: str, periods: Periods) -> None:
     )
     if gap > _LIFETIME and (periods.dated or _within(rest, _YEARS)):
         raise ModelError(message)
-    warnings.warn(message, WcmdpWarning, stacklevel=4)
+    warn(message)
 
 
 def _hours_in(unit: str) -> float:

@@ -1,13 +1,12 @@
 """The state at each visit: a label, or the band of a measurement."""
 
 import itertools
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import ModelError, SettingError, WcmdpWarning
+from ...errors import ModelError, SettingError, warn
 from ...files.numbers import numbers, reads_as_number
 from ...files.table import Column, Table
 from ...support.arrays import Floats, Ints
@@ -157,4 +156,4 @@ def _suggested_cuts(table: Table, name: str, values: Floats, codes: Ints) -> str
 
 
 def _warn(table: Table, name: str, message: str) -> None:
-    warnings.warn(f"{table.source}, {quoted(name)}: {message}", WcmdpWarning, stacklevel=6)
+    warn(f"{table.source}, {quoted(name)}: {message}")

@@ -1,12 +1,11 @@
 """A register of arms beside a list of their failures, joined into spells."""
 
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import ModelError, WcmdpWarning
+from ...errors import ModelError, warn
 from ...files.reader import MissingColumnsError, Source, read_table
 from ...files.table import Column, Problems, Reading, Table
 from ...support.arrays import Bools, Floats, Ints
@@ -69,13 +68,13 @@ def _check_other_columns(table: Table, used: Sequence[str]) -> None:
 
     for name in "action", "event", "work":
         if len(labels(name)) > 1:
-            _warn(
+            warn(
                 f"{table.source}: every row is taken as a failure, whatever {quoted(name)} says. "
                 "Delete the rows that are no failures."
             )
     for name in _USUAL_COUNTS:
         if labels(name) - {"1"}:
-            _warn(
+            warn(
                 f"{table.source}: every row is taken as one failure. If {quoted(name)} says how "
                 f"many it stands for, give --count {quoted(name)}."
             )
@@ -124,7 +123,7 @@ def split_at_failures(
 def _pass_over(failures: Failures, named: Column, rows: Bools, reason: str) -> None:
     if rows.any():
         row = int(rows.argmax())
-        _warn(
+        warn(
             f"{failures.table.place(row)}: arm {quoted(named.at(row))} {reason}. Passed over "
             f"{rows.sum():,} of {counted(len(rows), 'failure')} for that reason."
         )
@@ -136,7 +135,7 @@ def _check_cover(watches: Spells, watch: Ints, times: Floats, clock: Clock, sour
     covered = (np.minimum(watches.end, last + 1) - np.maximum(watches.entry, first - 1)).clip(0)
     quiet = 1 - covered.sum() / max(at_risk, 1e-300)
     if quiet > _MATERIAL and len(times) * quiet > _TOO_QUIET:
-        _warn(
+        warn(
             f"{source}: the failures run only from {clock.label(first)} to {clock.label(last)}, "
             f"and {quiet:.0%} of the register's time lies outside that. If the list does not cover "
             "that time, the chance of failure is too low: give --since and --until."
@@ -144,11 +143,7 @@ def _check_cover(watches: Spells, watch: Ints, times: Floats, clock: Clock, sour
     in_years = clock.years and (times * clock.length % 1 == 0).all()
     at_ends = (times == watches.entry[watch]).any() and (times == watches.end[watch]).any()
     if in_years and at_ends:
-        _warn(
+        warn(
             f"{source}: failures fall in both the first and the last year of a watch, but 2010 to "
             "2020 counts as 10 years. If the last year was watched in full, add 1 to it."
         )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, WcmdpWarning, stacklevel=6)

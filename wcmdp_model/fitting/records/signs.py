@@ -1,11 +1,10 @@
 """Signs that a log is not one of visits, and would mislead if it were read as one."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from ...errors import ModelError, WcmdpWarning
+from ...errors import ModelError, warn
 from ...files.table import Table, header_key
 from ...support.presentation.text import quoted
 from .labels import goodness
@@ -51,20 +50,20 @@ def check_visits(table: Table, layout: Layout, states: Sequence[str], pairs: Pai
     spell_ends = keys & _ENTRIES and keys & (_EXITS | _DURATIONS)
     if spell_ends and {state.casefold() for state in states} <= _YES_OR_NO:
         advice = advice_for_headers([layout.name("state"), *table.headers])
-        _warn(table, f"Read as visits, spells lose their first failures. {advice}")
+        warn(f"{table.source}: Read as visits, spells lose their first failures. {advice}")
     elif not layout.changes and _only_changes(pairs):
-        _warn(
-            table,
-            "Nearly every row differs from its arm's row before. If a row is dated when its state "
+        warn(
+            f"{table.source}: Nearly every row differs from its arm's row before. If a row is "
+            "dated when its state "
             "began, give --changes. Read as visits, such a log makes arms change far too fast.",
         )
     left = set(pairs.start.tolist()) if _NO_ONE_STATE & set(map(header_key, states)) else None
     for code, state in enumerate(states):
         if left is not None and header_key(state) in _NO_ONE_STATE and code not in left:
             others = [states[other] for other in sorted(left)]
-            _warn(
-                table,
-                f"{quoted(state)} is taken as a state that no arm leaves. If it stands for one of "
+            warn(
+                f"{table.source}: {quoted(state)} is taken as a state that no arm leaves. If it "
+                "stands for one of "
                 f"the others, give --either {quoted(f'{state}=' + ','.join(others))}.",
             )
 
@@ -76,7 +75,7 @@ def require_some_change(states: Sequence[str], pairs: Pairs) -> None:
     same = f"Every row of the log has the state {quoted(states[0])}, so nothing is seen to change."
     if (word := goodness(states[0])) == 0 or (word is None and np.ptp(pairs.gap) > 2):
         raise ModelError(f"{same} {_REGISTER}")
-    warnings.warn(same, WcmdpWarning, stacklevel=4)
+    warn(same)
 
 
 def _only_changes(pairs: Pairs) -> bool:
@@ -85,7 +84,3 @@ def _only_changes(pairs: Pairs) -> bool:
     changed = (pairs.start != pairs.end)[inner]
     uneven = len(np.unique(pairs.gap[inner][:1000])) > 3
     return bool(uneven and len(changed) >= _FEWEST_CHANGES and changed.mean() >= _NEARLY_ALL)
-
-
-def _warn(table: Table, message: str) -> None:
-    warnings.warn(f"{table.source}: {message}", WcmdpWarning, stacklevel=5)

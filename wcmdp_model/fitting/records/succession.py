@@ -1,11 +1,9 @@
 """How one arm's spells follow each other, and signs that spells are not what they seem."""
 
-import warnings
-
 import numpy as np
 from scipy.special import gammaln
 
-from ...errors import WcmdpWarning
+from ...errors import warn
 from ...files.table import Table, header_key
 from ...support.arrays import Bools, Floats
 from ...support.presentation.text import counted, quoted
@@ -56,11 +54,11 @@ def as_ages(table: Table, layout: Layout, spells: Spells, installed: Floats) -> 
     if layout.repair is None:
         minimal = bool(kept.sum() > renewed.sum())
         if kept.any() and renewed.any():
-            _warn(
-                table,
-                f"the age goes on after {counted(int(kept.sum()), 'failure')}, and starts again "
-                f"after {renewed.sum():,}. The chances by age use both, but in the model every "
-                f"repair {'leaves the age as it was' if minimal else 'makes the arm new'}.",
+            warn(
+                f"{table.source}: the age goes on after {counted(int(kept.sum()), 'failure')}, and "
+                f"starts again after {renewed.sum():,}. The chances by age use both, but in the "
+                "model every repair "
+                f"{'leaves the age as it was' if minimal else 'makes the arm new'}."
             )
         return spells, minimal
     if layout.repair == MINIMAL:
@@ -83,12 +81,11 @@ def check_spells(table: Table, layout: Layout, spells: Spells) -> None:
     cut_short = (spells.failed & last).sum() >= _NEARLY_ALL * len(ever_failed)
     if spells.failed.all() or (cut_short and repeats >= _FEWEST):
         which = "every spell" if spells.failed.all() else "nearly every failed arm's last spell"
-        _warn(
-            table,
-            f"{which} ends in a failure. That is right only if each arm was watched until its last "
-            "failure and no longer. If this is a list of failures, the chance of failure is too "
-            "high: it lacks the time after each arm's last failure, and the arms that never "
-            f"failed. Add those spells. {HOW}",
+        warn(
+            f"{table.source}: {which} ends in a failure. That is right only if each arm was "
+            "watched until its last failure and no longer. If this is a list of failures, the "
+            "chance of failure is too high: it lacks the time after each arm's last failure, and "
+            f"the arms that never failed. Add those spells. {HOW}"
         )
 
 
@@ -100,20 +97,19 @@ def _check_exact_times(table: Table, layout: Layout, spells: Spells) -> None:
     no_survival = (~failed).any() and not lengths[~failed].any()
     one_length = np.ptp(lengths[failed]) < HAIR and not spells.follows.any()
     if named_so or (staggered and many and (no_survival or one_length)):
-        _warn(
-            table,
-            f"{quoted(layout.name('entry'))} and {quoted(layout.name('exit'))} look like bounds on "
-            "the time of a failure, but are read as a spell that ended exactly then, which leaves "
-            f"out the time before it. If they are two inspections, {as_bounds(layout)}.",
+        warn(
+            f"{table.source}: {quoted(layout.name('entry'))} and {quoted(layout.name('exit'))} "
+            "look like bounds on the time of a failure, but are read as a spell that ended exactly "
+            "then, which leaves out the time before it. If they are two inspections, "
+            f"{as_bounds(layout)}."
         )
     elif many and (lengths[failed] == np.rint(lengths[failed])).all():
         interval = np.gcd.reduce(lengths[failed].astype(np.int64))
         if interval > 1 and interval * failed.sum() > 0.1 * lengths.sum():
-            _warn(
-                table,
-                f"every failure comes a multiple of {interval} steps into its "
+            warn(
+                f"{table.source}: every failure comes a multiple of {interval} steps into its "
                 "spell, and is taken to have come exactly then. If it was only found then, at an "
-                "inspection, name the last inspection that the arm passed with --last-ok.",
+                "inspection, name the last inspection that the arm passed with --last-ok."
             )
 
 
@@ -136,19 +132,17 @@ def _are_running_totals(table: Table, layout: Layout, spells: Spells) -> bool:
         luck_of_order = np.exp(-gammaln(distinct + 1).sum())
     name = quoted(layout.name("exit"))
     if luck_of_ends < _SURELY:
-        _warn(
-            table,
-            f"each arm's spell without a failure has its greatest {name}, so these are read as "
-            "running totals: each spell begins where the arm's last one ended. --cumulative says "
-            "so. If they are the lengths of spells, give each one's start and end with --entry "
-            "and --exit.",
+        warn(
+            f"{table.source}: each arm's spell without a failure has its greatest {name}, so these "
+            "are read as running totals: each spell begins where the arm's last one ended. "
+            "--cumulative says so. If they are the lengths of spells, give each one's start and "
+            "end with --entry and --exit."
         )
     elif min(luck_of_ends, luck_of_order) < _PERHAPS:
-        _warn(
-            table,
-            f"{name} is read as the length of each spell, but it rises through each arm's rows as "
-            "a running total would. If it is one, the spells overlap and their time counts twice: "
-            "give --cumulative.",
+        warn(
+            f"{table.source}: {name} is read as the length of each spell, but it rises through "
+            "each arm's rows as a running total would. If it is one, the spells overlap and their "
+            "time counts twice: give --cumulative."
         )
     return bool(luck_of_ends < _SURELY)
 
@@ -175,18 +169,12 @@ def _name_overlaps(
         table.flag(wrong, layout.name("entry"), cause)
     elif wrong.any():
         row = int(wrong.argmax())
-        warnings.warn(
+        warn(
             f"{table.place(row, layout.name('entry'))}: unless the arm was renewed, {cause(row)} "
-            f"The log has {counted(int(wrong.sum()), 'such spell')}.",
-            WcmdpWarning,
-            stacklevel=6,
+            f"The log has {counted(int(wrong.sum()), 'such spell')}."
         )
 
 
 def _running_sum(values: Floats, restarts: Bools) -> Floats:
     totals = values.cumsum()
     return np.asarray(totals - (totals - values)[restarts][restarts.cumsum() - 1]).round(9)
-
-
-def _warn(table: Table, message: str) -> None:
-    warnings.warn(f"{table.source}: {message}", WcmdpWarning, stacklevel=6)

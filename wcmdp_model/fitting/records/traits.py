@@ -1,7 +1,6 @@
 """What an extra column of a log says about each arm, at each of its readings."""
 
 import itertools
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...compiled.labels import GROUP
-from ...errors import SettingError, WcmdpWarning
+from ...errors import SettingError, warn
 from ...files.escaping import trimmed
 from ...files.numbers import numbers, reads_as_number
 from ...files.table import Problems, Reading, Table, Texts, Typed, as_text, header_key
@@ -135,11 +134,10 @@ def _read_trait(log: History, name: str, reading: Reading | None) -> Trait:
 def _warn_of_codes(trait: Trait, log: History) -> None:
     """Judged by each arm's latest value. A 0 is too often a true one to be named."""
     for code in filter(None, likely_codes(trait.numbers_at(log.latest))):
-        message = (
+        warn(
             f"In the column {quoted(trait.name)}, {code:.12g} stands out from the other values and "
             "may be a code. It is taken as a number. If it stands for none, blank those cells."
         )
-        warnings.warn(message, WcmdpWarning, stacklevel=5)
 
 
 def _numbers(name: str, labels: Texts, rows: Ints, reading: Reading) -> Floats:

@@ -1,13 +1,12 @@
 """Columns that a fit did not read, though their names suggest that they would change it."""
 
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
-from ...errors import WcmdpWarning
+from ...errors import warn
 from ...files.numbers import reads_as_number
 from ...files.table import Table, Texts, header_key
 from ...support.presentation.text import quoted
@@ -76,11 +75,10 @@ def warn_of_unused(tables: Sequence[Table], layout: Layout, carried: Iterable[st
         if advice := meaning.for_spells if layout.spells else meaning.for_readings:
             name = quoted(header)
             used.add(series)
-            message = (
+            warn(
                 f"{table.source}: the column {name} was not used. {advice.format(name)} If it "
                 f"does not matter to the fit, give --keep {name}."
             )
-            warnings.warn(message, WcmdpWarning, stacklevel=5)
 
 
 def _meaning_of(header: str, cells: Texts) -> _Meaning | None:
