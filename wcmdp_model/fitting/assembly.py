@@ -49,7 +49,7 @@ def assemble(history: Sources, options: Options) -> dict[str, Any]:
             sample = sample_of(log, options.assumptions)
             found = estimate(sample, options.method, features)
             pairs, notes = sample.pairs, list(sample.notes)
-            variation = variation_of(sample, found)
+            variation = variation_of(sample, found.pool, found.by_arm)
             for concern in _concerns(sample, found, variation, options):
                 warn(concern)
     arms, weight_notes = weighted(found.log, cost_weight=cost_traits, reward_weight=reward_traits)

@@ -101,7 +101,7 @@ def _fitted(
     taken = {log.actions[action] for action in np.unique(sample.pairs.event_action)}
     method = options.method._replace(untried=[a for a in options.method.untried if a in taken])
     found = estimate(sample, method, features)
-    evidence = evidence_of(found, method.prior, variation_of(sample, found))
+    evidence = evidence_of(found, method.prior, variation_of(sample, found.pool, found.by_arm))
     return evidence, found.types.cat.codes.to_numpy(np.int64)
 
 

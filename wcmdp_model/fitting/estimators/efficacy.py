@@ -13,7 +13,7 @@ from .sample import Sample
 
 _CLEAR, _VERY_CLEAR = 3.0, 4.0  # standard errors
 _NO_EFFECT = 0.01  # a p-value above this shows none
-_FEWEST = 5  # observations of a state under each of two actions, to compare them
+_FEWEST_COMPARED = 5  # observations of a state under each of two actions, to compare them
 _CONFOUNDED = (
     "The likely cause is that staff chose arms that were already at risk, for reasons that the "
     "state does not show. Put those reasons into the state or --features, or try the action at "
@@ -27,7 +27,7 @@ def about_actions(sample: Sample, pool: Pool) -> Iterator[str]:
     idle, worth = pool.chances[log.idle], _worth(sample)
     for action, chances in enumerate(pool.chances):
         sizes = information[action], information[log.idle]
-        compared = np.minimum(*sizes) >= _FEWEST
+        compared = np.minimum(*sizes) >= _FEWEST_COMPARED
         if action == log.idle or not compared.any():
             continue
         weights = compared / (1 / sizes[0].clip(1e-9) + 1 / sizes[1].clip(1e-9))

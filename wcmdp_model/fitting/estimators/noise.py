@@ -16,7 +16,8 @@ from ...compiled.evidence import NO_SURE_GAIN
 from ...support.codes import joint_codes
 from ...support.presentation.display import percent
 from ...support.presentation.text import listing
-from .rivals import Moves, misread_chain, one_chain, several_chains, shares, totals
+from .log_linear import totals
+from .rivals import Moves, misread_chain, one_chain, several_chains, shares
 from .sample import Sample
 
 NOISY = "The readings look noisy"
@@ -104,7 +105,7 @@ def _explained(sample: Sample, moves: Moves, noisy: bool) -> Iterator[int]:
     peers = joint_codes(moves.kind, moves.start)
     rows, shape = peers * len(log.actions) + moves.action, (peers.max() + 1, len(log.actions), n)
     seen, predicted = (
-        totals(rows, outcomes * allowed, shape[0] * shape[1]).reshape(shape)
+        totals(outcomes * allowed, rows, shape[0] * shape[1]).reshape(shape)
         for outcomes in (np.eye(n)[moves.end], placebo.predicted)
     )
     for action in actions:

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.special import logsumexp, xlogy
 
 from ...support.arrays import Bools, Floats, Ints
+from .log_linear import totals
 
 _CLASSES = 5  # of arms that differ
 _LONGEST = 50  # moves in one stretch of a hidden chain
@@ -33,11 +34,6 @@ class Misread(NamedTuple):
     share: float  # of the readings that are expected to be wrong
 
 
-def totals(groups: Ints, rows: Floats, n_groups: int) -> Floats:
-    """[group, column]: the sum of each group's rows."""
-    return np.column_stack([np.bincount(groups, column, n_groups) for column in rows.T])
-
-
 def shares(counts: Floats) -> Floats:
     """Each row over its total. No share is quite 0."""
     padded = counts + 1e-9
@@ -59,7 +55,7 @@ def several_chains(moves: Moves, n: int) -> float:
     likelihood = -np.inf
     for _ in range(3 * _MOST_ROUNDS):
         chances = shares((counts.T @ classes).T.reshape(_CLASSES, -1, n)).reshape(_CLASSES, -1)
-        joint = counts @ np.log(chances).T + np.log(shares(totals(first, classes, n)))[first]
+        joint = counts @ np.log(chances).T + np.log(shares(totals(classes, first, n)))[first]
         by_arm = logsumexp(joint, axis=1, keepdims=True)
         classes, reached, likelihood = np.exp(joint - by_arm), likelihood, float(by_arm.sum())
         if likelihood < reached + _SETTLED / 10:
@@ -90,7 +86,7 @@ def misread_chain(moves: Moves, n: int, rival: float) -> Misread:
         for t in range(len(fits) - 1, 0, -1):
             fits[t] *= ahead[t] / chances[t, :, None]
             ahead[t - 1] = ((taken[t - 1] * fits[t]) @ chains.swapaxes(1, 2)).sum(0)
-        shown = totals(readings[read], (after * ahead)[read], n).T
+        shown = totals((after * ahead)[read], readings[read], n).T
         reached, likelihood, used = likelihood, np.log(chances).sum(), shows
         behind = rival - np.log(chances[1:]).sum()
         if likelihood - reached < max(_SETTLED, behind / rounds_left):

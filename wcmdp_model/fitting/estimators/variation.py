@@ -8,7 +8,7 @@ from scipy.special import chdtrc, kl_div
 from ...support.arrays import Bools, Floats
 from ...support.presentation.text import quoted
 from ..records.history import History
-from .estimate import Estimated
+from .gaps import Pool
 from .likelihood import expected_moves
 from .memory import arms_differ
 from .sample import Sample
@@ -118,11 +118,11 @@ class Variation(NamedTuple):
         return float(each.min(initial=1) * max(tested.sum(), 1))
 
 
-def variation_of(sample: Sample, found: Estimated) -> Variation | None:
+def variation_of(sample: Sample, pool: Pool | None, by_arm: bool) -> Variation | None:
     """A pair belongs to the period of its first reading. A long log has several steps in each."""
-    if (pool := found.pool) is None or sample.log.unseen is not None:
+    if pool is None or sample.log.unseen is not None:
         return None
-    markov = found.by_arm or not arms_differ(sample)
+    markov = by_arm or not arms_differ(sample)
     pairs = sample.pairs
     span = (pairs.ended if sample.log.watched else pairs.began).max()
     most = max(min(_MOST_PERIODS, len(pairs.gap) // _FEWEST_PAIRS), 1)
