@@ -24,7 +24,7 @@ from .declare.varying import by_signal, by_step
 from .drawing.forecast import plot_forecast
 from .errors import ModelError, PolicyError, SettingError, SolverError, WcmdpError, WcmdpWarning
 from .files.saving import write_table
-from .fitting.backtesting.backtest import Backtest, backtest
+from .fitting.backtest import Backtest, backtest
 from .fitting.fit import Fit, fit
 from .loading import load
 from .model import Model

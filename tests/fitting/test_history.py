@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import wcmdp_model as wm
 from wcmdp_model.files.table import Reading
-from wcmdp_model.fitting.records.history import read_history
 from wcmdp_model.fitting.records.layout import Layout
+from wcmdp_model.fitting.records.visits import read_history
 
 
 def frame(text):

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import wcmdp_model as wm
 from helpers import chances
-from wcmdp_model.fitting.estimators.descent import minimised
+from wcmdp_model.fitting.estimators.log_linear import minimised
 
 pytestmark = pytest.mark.filterwarnings("ignore::wcmdp_model.WcmdpWarning")
 

@@ -6,10 +6,8 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 from helpers import shared
-from wcmdp_model.fitting.estimators.likelihood import likelihood, per_step
-from wcmdp_model.fitting.estimators.maximise import maximise
-from wcmdp_model.fitting.estimators.spans import spans_of
-from wcmdp_model.fitting.records.pairs import Pairs
+from wcmdp_model.fitting.estimators.likelihood import likelihood, maximise, per_step, spans_of
+from wcmdp_model.fitting.records.history import Pairs
 from wcmdp_model.support.arrays import offsets
 
 

@@ -9,7 +9,7 @@ import pytest
 import wcmdp_model as wm
 from wcmdp_model.files.reader import read_table
 from wcmdp_model.files.table import Problems, Reading
-from wcmdp_model.fitting.records.sentinels import likely_codes
+from wcmdp_model.fitting.records.readings import likely_codes
 from wcmdp_model.support.scales import by_number
 
 pytestmark = pytest.mark.filterwarnings("ignore::wcmdp_model.WcmdpWarning")

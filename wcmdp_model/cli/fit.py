@@ -6,9 +6,9 @@ from typing import Annotated
 from typer import Option
 
 from ..drawing.style import rendered
+from ..fitting import backtest as backtesting
 from ..fitting import fit as fitting
-from ..fitting.backtesting import backtest as backtesting
-from ..fitting.checksums import CHECKSUMS
+from ..fitting.fit import CHECKSUMS
 from ..support.atomic import write_files
 from ..support.presentation.text import listing, printable
 from . import options as opt

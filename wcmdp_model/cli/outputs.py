@@ -18,7 +18,7 @@ from ..drawing.forecast import MARK
 from ..errors import SettingError, WcmdpError
 from ..files.escaping import unescape
 from ..files.saving import TOTALS, WORK, is_work_list
-from ..fitting.checksums import CHECKSUMS, has_checksums, is_unedited
+from ..fitting.fit import CHECKSUMS, has_checksums, is_unedited
 from ..studies.programme import SHEETS
 from ..support.atomic import check_writable, has_content, unfinished
 from ..support.presentation.text import printable

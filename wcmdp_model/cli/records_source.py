@@ -154,7 +154,7 @@ class RecordsSource(NamedTuple):
 
     @property
     def inputs(self) -> list[Path]:
-        from ..fitting.records.joining import each_source
+        from ..fitting.records.shapes import each_source
 
         return [*map(Path, map(str, each_source(self.paths))), *filter(None, [self.events])]
 

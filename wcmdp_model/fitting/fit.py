@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,16 +13,17 @@ import attrs
 from ..support.atomic import has_content, refuse_to_overwrite, write_files
 from ..support.presentation.display import View, Viewable
 from ..support.presentation.text import counted
-from .checksums import CHECKSUMS, checksums_of, has_checksums
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ..files.reader import Source
-    from .records.joining import Sources
+    from .records.shapes import Sources
 
 PRIOR = 2.0
 _STARTERS = ("actions", "budgets")
+CHECKSUMS = "checksums.txt"
+_TITLE = "# The tables as `wcmdp fit` wrote them. It does not replace one that differs."
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -67,7 +69,7 @@ class Fit(Viewable):
         return list(paths.values())
 
     def _view(self) -> View:
-        from .summary import SELDOM
+        from .assembly import SELDOM
 
         never = int((self.thin["seen"] == 0).sum())
         title = (
@@ -181,3 +183,27 @@ def fit(
     from .options import Options
 
     return Fit(**assemble(history, Options.of(given)))
+
+
+def checksums_of(contents: Mapping[Path, bytes]) -> bytes:
+    lines = [_TITLE, *(_line(path, content) for path, content in contents.items()), ""]
+    return "\n".join(lines).encode()
+
+
+def has_checksums(folder: Path) -> bool:
+    return _lines(folder)[:1] == [_TITLE]
+
+
+def is_unedited(path: Path) -> bool:
+    return _line(path, path.read_bytes()) in _lines(path.parent)
+
+
+def _lines(folder: Path) -> list[str]:
+    path = folder / CHECKSUMS
+    return path.read_text("utf-8", "replace").splitlines() if path.is_file() else []
+
+
+def _line(path: Path, content: bytes) -> str:
+    """Line ends do not count, since version control may change them."""
+    digest = hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
+    return f"{digest}  {path.name.casefold()}"

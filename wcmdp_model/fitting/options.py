@@ -11,13 +11,13 @@ from ..support.presentation.text import quoted
 from ..support.settings import amount
 from .estimators.estimate import Method
 from .estimators.sample import Assumptions
-from .records.counts import with_counts
-from .records.history import History, read_history
-from .records.joining import Sources
+from .records.history import History, with_counts
 from .records.layout import Layout
+from .records.shapes import Sources
 from .records.signs import require_some_change
 from .records.spells import read_spells
 from .records.traits import Trait, Wanted, names_in
+from .records.visits import read_history
 
 
 class Options(NamedTuple):

@@ -14,12 +14,12 @@ from scipy import linalg, optimize, special
 from ...errors import ModelError, warn
 from ...support.arrays import Floats, Ints
 from ..records.history import History
-from ..records.spells import FAILED, actions_of
+from ..records.labels import FAILED
+from ..records.spells import actions_of
 from .counting import codes_of, labelled, move_table
-from .descent import minimised
+from .diagnostics import shows_wear
 from .estimate import Estimated
-from .laplace import Spread
-from .wear import shows_wear
+from .log_linear import Spread, minimised
 
 _MOST_AGES = 2_000
 _RISE = 1.5  # ratio of an old arm's chance of failing to a young one's, which needs evidence

@@ -12,16 +12,12 @@ from ...support.arrays import Floats, Ints
 from ...support.codes import first_rows, joint_codes
 from ...support.memory import require_memory
 from ..records.traits import Trait
-from .effects import mixed_effects
-from .features import design_of
 from .gaps import Estimate, Pool, across_gaps, in_steps
-from .laplace import Spread
-from .likelihood import expected_moves, per_step
-from .log_linear import adjusted, totals
+from .likelihood import Spans, expected_moves, per_step
+from .log_linear import Spread, adjusted, mixed_effects, totals
 from .mixed import Mixed
-from .regression import BLOCKS, HeldOut, Regression, cross_validate, effects_on
+from .regression import BLOCKS, HeldOut, Regression, cross_validate, design_of, effects_on
 from .sample import Sample
-from .spans import Spans
 
 _SEED = 0
 _FEWEST_ARMS = 10  # to hold some out

@@ -13,13 +13,14 @@ import pandas as pd
 from ...support.arrays import Bools
 from ...support.presentation.text import listing, quoted
 from ..records.history import History
-from ..records.spells import FAILED, OK
+from ..records.labels import FAILED
+from ..records.spells import OK
 from ..records.traits import Trait
 from . import counting
+from .counting import BORROWED, with_untried
 from .gaps import Pool, across_gaps, pool_of
-from .laplace import Spread
+from .log_linear import Spread
 from .sample import Sample
-from .untried import BORROWED, with_untried
 
 _MOST_POOLED_CELLS = 100_000  # of a regular log, whose moves need no dense arrays
 _ASSUMED = "assumed to stay"

@@ -8,11 +8,9 @@ from ...errors import warn
 from ...support.arrays import Bools, Floats, Ints
 from ...support.memory import require_memory
 from ...support.presentation.text import quoted
-from ..records.pairs import OPEN
-from .likelihood import per_step
-from .maximise import Maximum, maximise
+from ..records.history import OPEN
+from .likelihood import Maximum, Spans, maximise, per_step
 from .sample import Sample
-from .spans import Spans
 
 _UNSETTLED = (
     "The fit had not settled when it stopped: the readings say little about some chances. "

@@ -20,12 +20,17 @@ from scipy import sparse
 
 from ...support.arrays import Floats, Ints
 from ...support.presentation.progress import Progress
-from .descent import minimised
-from .effects import Effects
-from .laplace import Curvature, Spread, loadings_of, root_of_covariance, row_totals
-from .likelihood import expected_moves, likelihood, per_step
-from .log_linear import totals
-from .spans import Spans
+from .likelihood import Spans, expected_moves, likelihood, per_step
+from .log_linear import (
+    Curvature,
+    Effects,
+    Spread,
+    loadings_of,
+    minimised,
+    root_of_covariance,
+    row_totals,
+    totals,
+)
 
 _POINTS = np.sqrt(3) * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
 _CLEAR = 3.0  # gain in the bound that shows arms to respond differently

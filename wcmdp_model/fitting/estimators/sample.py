@@ -8,10 +8,9 @@ import numpy as np
 from ...errors import ModelError, SettingError, warn
 from ...support.arrays import Bools, Ints, spread
 from ...support.presentation.text import counted, listing, quoted, sentence, unknown
-from ..records.history import History
-from ..records.pairs import OPEN, Pairs
+from ..records.history import OPEN, History, Pairs
 from ..records.spells import split_at_inspections
-from .spans import Spans, spans_of
+from .likelihood import Spans, spans_of
 
 _MANY_UNUSED = 0.1  # of the pairs
 _FEW_OFF_GRID = 0.02  # of the pairs

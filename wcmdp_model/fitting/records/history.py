@@ -1,31 +1,92 @@
-"""A log, however it is laid out, as pairs of successive readings."""
+"""`History`: a log, however it is laid out, as pairs of readings and the actions between them."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...errors import ModelError
-from ...files.table import Column, Reading, Table
-from ...support.arrays import Bools, Floats, Ints
-from ...support.presentation.text import counted, listing, quoted
-from .actions import Dated, Logged, dated_actions, logged_actions
-from .flags import with_failures
-from .joining import Sources
-from .labels import arm_names, arm_types, categorical, natural_order, warn_of_twins
+from ...support.arrays import Bools, Floats, Ints, members, offsets, owners
+from ...support.presentation.text import counted, quoted
 from .layout import Layout
-from .pairs import UNKNOWN, Marks, Pairs, across_eithers, pair_up
-from .periods import Clock, check_for_strays, read_periods, set_clock
-from .quantities import read_counts
-from .readings import States, Visits, read_states
-from .shapes import read_rows
-from .signs import check_visits
+from .periods import Clock, in_order, sort_keys
 
-__all__ = ["History", "Pairs", "read_history"]
-
+UNKNOWN = -1  # the action of a cell that holds an error
+EITHER = -2  # less a reading's position in `Layout.either`: its code as an event
+OPEN = -1  # the end of a pair whose last reading stands for several states
+_HAIR = 1e-9  # of a step
 READING = "reading"  # the column of arms that holds the latest measurement, before it was banded
-_MOMENT = 1e-5  # of a step: what parts two changes that have the same date
+_MOST_WRITTEN_OUT = 500_000  # pairs; beyond that, counts act as weights
+
+
+class Pairs(NamedTuple):
+    """One entry for each two successive readings of an arm.
+
+    A reading that stands for several states ends no pair. It is one of the pair's events.
+    """
+
+    arm: Ints
+    start: Ints
+    end: Ints
+    gap: Floats  # in steps; whole where it is on the grid
+    row: Ints  # the first reading's position in `History.columns`
+    began: Floats  # the time of the first reading, in steps since the log began
+    first_event: Ints  # offsets into the next two
+    event_at: Floats  # steps after the first reading: 0 <= at < gap
+    event_action: Ints  # never the idle one
+
+    def only(self, wanted: Bools) -> "Pairs":
+        return self if wanted.all() else self.take(np.flatnonzero(wanted))
+
+    def take(self, kept: Ints) -> "Pairs":
+        events = members(self.first_event, kept)
+        first_event = offsets(np.diff(self.first_event)[kept])
+        of_events = first_event, self.event_at[events], self.event_action[events]
+        return Pairs._make([*(column[kept] for column in self[:6]), *of_events])
+
+    def cut_at(self, times: Floats) -> "Pairs":
+        """The same pairs with a reading at each of the `times`, if every change is on record."""
+        first = np.searchsorted(times, self.began, "right")
+        starts = offsets(1 + (np.searchsorted(times, self.ended - _HAIR) - first).clip(0))
+        pair = owners(starts)
+        turn, last = np.arange(len(pair)) - starts[pair], np.diff(pair, append=-1) != 0
+        began = np.where(turn == 0, self.began[pair], times[(first[pair] + turn - 1).clip(0)])
+        ended = np.where(last, self.ended[pair], np.roll(began, -1))
+        acted = owners(self.first_event)
+        moment = self.began[acted] + self.event_at
+        piece = starts[acted] + np.searchsorted(times, moment, "right") - first[acted]
+        piece = np.minimum(piece, starts[acted + 1] - 1)
+        return Pairs(
+            self.arm[pair],
+            self.start[pair],
+            np.where(last, self.end[pair], self.start[pair]),
+            ended - began,
+            self.row[pair],
+            began,
+            offsets(np.bincount(piece, minlength=len(pair))),
+            moment - began[piece],
+            self.event_action,
+        )
+
+    @property
+    def ended(self) -> Floats:
+        return self.began + self.gap
+
+    @property
+    def idle(self) -> Bools:
+        """The pairs in which nothing was done."""
+        return np.asarray(np.diff(self.first_event) == 0)
+
+
+class Marks(NamedTuple):
+    """Readings of states, or actions, on the arms' clock."""
+
+    arm: Ints
+    moment: Floats
+    time: Floats
+    code: Ints
+
+    def only(self, wanted: Bools) -> "Marks":
+        return Marks(self.arm[wanted], self.moment[wanted], self.time[wanted], self.code[wanted])
 
 
 class History(NamedTuple):
@@ -68,172 +129,126 @@ class History(NamedTuple):
         return np.array(listed, bool).reshape(-1, len(self.states))
 
 
-def read_history(
-    source: Sources, layout: Layout, reading: Reading, extra: Sequence[str] = ()
-) -> History:
-    """`extra` names the columns to carry along, such as features."""
-    table, notes = read_rows(source, layout, reading, extra)
-    table.require_rows()
-    table, counts = read_counts(table, layout)
-    arms, period = arm_names(table, layout.arm), layout.name("period")
-    warn_of_twins(table, layout.arm[0], arms)
-    types, periods = arm_types(table, layout, arms), read_periods(table, period)
-    check_for_strays(table, period, periods)
-    names = categorical(Column(np.arange(len(arms.labels)), arms.labels))
-    rank = names.codes.astype(np.int64)
-    clock, order = set_clock(periods, rank[arms.codes], layout.step, period, layout.changes)
-    moments, times = clock.moments(periods), clock.times(periods)
-    if layout.changes:
-        moments = times = _parted(arms, times, order, _MOMENT * clock.length)
-    visits = _visits(arms, times, order)
-    states = read_states(table, layout, visits)
-    marks = Marks(
-        rank[arms.codes[visits.row]], moments[visits.row], times[visits.row], states.codes
-    )
-    read = states.codes >= 0
-    inside = _between_readings(marks.arm, read)
-    one_step = inside & read & np.roll(read, -1) & (clock.steps(np.diff(marks.time, append=0)) == 1)
-    logged, action_notes = logged_actions(table, layout, visits, inside, one_step)
-    table.problems.raise_any()
-    if not inside.any() and layout.until is None:
-        lacking = "readings" if len(visits.row) > len(names) else "rows"
-        raise ModelError(f"{table.source}: no arm has {lacking} for two periods.")
-    dated = [d._replace(arm=rank[d.arm]) for d in dated_actions(table, layout, arms, clock)]
-    actions, events = _events(marks, logged, dated)
-    repeats = len(table) - len(visits.row)
-    if "failed" in layout.columns:
-        layout, visits, states, marks, note = with_failures(
-            table, layout, clock, visits, states, marks
-        )
-        read, notes = marks.code >= 0, [*notes, note]
-    if layout.until is None:
-        kept: Ints = np.flatnonzero(read)
-        readings = marks.only(read)
-    else:
-        kept, readings = _held_until(table, layout, clock, visits, marks)
-    pairs, pair_notes = pair_up(readings, events, clock)
-    if layout.either:
-        pairs = across_eithers(pairs, len(states.labels))
-    if not len(pairs.gap):
-        raise ModelError(f"{table.source}: no arm has readings for two periods with known actions.")
-    check_visits(table, layout, states.labels, pairs)
-    kept, latest = _latest(marks, kept)
-    rows, last = visits.row[kept], kept[latest]
-    state, state_notes = _latest_states(states, layout, marks, last, names)
-    roster: dict[str, Any] = {
-        "arm": names[arms.codes[rows[latest]]],
-        "type": categorical(Column(types.codes[rows[latest]], types.labels)),
-        "state": pd.Categorical.from_codes(state, pd.Index(states.labels, dtype=object)),
-    }
-    if states.measured is not None:
-        roster[READING] = np.where(state < 0, np.nan, states.measured[last])
-    if repeats:
-        verb = "Averaged" if layout.cuts else "Merged"
-        notes.append(f"{verb} {counted(repeats, 'repeat')} of an arm and period with the first.")
-    if layout.changes and layout.until is None:
-        notes.append("Each arm's record ends at its last row. If that state held on, give --until.")
-    texts = {name: table.texts(name)[rows] for name in extra}
-    return History(
-        layout=layout,
-        states=tuple(states.labels),
-        ordered=states.ordered,
-        unbanded=states.unbanded,
-        actions=tuple(actions),
-        idle=actions.index(logged.idle),
-        arms=pd.DataFrame(roster),
-        pairs=pairs,
-        columns=pd.DataFrame(texts, table.rows[rows], dtype=object),
-        latest=latest,
-        clock=clock,
-        notes=(*notes, *state_notes, *action_notes, *pair_notes),
-        weights=counts[rows] if "count" in layout.columns else None,
-    )
+def pair_up(readings: Marks, events: Marks, clock: Clock) -> tuple[Pairs, list[str]]:
+    """`readings` are by arm and time. Of two `events` at once, the first one listed counts.
 
-
-def _parted(arms: Column, times: Floats, order: Ints, moment: float) -> Floats:
-    """The times, with an arm's rows of one date a `moment` apart, in the order of the file."""
-    visits, parted = _visits(arms, times, order), times.copy()
-    visit = visits.of_row[order]
-    parted[order] += moment * (np.arange(len(order)) - np.searchsorted(visit, visit))
-    return parted
-
-
-def _held_until(
-    table: Table, layout: Layout, clock: Clock, visits: Visits, marks: Marks
-) -> tuple[Ints, Marks]:
-    """The visits that are readings, with each arm's last again at `until`, and their marks."""
-    end, read = (
-        clock.time_of(layout.until, "--until", table.reading),
-        np.flatnonzero(marks.code >= 0),
-    )
-    late = np.zeros(len(table), bool)
-    late[visits.row[marks.time > end + 100 * _MOMENT * clock.length]] = True
-    advice = "Give the date up to which the log is complete."
-    table.flag(late, layout.name("period"), lambda _: f"this is after --until. {advice}")
-    table.problems.raise_any()
-    again = (np.diff(marks.arm[read], append=-1) != 0) & (marks.time[read] < end)
-    kept = np.repeat(read, 1 + again)
-    times = np.where(np.diff(kept, prepend=-1) == 0, end, marks.time[kept])
-    return kept, Marks(marks.arm[kept], times, times, marks.code[kept])
-
-
-def _visits(arms: Column, times: Floats, order: Ints) -> Visits:
-    new = np.append(True, (np.diff(arms.codes[order]) != 0) | (np.diff(times[order]) != 0))
-    of_row = np.empty_like(order)
-    of_row[order] = new.cumsum() - 1
-    return Visits(of_row, order[new], arms)
-
-
-def _between_readings(arm: Ints, read: Bools) -> Bools:
-    """The visits from each arm's first reading up to, but without, its last."""
-    totals = np.bincount(arm[read], minlength=arm[-1] + 1)
-    so_far = read.cumsum() - (totals.cumsum() - totals)[arm]
-    return np.asarray((so_far > 0) & (so_far < totals[arm]))
-
-
-def _latest(marks: Marks, readings: Ints) -> tuple[Ints, Ints]:
-    """The visits of the `readings` and one for each arm with none, and each arm's last of those."""
-    last = np.flatnonzero(np.diff(marks.arm, append=-1))
-    unread = np.bincount(marks.arm[readings], minlength=len(last)) == 0
-    kept = np.append(readings, last[unread])
-    latest = np.zeros(len(last), np.int64)
-    np.maximum.at(latest, marks.arm[kept], np.arange(len(kept)))
-    return kept, latest
-
-
-def _latest_states(
-    states: States, layout: Layout, marks: Marks, last: Ints, names: pd.Categorical
-) -> tuple[Ints, list[str]]:
-    """Each arm's state at its `last` visit, or -1; and notes on those that are in doubt."""
-    state, n, notes = marks.code[last], len(states.labels), []
-    if unread := list(names.categories[state < 0]):
+    An event at the moment of a reading comes after it.
+    """
+    goes_on = np.append(np.diff(readings.arm) == 0, False)
+    gaps = clock.steps(np.diff(readings.time, append=readings.time[-1]))
+    before = _reading_before(readings, events)
+    after_one = (before >= 0) & (readings.arm[before] == events.arm)
+    inside = after_one & goes_on[before]
+    notes = _outside(events, inside, late=after_one & ~inside)
+    before, action = before[inside], events.code[inside]
+    at = clock.steps(events.time[inside] - readings.time[before])
+    at = np.where(at < gaps[before], at, (gaps[before] - 1).clip(0))  # in the next reading's month
+    if unknown := len(np.unique(before[action == UNKNOWN])):
+        notes.append(f"Left out {counted(unknown, 'pair')} of readings with an unknown action.")
+        goes_on[before[action == UNKNOWN]] = False
+    first = np.flatnonzero(goes_on)
+    slot = np.floor(at) if (gaps[first] == np.rint(gaps[first])).all() else at
+    order = in_order(before, slot)
+    order = order[goes_on[before[order]]]
+    leads = (np.diff(before[order], prepend=-1) != 0) | (np.diff(slot[order], prepend=-1) != 0)
+    kept = order[leads]
+    if beaten := int((action[order] != action[kept][leads.cumsum() - 1]).sum()):
         notes.append(
-            f"No reading, so no state, for {counted(len(unread), 'arm')}: {listing(unread, 3)}. "
-            "A model starts such an arm in the first state of its type, such as "
-            f"{quoted(states.labels[0])}. Fill in its state in the table of arms, or drop its row."
+            f"Left out {counted(beaten, 'action')} in the same step as one listed earlier."
         )
-    for code, (reading, meant) in enumerate(layout.either.items(), n):
-        if (vague := state == code).any():
-            codes = [states.labels.index(label) for label in meant]
-            known, fitting = np.full(len(state), codes[0]), np.isin(marks.code, codes)
-            known[marks.arm[fitting]] = marks.code[fitting]
-            state = np.where(vague, known, state)
-            if "failed" in layout.columns:  # the reading is implied by the flag, and not the user's
-                continue
-            notes.append(
-                f"The last reading of {counted(int(vague.sum()), 'arm')} is {quoted(reading)}. The "
-                f"table of arms has the latest of {listing(meant)} that each was seen in."
-            )
-    return state, notes
+    first_event = offsets(np.bincount(before[kept], minlength=len(goes_on))[first])
+    ends = readings.arm[first], readings.code[first], readings.code[first + 1]
+    began = clock.steps(readings.time[first] - clock.zero)
+    return Pairs(*ends, gaps[first], first, began, first_event, at[kept], action[kept]), notes
 
 
-def _events(visits: Marks, logged: Logged, dated: list[Dated]) -> tuple[list[str], Marks]:
-    """All the actions' labels, and every action that is not the idle one."""
-    columns = [logged.actions, *(own.actions for own in dated)]
-    labels = natural_order({logged.idle}.union(*(column.labels for column in columns)))
-    idle = labels.index(logged.idle)
-    codes = np.array([*map(labels.index, logged.actions.labels), idle])[logged.actions.codes]
-    sources = [visits._replace(code=np.where(logged.unknown, UNKNOWN, codes))]
-    sources += [Marks(own.arm, own.moment, own.time, own.actions.among(labels)) for own in dated]
-    busy = [marks.only(marks.code != idle) for marks in sources]
-    return labels, Marks(*map(np.concatenate, zip(*busy, strict=True)))
+def across_eithers(pairs: Pairs, n_states: int) -> Pairs:
+    """Join the pairs on each side of a reading that stands for several states.
+
+    Such readings have codes from `n_states` on. Those before an arm's first sure one are dropped.
+    """
+    opens = (pairs.start < n_states) | (np.diff(pairs.row, prepend=-2) != 1)
+    chain, firsts = opens.cumsum() - 1, np.flatnonzero(opens)
+    lasts = np.append(firsts[1:], len(chain)) - 1
+    before = pairs.gap.cumsum() - pairs.gap
+    before -= before[firsts][chain]
+    vague, acted = np.flatnonzero(pairs.end >= n_states), owners(pairs.first_event)
+    owner = np.append(acted, vague)
+    at = before[owner] + np.append(pairs.event_at, pairs.gap[vague])
+    events = np.append(pairs.event_action, EITHER - (pairs.end[vague] - n_states))
+    order = np.argsort(owner, kind="stable")
+    chains = Pairs(
+        pairs.arm[firsts],
+        pairs.start[firsts],
+        np.where(pairs.end[lasts] < n_states, pairs.end[lasts], OPEN),
+        np.bincount(chain, pairs.gap).astype(float),
+        pairs.row[firsts],
+        pairs.began[firsts],
+        offsets(np.bincount(chain[owner], minlength=len(firsts))),
+        at[order],
+        events[order],
+    )
+    return chains.only(chains.start < n_states)
+
+
+def _reading_before(readings: Marks, events: Marks) -> Ints:
+    """The last reading up to each event, which may be an earlier arm's, or -1."""
+    keys = sort_keys(np.append(readings.arm, events.arm), np.append(readings.moment, events.moment))
+    return np.searchsorted(keys[: len(readings.arm)], keys[len(readings.arm) :], "right") - 1
+
+
+def _outside(events: Marks, inside: Bools, late: Bools) -> list[str]:
+    known = events.code != UNKNOWN
+    if inside[known].all():
+        return []
+    note = (
+        f"Used {inside[known].sum():,} of {counted(int(known.sum()), 'action')}. The rest have no "
+        "reading before them, or none after."
+    )
+    if served := len(np.unique(events.arm[late & known])):
+        note += (
+            f" For {counted(served, 'arm')}, the latest state was read before the latest action, "
+            "and may be out of date."
+        )
+    return [note]
+
+
+def with_counts(log: History) -> History:
+    """The log with its counts applied, and a note that says how.
+
+    Where each arm has one whole count, it is copied that often, so that every estimate and every
+    check is that of the rows written out. Other counts stay as weights in the likelihood.
+    """
+    if log.weights is None:
+        return log
+    name, weights = quoted(log.layout.name("count")), log.weights_of(log.pairs)
+    of_arm = log.weights[log.latest]
+    if (of_arm == np.rint(of_arm)).all() and (weights == of_arm[log.pairs.arm]).all():
+        note = f"By the column {name}, the rows stand for {counted(int(of_arm.sum()), 'arm')}."
+        if max(weights.sum(), of_arm.sum()) <= _MOST_WRITTEN_OUT:
+            log = _written_out(log, of_arm)
+        else:
+            log = log._replace(arms=log.arms.assign(count=of_arm.astype(np.int64)))
+    else:
+        note = f"Each row is weighted by {name}, and a weight of 1 counts as one observation."
+        if weights.mean() < 1:
+            note = f"Each row is weighted by {name}, scaled to a mean of 1."
+            log = log._replace(weights=log.weights / weights.mean())
+    return log._replace(notes=(*log.notes, note))
+
+
+def _written_out(log: History, of_arm: Floats) -> History:
+    """The copies of an arm 'A' are called 'A #1', 'A #2' and so on."""
+    first_copy = offsets(of_arm.astype(np.int64))
+    original = owners(first_copy)
+    first_pair = offsets(np.bincount(log.pairs.arm, minlength=len(of_arm)))
+    pairs = log.pairs.take(members(first_pair, original))
+    pairs = pairs._replace(arm=owners(offsets(np.diff(first_pair)[original])))
+    arms = log.arms.iloc[original].reset_index(drop=True)
+    if len(original) > len(of_arm):
+        serials = np.arange(len(original)) - first_copy[original] + 1
+        names = [f"{arm} #{serial}" for arm, serial in zip(arms["arm"], serials, strict=True)]
+        arms["arm"] = pd.Categorical.from_codes(
+            np.arange(len(names)), pd.Index(names, dtype=object)
+        )
+    return log._replace(arms=arms, pairs=pairs, latest=log.latest[original], weights=None)

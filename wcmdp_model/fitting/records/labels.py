@@ -1,4 +1,4 @@
-"""A log's labels, which nothing declares: their order, their slips, and names in several parts."""
+"""The columns that all layouts have: names, types, flags and counts, with their order and slips."""
 
 import re
 import unicodedata
@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import warn
+from ...files.numbers import numbers
 from ...files.table import BLANK, Column, Table
-from ...support.arrays import Bools
+from ...support.arrays import Bools, Floats
 from ...support.codes import first_rows, joint_codes
 from ...support.presentation.text import counted, quoted
 from .layout import NO_COLUMN, Layout
@@ -33,6 +34,8 @@ _WORDS = (
     {"at risk", "degraded", "fair", "ill", "sick", "slipping", "unwell", "worn"},
     {"adherent", "engaged", "good", "healthy", "new", "ok", "pass", "up", "well", "working"},
 )
+FAILED = "failed"
+_ANSWERS = {"true": True, "yes": True, "y": True, "false": False, "no": False, "n": False}
 
 
 def goodness(label: str) -> int | None:
@@ -132,3 +135,40 @@ def arm_types(table: Table, layout: Layout, arms: Column) -> Column:
         ),
     )
     return types
+
+
+def read_flags(table: Table, name: str, required: bool = True) -> Bools:
+    """Whether each row tells of a failure. A blank that is allowed tells of none."""
+    column = table.labels(name, required)
+    answers = [_answer(label) for label in column.labels]
+    table.flag(
+        np.array([answer is None for answer in answers])[column.codes] & ~column.blank(),
+        name,
+        lambda row: (
+            f"{quoted(column.at(row))} does not say whether the arm failed. "
+            "Write 1 if it did, and 0 if it did not."
+        ),
+    )
+    return np.array(list(map(bool, answers)))[column.codes]
+
+
+def _answer(text: str) -> bool | None:
+    """None for a text that is neither yes nor no. A number may be written as 1.0 or 1e+00."""
+    try:
+        return {0.0: False, 1.0: True}.get(float(text.replace(",", ".")))
+    except ValueError:
+        return _ANSWERS.get(text.casefold())
+
+
+def read_counts(table: Table, layout: Layout) -> tuple[Table, Floats]:
+    """The table without the rows whose count is 0, and the count of each row that is left."""
+    if "count" not in layout.columns:
+        return table, np.ones(len(table))
+    name = layout.name("count")
+    counts = numbers(table, name)
+    table.flag(counts < 0, name, lambda _: "a count or a weight cannot be negative.")
+    table.problems.raise_any()
+    if not counts.any():
+        table.problems.add(f"{table.source}: every {quoted(name)} is 0. Name another column.")
+        table.problems.raise_any()
+    return table.only(np.flatnonzero(counts)), counts[counts > 0]

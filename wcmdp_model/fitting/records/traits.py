@@ -1,4 +1,4 @@
-"""What an extra column of a log says about each arm, at each of its readings."""
+"""What the extra columns of a log say about each arm: its features, weights and kept texts."""
 
 import itertools
 from collections.abc import Sequence
@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from ...compiled.labels import GROUP
-from ...errors import SettingError, warn
+from ...errors import ModelError, SettingError, warn
 from ...files.escaping import trimmed
 from ...files.numbers import numbers, reads_as_number
 from ...files.table import Problems, Reading, Table, Texts, Typed, as_text, header_key
 from ...files.writer import SOURCE_ID
 from ...support.arrays import Bools, Floats, Ints
-from ...support.presentation.text import quoted
+from ...support.presentation.text import counted, listing, quoted
 from ...tables.schema import NOTES, WEIGHTS
 from ...tables.traits import spelt_as_given
 from .history import READING, History
 from .layout import Layout
-from .sentinels import likely_codes
+from .readings import likely_codes
 
 _NO_VALUE = {"", "-", ".", "?", "na", "n/a", "#n/a", "nan", "null"}
 _MEANINGFUL = {  # headers that the table of arms reads, warns of, or leaves off work lists
@@ -146,4 +146,47 @@ def _numbers(name: str, labels: Texts, rows: Ints, reading: Reading) -> Floats:
     values = np.full(len(labels), np.nan)
     values[numeric] = numbers(table, name)
     table.problems.raise_any()
+    return values
+
+
+def weighted(log: History, **weights: Sequence[Trait]) -> tuple[pd.DataFrame, list[str]]:
+    """The log's arms with a column for each of the `weights` that has traits, and notes."""
+    arms, notes = log.arms.copy(), []
+    for role, traits in weights.items():
+        if traits:
+            arms[role], note = _product(log, traits, role)
+            notes.append(note)
+    return arms, notes
+
+
+def _product(log: History, traits: Sequence[Trait], role: str) -> tuple[Floats, str]:
+    """The product of each arm's latest values, and a note. An arm with a blank gets the median."""
+    weights = np.prod([_factor(log, trait, role) for trait in traits], axis=0)
+    source = " × ".join(quoted(trait.name) for trait in traits)
+    blank = np.isnan(weights)
+    if blank.all():
+        raise ModelError(f"{role}: no arm has a value for {source}. Name another column.")
+    median = np.nanmedian(weights)
+    note = f"{role} is {source}, from {np.nanmin(weights):g} to {np.nanmax(weights):g}."
+    if blank.any():
+        note += (
+            f" The median, {median:g}, stands in for {counted(int(blank.sum()), 'arm')} with a "
+            f"blank: {listing(log.arms['arm'][blank].tolist(), 3)}."
+        )
+    if zeros := int((weights == 0).sum()):
+        note += f" It is 0 for {counted(zeros, 'arm')}; if that means unknown, blank those cells."
+    filled = np.where(blank, median, weights)
+    return np.array([float(f"{weight:.14g}") for weight in filled]), note  # 1043.1, as typed
+
+
+def _factor(log: History, trait: Trait, role: str) -> Floats:
+    values = trait.numbers_at(log.latest)
+    wrong = np.flatnonzero(trait.text_at(log.latest) | (values < 0))
+    if len(wrong):
+        arm, cell = log.arms["arm"].iloc[wrong[0]], trait.labels[trait.codes[log.latest[wrong[0]]]]
+        raise ModelError(
+            f"Arm {quoted(arm)}, column {quoted(trait.name)}: a {role} must be a number, 0 or "
+            f"more, not {quoted(cell)} ({counted(len(wrong), 'arm')} in all). Mend the cell, or "
+            "leave it blank for the median."
+        )
     return values

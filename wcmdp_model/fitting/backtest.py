@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from ...errors import ModelError, SettingError, WcmdpWarning
-from ...support.presentation.display import View, Viewable, percent
-from ...support.presentation.progress import Progress
-from ...support.presentation.text import counted, quoted, sentence, unknown
-from ...support.settings import whole_number
-from ..fit import fit
+from ..errors import ModelError, SettingError, WcmdpWarning
+from ..support.presentation.display import View, Viewable, percent
+from ..support.presentation.progress import Progress
+from ..support.presentation.text import counted, quoted, sentence, unknown
+from ..support.settings import whole_number
+from .fit import fit
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from ..options import Options
-    from ..records.history import History
-    from ..records.joining import Sources
+    from .options import Options
+    from .records.history import History
+    from .records.shapes import Sources
 
 _RUNS = 200
 _ORIGINS = 0.45, 0.55, 0.65, 0.75  # by default, these shares of the readings lie before an origin
@@ -86,7 +86,7 @@ class Backtest(Viewable):
 
     def plot(self) -> Figure:
         """Each state's forecasts and bands, beside what happened."""
-        from ...drawing.backtest import backtest_figure
+        from ..drawing.backtest import backtest_figure
 
         return backtest_figure(self.table)
 
@@ -130,9 +130,9 @@ def backtest(
     """
     import pandas as pd
 
-    from ..estimators.noise import about_noise
-    from ..estimators.sample import sample_of
-    from ..options import Options
+    from .estimators.noise import about_noise
+    from .estimators.sample import sample_of
+    from .options import Options
     from .replay import replay
 
     seed, defaults = whole_number(seed, "seed", 0), _defaults_of_fit()

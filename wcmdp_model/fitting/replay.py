@@ -8,31 +8,38 @@ At each step, an action is taken in each state as often as the log shows. Replay
 actions would not do: they answered its real states, and not those of the forecast.
 """
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ...compiled.evidence import Evidence
-from ...support.arrays import Bools, Floats, Ints, owners
-from ...support.codes import first_rows, joint_codes
-from ...support.memory import require_memory
-from ..estimators.estimate import estimate
-from ..estimators.laplace import row_starts, row_totals
-from ..estimators.sample import Assumptions, sample_of
-from ..estimators.uncertainty import evidence_of
-from ..estimators.variation import variation_of
-from ..options import Options
-from ..records.history import History, Pairs
-from ..records.traits import Trait
+from ..compiled.evidence import Evidence
+from ..errors import WcmdpError
+from ..support.arrays import Bools, Floats, Ints, owners
+from ..support.codes import first_rows, joint_codes
+from ..support.memory import require_memory
+from ..support.presentation.display import percent
+from ..support.presentation.text import quoted
+from .estimators.estimate import estimate
+from .estimators.log_linear import row_starts, row_totals
+from .estimators.sample import Assumptions, sample_of
+from .estimators.uncertainty import evidence_of, variation_of
+from .options import Options
+from .records.history import History, Pairs
+from .records.traits import Trait
 
 _HAIR = 1e-6  # of a step
 _MOST_PERIODS = 12  # after an origin
 _FOLLOWED = 0.8  # of the living arms must still be on record, where some arms die
 _CELLS_AT_ONCE = 2_000_000
 _BAND = 0.05, 0.95
+_FEWEST_STEPS, _FEWEST_ARMS = 6, 15
+_MOST_STEPS, _MOST_PAIRS = 2_000, 50_000
+_RUNS = 60
+_MATERIAL = 0.05  # share of the arms, beyond the band
 
 
 class _Readings(NamedTuple):
@@ -209,3 +216,37 @@ def _forecast(
         return np.asarray(counts.reshape(n_periods, runs, n).swapaxes(0, 1) / len(cohort))
 
     return np.concatenate([some(min(batch, runs - done)) for done in range(0, runs, batch)])
+
+
+def contradictions(log: History, options: Options) -> Iterator[str]:
+    """A warning, if a fit to the first half of the log misses its second half by far."""
+    if log.layout.spells or log.layout.either or log.weights is not None:
+        return
+    if not _FEWEST_STEPS <= log.pairs.ended.max() <= _MOST_STEPS:
+        return
+    kept = np.random.default_rng(0).random(len(log.arms)) < _MOST_PAIRS / len(log.pairs.gap)
+    log = log._replace(pairs=log.pairs.only(kept[log.pairs.arm]))
+    by_type = options._replace(method=options.method._replace(by="type"))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            origin = np.floor(np.median(log.pairs.ended)) if len(log.pairs.gap) else 0
+            table = replay(log, by_type, (), origin, _RUNS, seed=0)
+    except WcmdpError:  # the first half alone cannot be fitted
+        return
+    if table is None or table["arms"].iloc[0] < _FEWEST_ARMS:
+        return
+    beyond = np.maximum(table["low"] - table["happened"], table["happened"] - table["high"])
+    excess = beyond - np.maximum(_MATERIAL, (table["high"] - table["low"]) / 2)
+    if excess.max() > 0:
+        row = table.iloc[int(np.argmax(beyond * (excess > 0)))]
+        cause = (
+            "--one-way leaves out recoveries that went on happening. Fit without it."
+            if options.assumptions.one_way
+            else "The arms, or their care, changed over time, or the state leaves something out."
+        )
+        yield (
+            f"The fit contradicts the log. Fitted up to {row['origin']}, it puts "
+            f"{percent(row['forecast'], 0)} of the arms in {quoted(row['state'])} by "
+            f"{row['period']}, within {percent(row['low'], 0)} to {percent(row['high'], 0)}. It "
+            f"was {percent(row['happened'], 0)}. {cause} `wcmdp backtest` shows more."
+        )
