@@ -4,8 +4,7 @@ import pandas as pd
 import pytest
 
 from wcmdp_model.cli.outputs import PAPER, claim
-from wcmdp_model.paper.experiments import slope, summary
-from wcmdp_model.paper.run import files_of_paper
+from wcmdp_model.paper import files_of_paper, slope, summary
 
 
 def test_the_quick_form_shows_the_papers_results(wcmdp):

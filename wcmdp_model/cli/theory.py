@@ -49,9 +49,7 @@ def paper(
     force: opt.Force = False,
 ) -> None:
     """Run the paper's experiments, and draw their figures. An interrupted run resumes."""
-    from ..paper import reproduce
-    from ..paper.experiments import summary
-    from ..paper.run import files_of_paper
+    from ..paper import files_of_paper, reproduce, summary
 
     claim(PAPER, *files_of_paper(out), force=force)
     with opt.cluster(scheduler) as executor:
