@@ -10,7 +10,7 @@ import threading
 from pathlib import Path
 
 from .changes import is_well_formed
-from .records import Record, read_record, write_record
+from .scenarios import Record, read_record, write_record
 
 VERSION = 1
 _UPLOAD = re.compile(r"today-\w+")

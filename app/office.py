@@ -10,12 +10,11 @@ from typing import Any
 
 import wcmdp_model as wm
 
-from . import jobs, programme, promises
-from .changes import Changes
+from . import jobs, programme
+from .changes import Changes, Known, check_commitment, with_commitment
+from .comparison import differences
 from .desk import Desk
-from .differences import differences
-from .records import Record, read_record, write_record
-from .scenarios import BASE, Scenarios, key_of
+from .scenarios import BASE, Record, Scenarios, key_of, read_record, write_record
 from .wording import in_page_terms
 from .worker import BusyError, Status, Worker
 
@@ -49,17 +48,17 @@ class Office:
         The model's own scenario stays as it is, and a new one is made. A draft goes along.
         """
         saved, source = scenario["changes"], scenario["key"]
-        warning = promises.check(self.model, saved, commitment, self.known(commitment[0]))
+        warning = check_commitment(self.model, saved, commitment, self.known(commitment[0]))
         name = self.scenarios.free_name() if scenario["name"] == BASE else scenario["name"]
 
         def carry_draft(key: str) -> None:
             if draft := self.desk.draft(source):
-                changes = promises.with_commitment(draft["changes"], commitment)
+                changes = with_commitment(draft["changes"], commitment)
                 self.desk.keep_draft(key, draft | {"changes": changes})
                 if key != source:
                     self.desk.keep_draft(source, None)
 
-        self._solve(name, promises.with_commitment(saved, commitment), carry_draft)
+        self._solve(name, with_commitment(saved, commitment), carry_draft)
         return warning
 
     def delete(self, scenario: Record) -> None:
@@ -67,13 +66,13 @@ class Office:
         self.scenarios.delete(scenario)
         self.desk.keep_draft(scenario["key"], None)
 
-    def known(self, arm: str) -> promises.Known | None:
+    def known(self, arm: str) -> Known | None:
         """What today's file says of an arm, or None if there is no file."""
         if not (today := self.desk.today()):
             return None
         state = programme.state_today(self.desk.upload(today), arm)
         options = today["options"]
-        return promises.Known(options.get("step") or 0, state, options.get("signal"))
+        return Known(options.get("step") or 0, state, options.get("signal"))
 
     def decide(self, results: Path, today: Record) -> None:
         """Make the work list for `today`, which becomes today's file if that succeeds."""

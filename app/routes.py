@@ -1,5 +1,9 @@
-"""The addresses that the page calls. Slow work goes to the worker, and the page polls for it."""
+"""The addresses that the page calls, and the guards that keep them to the app's own user.
 
+Slow work goes to the worker, and the page polls for it.
+"""
+
+import hmac
 import importlib.util
 import math
 import shutil
@@ -15,10 +19,8 @@ import wcmdp_model as wm
 from . import jobs, programme
 from .changes import choices, is_commitment, is_well_formed
 from .comparison import comparison
-from .guards import MOST_BYTES, guard
 from .office import Office
-from .records import Record
-from .scenarios import BASE, Scenarios
+from .scenarios import BASE, Record, Scenarios
 from .worker import BusyError, Status, Worker
 
 _HERE = Path(__file__).parent
@@ -26,6 +28,14 @@ _TYPES = {".js": "text/javascript", ".css": "text/css"}  # Windows may say that 
 _UPLOADS = ".csv", ".tsv", ".txt", ".xlsx"
 _LONGEST_NAME, _LARGEST_ROW, _LAST_STEP = 80, 2**62, 10**5
 _MALFORMED = "That is not in the form that the page sends. Reload it."
+
+MOST_BYTES = 50_000_000  # in an upload
+HEADER = "X-Token"  # not a cookie, which other ports of this machine would be sent too
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; connect-src 'self'; "
+    "img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+)
+_HOLD_NO_DATA = "asset", "plotly"
 
 
 def create_app(office: Office, token: str) -> flask.Flask:
@@ -260,3 +270,27 @@ def _results(scenarios: Scenarios, key: str) -> Path:
 def _whole(name: str) -> int | None:
     number = request.values.get(name, type=int)
     return number if number is None else min(max(number, -1), _LARGEST_ROW)
+
+
+def guard(app: flask.Flask, token: str) -> None:
+    app.config.update(MAX_CONTENT_LENGTH=MOST_BYTES, TRUSTED_HOSTS=["127.0.0.1", "localhost"])
+
+    @app.before_request
+    def require_token() -> None:
+        request = flask.request
+        if request.routing_exception or request.endpoint in _HOLD_NO_DATA:
+            return
+        given = (
+            request.args.get("token") if request.endpoint == "page" else request.headers.get(HEADER)
+        )
+        if not hmac.compare_digest((given or "").encode(), token.encode()):
+            flask.abort(403, "Open the address that `wcmdp app` printed, with its token.")
+
+    @app.after_request
+    def restrict(response: flask.Response) -> flask.Response:
+        response.headers["Content-Security-Policy"] = _POLICY
+        response.headers["Referrer-Policy"] = "no-referrer"
+        response.headers["X-Content-Type-Options"] = "nosniff"
+        if flask.request.endpoint not in _HOLD_NO_DATA:
+            response.headers["Cache-Control"] = "no-store"
+        return response

@@ -6,6 +6,8 @@ cancelled leaves the scenario as it was.
 
 import hashlib
 import itertools
+import json
+import os
 import re
 import secrets
 import shutil
@@ -13,18 +15,19 @@ import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import wcmdp_model as wm
 
 from .changes import Changes, changed, is_well_formed
-from .records import Record, read_record, write_record
 
 VERSION = 2
 BASE = "As modelled"  # the scenario with no changes
-PLAN = "plan"  # a file among the results
+PLAN, RUNS = "plan", "runs.npz"  # files among the results
 _RESULTS = re.compile(r"results-\w+")
 _FIELDS = {"name": str, "summary": dict, "made": float, "results": str, "stamp": str}
+
+Record: TypeAlias = dict[str, Any]
 
 
 class Identity(NamedTuple):
@@ -129,3 +132,25 @@ def _from_version_1(stored: Record, model: wm.Model) -> Record:
         if target["name"] in names:
             target.pop("states", None)
     return stored | {"version": VERSION}
+
+
+def read_record(path: Path) -> Record | None:
+    """The file's object, or None if the file is missing or damaged."""
+    try:
+        record = json.loads(path.read_text("utf-8"))
+    except (OSError, ValueError, RecursionError):
+        return None
+    return record if isinstance(record, dict) else None
+
+
+def write_record(path: Path, record: Record) -> None:
+    """Replace the file whole, or leave it as it was."""
+    part = path.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        with part.open("x", encoding="utf-8") as file:
+            json.dump(record, file)
+            file.flush()
+            os.fsync(file.fileno())
+        part.replace(path)
+    finally:
+        part.unlink(missing_ok=True)

@@ -15,9 +15,8 @@ import waitress
 import wcmdp_model as wm
 
 from .desk import Desk
-from .guards import MOST_BYTES
 from .office import Office
-from .routes import create_app
+from .routes import MOST_BYTES, create_app
 from .scenarios import Identity, Scenarios
 from .worker import Worker
 

@@ -8,8 +8,7 @@ import pytest
 import wcmdp_model as wm
 from helpers import workshop
 from serving import Served
-from wcmdp_app.changes import changed, choices
-from wcmdp_app.promises import Known, check
+from wcmdp_app.changes import Known, changed, check_commitment, choices
 from wcmdp_app.wording import in_page_terms
 
 
@@ -75,11 +74,13 @@ def test_a_commitment_is_checked_against_the_season():
     road, seasons = wm.Arm("road", ["good", "poor"], actions), wm.Signal("s", ["winter", "summer"])
     model = wm.Model([road], [wm.Budget("crew", 1)], 6, signal=seasons)
 
-    assert "is 77.5%" in check(model, {}, ["road", 3, "pave"], None)  # 1 - 0.5 * 0.9 * 0.5
-    assert "is 50%" in check(model, {}, ["road", 3, "pave"], Known(2, "good"))
-    assert check(model, {}, ["road", 3, "pave"], Known(0, "poor")) == ""
+    assert "is 77.5%" in check_commitment(
+        model, {}, ["road", 3, "pave"], None
+    )  # 1 - 0.5 * 0.9 * 0.5
+    assert "is 50%" in check_commitment(model, {}, ["road", 3, "pave"], Known(2, "good"))
+    assert check_commitment(model, {}, ["road", 3, "pave"], Known(0, "poor")) == ""
     earlier = {"commitments": [["road", 1, "pave"]]}
-    assert "is 50%" in check(model, earlier, ["road", 3, "pave"], Known(0, "poor"))
+    assert "is 50%" in check_commitment(model, earlier, ["road", 3, "pave"], Known(0, "poor"))
     with pytest.raises(wm.SettingError, match="does not allow that work at that time"):
-        check(model, {}, ["road", 2, "pave"], Known(0, "poor"))
+        check_commitment(model, {}, ["road", 2, "pave"], Known(0, "poor"))
     assert choices(model)["signal"] is None  # today's step says which season it is
