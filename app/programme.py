@@ -188,5 +188,3 @@ def _as_typed(text: str) -> str:
     if not text.isascii():
         text = _DASHES.sub("-", unicodedata.normalize("NFKC", text))
     return "".join(text.casefold().split())
-
-

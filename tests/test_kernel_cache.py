@@ -10,9 +10,7 @@ import pytest
 from numba.core.caching import IndexDataCacheFile
 
 from wcmdp_model import WcmdpWarning
-from wcmdp_model.support import sources
-from wcmdp_model.support.jit import cache as kernel_cache
-from wcmdp_model.support.jit import hooks, interpreter
+from wcmdp_model.support import jit, kernel_cache
 
 ROOT = Path(__file__).parent.parent
 FOLDERS = {"wcmdp_model": "wcmdp_model", "wcmdp_policies": "policies", "wcmdp_solvers": "solvers"}
@@ -72,7 +70,7 @@ def test_an_upgrade_reaches_a_kernel_whose_own_file_is_unchanged(site):
 
 
 def test_the_fingerprint_follows_the_contents_of_every_package(site):
-    code = "import runpy; print(runpy.run_path('wcmdp_model/support/sources.py')['fingerprint']())"
+    code = "import runpy; print(runpy.run_path('wcmdp_model/support/digest.py')['fingerprint']())"
     seen = {run(site, code)}
     for package in FOLDERS:
         (site / package / "__init__.py").touch()
@@ -96,7 +94,7 @@ def test_stale_files_go_and_those_of_others_stay(plugin, tmp_path, monkeypatch):
     stranger.touch()
     (tmp_path / "__pycache__" / "plugin.answer-4.py311.nbi").touch()  # as `cache=True` names it
     before = cached(tmp_path)
-    monkeypatch.setattr(sources, "fingerprint", lambda: "upgraded")
+    monkeypatch.setattr(kernel_cache, "fingerprint", lambda: "upgraded")
     plugin()
     assert cached(tmp_path) & before == {stranger}
 
@@ -127,9 +125,9 @@ def test_a_truncated_file_is_replaced(plugin, tmp_path, suffix):
 
 
 def test_small_work_compiles_only_a_strangers_kernels(plugin, tmp_path, monkeypatch):
-    with interpreter.small_work():
+    with jit.small_work():
         with monkeypatch.context() as patch:
-            patch.setattr(interpreter, "PACKAGES", ["plugin"])
+            patch.setattr(jit, "PACKAGES", ["plugin"])
             assert plugin() == (129, False)
             assert not cached(tmp_path)
         assert plugin() == (129, False)
@@ -147,6 +145,6 @@ def test_compiling_is_announced_once_in_a_terminal(plugin, capsys, monkeypatch, 
 
 def test_a_kernel_still_runs_on_a_numba_that_has_changed_within(plugin, monkeypatch):
     monkeypatch.delattr(IndexDataCacheFile, "_save_index")
-    hooks._warn_once.cache_clear()
+    jit._warn_once.cache_clear()
     with pytest.warns(WcmdpWarning, match="compiles it again"):
         assert plugin() == plugin() == (129, False)

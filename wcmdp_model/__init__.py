@@ -21,7 +21,6 @@ from .declare.resting import resting
 from .declare.signal import Signal
 from .declare.targets import Target
 from .declare.varying import by_signal, by_step
-from .drawing.forecast import plot_forecast
 from .errors import ModelError, PolicyError, SettingError, SolverError, WcmdpError, WcmdpWarning
 from .files.saving import write_table
 from .fitting.backtest import Backtest, backtest
@@ -40,7 +39,7 @@ from .solving.solve import least_budget
 from .solving.solver import Answer, Solver
 from .studies.compare import compare
 from .studies.comparison import Comparison
-from .studies.forecast import forecast
+from .studies.forecast import forecast, plot_forecast
 from .studies.headlines import headlines
 from .studies.least import least_budget_range
 from .studies.programme import programme, programme_totals, write_programme

@@ -16,7 +16,7 @@ from .compiled.dense import batches, densify
 from .compiled.flat import Arrays, Block, SparseCosts
 from .compiled.limits import room_for
 from .support.arrays import Bools, Floats, Ints, members, offsets, owners, spread
-from .support.jit.hooks import attach_hooks
+from .support.jit import attach_hooks
 
 __all__ = [
     "STRIDE",

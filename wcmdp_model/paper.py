@@ -20,7 +20,8 @@ from .acting.policy import policy_class
 from .acting.recipe import PolicyLike
 from .analysis.lyapunov import Lyapunov
 from .declare.budgets import Budget
-from .drawing.style import BLUE, GREY, ORANGE, new_figure
+from .drawing.plots import new_figure
+from .drawing.style import BLUE, GREY, ORANGE
 from .instances import instance_1, instance_1_arrays, instance_2
 from .model import Model
 from .simulation.events import SetStates

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 import wcmdp_model as wm
-from wcmdp_model.drawing.answer import answer_figure
+from wcmdp_model.drawing.forecast import answer_figure
 from wcmdp_model.report.work import first_jobs
 
 WORDS = wm.Words("road", "year", 2027, "points", {"money": "$"})

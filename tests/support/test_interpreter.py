@@ -11,26 +11,26 @@ from hypothesis import given, settings
 import wcmdp_model as wm
 from helpers import any_arrays, random_states
 from wcmdp_model.pricing import PricedArms
-from wcmdp_model.support.jit import interpreter
-from wcmdp_model.support.sources import PACKAGES
+from wcmdp_model.support import jit
+from wcmdp_model.support.digest import PACKAGES
 
 
 @contextlib.contextmanager
 def every_kernel_interpreted():
     modules = [m for name, m in sys.modules.items() if name.partition(".")[0] in PACKAGES]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(interpreter, "_spent", interpreter._spent.copy())
+        patch.setattr(jit, "_spent", jit._spent.copy())
         for module in modules:
             for name, value in vars(module).items():
                 if function := getattr(value, "py_func", None):
-                    patch.setattr(module, name, functools.partial(interpreter.interpret, function))
+                    patch.setattr(module, name, functools.partial(jit.interpret, function))
         yield
-    interpreter._plain.cache_clear()
+    jit._plain.cache_clear()
 
 
 @pytest.fixture(autouse=True)
 def otherwise_compiled(monkeypatch):
-    monkeypatch.setattr(interpreter, "_ALLOWANCE", 0)
+    monkeypatch.setattr(jit, "_ALLOWANCE", 0)
 
 
 @given(any_arrays())

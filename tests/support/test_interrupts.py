@@ -12,8 +12,7 @@ from numba.core import event
 import wcmdp_model as wm
 from helpers import machine
 from wcmdp_model.kernels import kernel
-from wcmdp_model.support.parallel.interrupts import interruptible
-from wcmdp_model.support.parallel.threads import completed, thread_map
+from wcmdp_model.support.parallel.threads import completed, interruptible, thread_map
 
 
 @pytest.fixture(autouse=True)

@@ -10,8 +10,8 @@ import typer
 
 from .. import __version__
 from ..errors import WcmdpError, WcmdpWarning
-from ..support.parallel.interrupts import interruptible
 from ..support.parallel.processes import collect_seldom
+from ..support.parallel.threads import interruptible
 from ..support.presentation.text import printable
 from . import catalogue, daily, fit, forecast, modelling, programme, theory
 from .bundles import spelt_out

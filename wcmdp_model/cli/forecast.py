@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..drawing.forecast import plot_forecast
 from ..drawing.style import rendered
 from ..model import Model
 from ..plugins import PRACTICE
-from ..studies.forecast import check_forecast
+from ..studies.forecast import check_forecast, plot_forecast
 from ..studies.forecast import forecast as forecast_table
 from ..studies.headlines import headlines
 from ..support.atomic import write_files

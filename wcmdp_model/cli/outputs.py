@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from ..drawing.forecast import MARK
+from ..drawing.style import BACKTEST_MARK, FORECAST_MARK
 from ..errors import SettingError, WcmdpError
 from ..files.escaping import unescape
 from ..files.saving import TOTALS, WORK, is_work_list
@@ -79,6 +79,10 @@ def table_kind(name: str, sheet: str, fits: Callable[[list[str]], bool], *extras
         return list(headers) in ([sheet], [sheet, *extras]) and fits(headers[sheet])
 
     return Kind(name, test)
+
+
+def _picture_kind(name: str, mark: str) -> Kind:
+    return Kind(name, lambda path: mark.encode() in _head(path)[:1000])
 
 
 def _files_read(inputs: Iterable[Path]) -> Iterator[Path]:
@@ -247,14 +251,12 @@ EXPORT = Kind("an unedited export", _is_export)
 FIT = Kind("an unedited part of an earlier fit", _is_fit)
 PAPER = Kind("a result of `wcmdp paper`", _is_from_paper)
 FORECAST = table_kind("a forecast", "forecast", _is_forecast_header)
-FORECAST_PICTURE = Kind("a forecast's picture", lambda path: MARK.encode() in _head(path)[:1000])
+FORECAST_PICTURE = _picture_kind("a forecast's picture", FORECAST_MARK)
 BACKTEST = table_kind(
     "a backtest",
     "backtest",
     lambda header: header[:2] == ["origin", "period"] and header[-1] == "nothing changes",
 )
-BACKTEST_PICTURE = Kind(
-    "a backtest's picture", lambda path: b"wcmdp backtest" in _head(path)[:1000]
-)
+BACKTEST_PICTURE = _picture_kind("a backtest's picture", BACKTEST_MARK)
 WORK_LIST = table_kind("a work list", WORK, is_work_list, TOTALS)
 PROGRAMME = Kind("a programme", _is_programme)

@@ -1,35 +1,31 @@
 """A programme by step: where the arms are, what is done, spent and earned, and the prices."""
 
-from __future__ import annotations
-
 import textwrap
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ..errors import SettingError
 from ..support.presentation.words import Words
-from .style import BLUE, GREY, ORANGE, new_figure, new_grid, plain
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from .plots import new_figure, new_grid
+from .style import BLUE, FORECAST_MARK, GREY, ORANGE, plain
 
 _COLOURS = BLUE, ORANGE, "#2a9160", "#b5376b", "#7a5bb5", "#8a6a3b", "#17a2b8"
-MARK = "wcmdp forecast"  # the title in a saved picture, by which it is known again
 _MOST_BUDGETS, _MOST_TARGETS = 5, 6
 _MOST_STACKED = 10  # states; more go in a heat map
 _MOST_LABELS = 26  # beside a heat map
 
 
-def plot_forecast(table: pd.DataFrame) -> Figure:
-    """The picture of a table from `forecast`. Bands hold 90% of runs."""
-    if "idle total" not in getattr(table, "columns", ()):
-        raise SettingError("plot_forecast takes the whole table that forecast(solution) gives.")
+def forecast_figure(table: pd.DataFrame) -> Figure:
+    """`table` is that of `forecast`."""
     budgets = _part(table, "spent").columns
-    states = _part(table, "state")
-    states = states.loc[:, (states + _part(table, "idle state")).max() > 0]
+    states = _occupied(table)
     few = len(states.columns) <= _MOST_STACKED
     targets = _part(table, "target").columns
     n_targets = min(len(targets), _MOST_TARGETS)
@@ -58,15 +54,14 @@ def plot_forecast(table: pd.DataFrame) -> Figure:
     for axes, name in zip(panels[3 + n_targets :], budgets, strict=False):
         _spending(axes, table, name, words.units.get(name, ""))
     for axes in left, right, *panels:
-        axes.set_xlim(table.index[0] - 0.5, table.index[-1] + 0.5)
-        name_steps(axes, words)
+        _name_steps(axes, table, words)
     unseen = {"budgets": len(budgets) - _MOST_BUDGETS, "targets": len(targets) - _MOST_TARGETS}
     more = "".join(f" {n:,} more {kind} are in the table." for kind, n in unseen.items() if n > 0)
     more += "".join(
         f"\n{plain(line, 140)}" for line in textwrap.wrap(table.attrs.get("grouping", ""), 120)
     )
     drawn = ", each with its own plausible chances" * bool(table.attrs.get("truths drawn"))
-    figure.set_label(MARK)
+    figure.set_label(FORECAST_MARK)
     figure.supxlabel(
         f"{plain(words.step, 20).capitalize()}. Bands hold 90% of simulated runs{drawn}.{more}",
         fontsize=9,
@@ -74,10 +69,36 @@ def plot_forecast(table: pd.DataFrame) -> Figure:
     return figure
 
 
+def answer_figure(
+    table: pd.DataFrame, work: pd.DataFrame, budgets: Sequence[str], words: Words
+) -> Figure:
+    """The conditions, the work, the spending and the targets, from a programme and its forecast.
+
+    The forecast is by "condition", so its states are few enough to stack.
+    """
+    states = _occupied(table)
+    targets = list(table.attrs["targets"])[:_MOST_TARGETS]
+    below = 1 + len(budgets) + len(targets)
+    heights = [2.4, *[2.1] * -(-below // 2)]
+    figure, panels = new_grid(heights, 2 + below)
+    left, right, works, *rest = panels
+    _state_stacks(left, right, table, states)
+    _title(left, f"Share of {plain(words.arms, 20)} by condition, under this plan")
+    _title(right, "The same with no work")
+    _works(works, work, len(table) - 1)
+    for axes, name in zip(rest, budgets, strict=False):
+        _spending(axes, table, name, words.units.get(name, ""))
+    for axes, name in zip(rest[len(budgets) :], targets, strict=True):
+        _target(axes, table, name)
+    for axes in panels:
+        _name_steps(axes, table, words)
+        if words.start is None:
+            axes.set_xlabel(plain(words.step, 20), fontsize=8)
+    return figure
+
+
 def prices_figure(prices: pd.DataFrame) -> Figure:
     """`prices` has a column for each budget, by step."""
-    from matplotlib.ticker import MaxNLocator
-
     prices = prices.iloc[:, :_MOST_BUDGETS]
     figure, panels = new_figure(height=0.7 + 1.5 * prices.shape[1], panels=prices.shape[1])
     for axes, (name, column) in zip(panels, prices.items(), strict=True):
@@ -89,7 +110,8 @@ def prices_figure(prices: pd.DataFrame) -> Figure:
     return figure
 
 
-def name_steps(axes: Axes, words: Words) -> None:
+def _name_steps(axes: Axes, table: pd.DataFrame, words: Words) -> None:
+    axes.set_xlim(table.index[0] - 0.5, table.index[-1] + 0.5)
     if words.start is not None:
         axes.xaxis.set_major_formatter(lambda step, _: plain(words.when(max(round(step), 0))))
         axes.locator_params(axis="x", nbins=6 if len(words.when(0)) < 6 else 4)
@@ -101,15 +123,18 @@ def _in(unit: str) -> str:
 
 def _part(table: pd.DataFrame, kind: str) -> pd.DataFrame:
     """The columns of one kind, under their bare labels."""
-    own = table.loc[:, table.columns.str.startswith(f"{kind}: ")]
-    return own.rename(columns=lambda name: name.removeprefix(f"{kind}: "))
+    columns = table.loc[:, table.columns.str.startswith(f"{kind}: ")]
+    return columns.rename(columns=lambda name: name.removeprefix(f"{kind}: "))
+
+
+def _occupied(table: pd.DataFrame) -> pd.DataFrame:
+    """The shares of the states that some arm is ever in, under the policy or doing nothing."""
+    states = _part(table, "state")
+    return states.loc[:, (states + _part(table, "idle state")).max() > 0]
 
 
 def _state_stacks(left: Axes, right: Axes, table: pd.DataFrame, states: pd.DataFrame) -> None:
     """The shares pile up to 100%, from dark to light in the model's order."""
-    from matplotlib import colormaps
-    from matplotlib.ticker import PercentFormatter
-
     count = len(states.columns)
     colours = colormaps["viridis"](np.linspace(0 if count > 4 else 1 / count, 1, count))
     edges = np.append(table.index, table.index[-1] + 1) - 0.5
@@ -124,9 +149,6 @@ def _state_stacks(left: Axes, right: Axes, table: pd.DataFrame, states: pd.DataF
 
 def _state_maps(left: Axes, right: Axes, table: pd.DataFrame, states: pd.DataFrame) -> None:
     """Too many states to stack: a row for each, darker where more arms are."""
-    from matplotlib.colors import PowerNorm
-    from matplotlib.ticker import PercentFormatter
-
     both = np.array([states, _part(table, "idle state")[states.columns]])
     norm = PowerNorm(0.5, 0, np.quantile(both.max(axis=2), 0.9))  # a common start sets no scale
     extent = table.index[0] - 0.5, table.index[-1] + 0.5, both.shape[2] - 0.5, -0.5
@@ -168,8 +190,6 @@ def _spending(axes: Axes, table: pd.DataFrame, budget: str, unit: str) -> None:
 
 def _target(axes: Axes, table: pd.DataFrame, name: str) -> None:
     """The share that a target counts, its sides where they hold, and whether it is met."""
-    from matplotlib.ticker import PercentFormatter
-
     found: dict[str, Any] = table.attrs.get("targets", {}).get(name, {})
     _banded(axes, table, f"target: {name}", BLUE, "this plan")
     axes.plot(table[f"idle target: {name}"], "--", color=GREY, label="doing nothing")
@@ -203,3 +223,26 @@ def _title(axes: Axes, text: str) -> None:
 
 def _legend(axes: Axes) -> None:
     axes.legend(fontsize=8, framealpha=0.7, edgecolor="none")
+
+
+def _works(axes: Axes, work: pd.DataFrame, steps: int) -> None:
+    """The expected jobs of a programme, stacked by action. The rarest actions share a colour."""
+    _title(axes, "Expected jobs, by kind of work")
+    if work.empty:
+        axes.text(0.5, 0.5, "No work is planned", ha="center", transform=axes.transAxes)
+        axes.set_yticks([])
+        return
+    jobs = work["chance"].groupby([work["step"], work["action"].map(str)]).sum()
+    by_action = jobs.unstack(fill_value=0).reindex(range(steps), fill_value=0)
+    commonest = by_action.sum().nlargest(len(_COLOURS)).index
+    shown = by_action.columns.isin(commonest)
+    layers = [*zip(by_action.loc[:, shown].items(), _COLOURS, strict=False)]
+    if not shown.all():
+        layers.append((("other work", by_action.loc[:, ~shown].sum(axis=1)), GREY))
+    edges, below = np.arange(steps + 1) - 0.5, np.zeros(steps)
+    for (name, counts), colour in layers:
+        above, label = below + counts.to_numpy(), f" {plain(name, 24)}"  # a first _ would hide it
+        axes.stairs(above, edges, baseline=below, fill=True, color=colour, label=label)
+        below = above
+    axes.set_ylim(0, (1.1 + 0.2 * -(-len(layers) // 3)) * below.max())  # room for the legend
+    axes.legend(fontsize=8, frameon=False, ncols=3, loc="upper left")

@@ -21,9 +21,8 @@ from ..support.presentation.text import listing, printable, quoted
 from .aligned import could_be_header, header_cells, split_at_spaces
 from .encoding import encoding_of
 from .saving import TOTALS, WORK
-from .sheet import Sheet
 from .table import Problems, Reading, Table, as_text, header_key, require_grid
-from .workbook import Workbook
+from .workbook import Sheet, Workbook
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 

@@ -23,10 +23,11 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         path: The file to write.
     """
     from . import writer
-    from .look import Look
 
     if Path(path).suffix.lower() == ".xlsx" and is_work_list(list(table.columns)):
-        writer.write_workbook(path, {WORK: table, TOTALS: _totals(table)}, Look(totalled=[TOTALS]))
+        writer.write_workbook(
+            path, {WORK: table, TOTALS: _totals(table)}, writer.Look(totalled=[TOTALS])
+        )
     else:
         writer.write_table(path, table, WORK)
 
@@ -37,7 +38,7 @@ def is_work_list(header: Sequence[object]) -> bool:
 
 def _totals(work: pd.DataFrame) -> pd.DataFrame:
     """By action. The costs are the figures that come last before the advantage."""
-    from .look import with_total
+    from .writer import with_total
 
     costs = work.iloc[:, 3:-1].select_dtypes(float).drop(columns="reading", errors="ignore")
     by_action = costs.groupby(work.iloc[:, 2], sort=False, dropna=False, observed=True)

@@ -12,8 +12,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 from xml.parsers import expat
 
-from ..support.archive import chunks, refuse_swelling
-from ..support.memory import require_memory
+from ..support.memory import chunks, refuse_swelling, require_memory
 from ..support.presentation.text import printable
 
 _MAIN, _LINK = "http://schemas.openxmlformats.org/spreadsheetml/2006/main ", "/relationships id"

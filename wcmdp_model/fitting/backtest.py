@@ -86,7 +86,7 @@ class Backtest(Viewable):
 
     def plot(self) -> Figure:
         """Each state's forecasts and bands, beside what happened."""
-        from ..drawing.backtest import backtest_figure
+        from ..drawing.plots import backtest_figure
 
         return backtest_figure(self.table)
 

@@ -26,7 +26,7 @@ from ..studies.simulate import solved
 from ..studies.study import check_study
 from ..studies.vetting import vet
 from ..support.arrays import Bools, Floats
-from ..support.jit.interpreter import small_work
+from ..support.jit import small_work
 from ..support.presentation.display import View, Viewable, number
 from ..support.presentation.text import listing, quoted
 from .replan import remainder

@@ -34,10 +34,9 @@ from ..model import Fixed, Model
 from ..solving.certificate.proof import Certified
 from ..solving.solution import Solution
 from ..solving.terminal import Terminal
-from ..support.archive import chunks, read_into, refuse_swelling
 from ..support.arrays import Floats, Ints, frozen
 from ..support.atomic import atomic
-from ..support.memory import require_memory
+from ..support.memory import chunks, read_into, refuse_swelling, require_memory
 from ..support.presentation.text import printable, quoted
 from ..support.settings import whole_number
 

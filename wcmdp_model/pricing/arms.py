@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..compiled.flat import FlatModel
 from ..support.arrays import Floats, Ints
-from ..support.jit.interpreter import small_work
+from ..support.jit import small_work
 from ..support.parallel.threads import thread_count, thread_map
 from . import iteration
 from .iterative import LargeArm

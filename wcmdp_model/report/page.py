@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 from ..acting.recipe import PolicyLike, Recipe
 from ..analysis.diagnosis import diagnose
 from ..analysis.service import watch
-from ..drawing.answer import answer_figure
 from ..drawing.style import rendered
 from ..errors import SettingError
 from ..model import Model
@@ -149,6 +148,8 @@ def _first_pages(
     solution: Solution, policy: PolicyLike, runs: int, seed: int, workers: int | None
 ) -> dict[str, Any]:
     """What the template shows before the appendix, all of it from the same runs."""
+    from ..drawing.forecast import answer_figure
+
     model = solution.model
     options: dict[str, Any] = {"replications": runs, "seed": seed, "workers": workers}
     table = forecast(solution, policy, by="condition", against=PRACTICE, **options)

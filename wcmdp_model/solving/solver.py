@@ -12,9 +12,9 @@ import attrs
 from ..errors import SettingError, SolverError
 from ..plugins import Registry
 from ..support.arrays import Floats
+from ..support.digest import PACKAGES
 from ..support.presentation.progress import Progress
 from ..support.settings import is_number
-from ..support.sources import PACKAGES
 
 if TYPE_CHECKING:
     from ..model import Model

@@ -29,9 +29,8 @@ from ..errors import SettingError, WcmdpWarning
 from ..simulation.attainment import shape_of_shares
 from ..simulation.replication import Cell, Tally, replicate
 from ..support.atomic import write_text
-from ..support.digest import code_of, constants_of, digest
+from ..support.digest import code_of, constants_of, digest, fingerprint
 from ..support.presentation.text import printable
-from ..support.sources import fingerprint
 
 if TYPE_CHECKING:
     from ..model import Model

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..acting.policy import Policy, require_support
 from ..acting.recipe import PolicyLike, Recipe
-from ..errors import WcmdpWarning
+from ..errors import SettingError, WcmdpWarning
 from ..plugins import IDLE, RECOMMENDED, TUNED
 from ..simulation.length import checked_steps
 from ..simulation.protocol import Protocol
@@ -33,6 +33,7 @@ from .vetting import vet
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from ..model import Model
     from ..simulation.truth import Doubt
@@ -159,6 +160,15 @@ def forecast(
                 warnings.warn(message, WcmdpWarning, stacklevel=2)
     vet(solution, recipe, seed, workers)
     return table.rename_axis("step")
+
+
+def plot_forecast(table: pd.DataFrame) -> Figure:
+    """The picture of a table from `forecast`. Bands hold 90% of runs."""
+    from ..drawing.forecast import forecast_figure
+
+    if "idle total" not in getattr(table, "columns", ()):
+        raise SettingError("plot_forecast takes the whole table that forecast(solution) gives.")
+    return forecast_figure(table)
 
 
 def _totals(so_far: Floats, has_end: bool, doubtful: bool = False) -> dict[str, list[float] | None]:

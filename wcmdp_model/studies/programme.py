@@ -110,8 +110,7 @@ def write_programme(
         path: The file to write.
         by: The column for the totals. By default, `group`.
     """
-    from ..files.look import Look
-    from ..files.writer import in_sheets, write_table, write_workbook
+    from ..files.writer import Look, in_sheets, write_table, write_workbook
 
     if Path(path).suffix.lower() != ".xlsx":
         write_table(path, table)
@@ -128,7 +127,7 @@ def write_programme(
 
 def _sums(totals: pd.DataFrame, period: str | None) -> dict[str, pd.DataFrame]:
     """Sheets that add up `programme_totals` by step, and by its first column, each with a total."""
-    from ..files.look import with_total
+    from ..files.writer import with_total
 
     figures, group = list(totals)[list(totals).index("expected jobs") :], totals.columns[0]
     keys = {"by step": (totals.sort_values("step"), period if period in totals else "step")}

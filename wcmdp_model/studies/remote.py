@@ -24,7 +24,7 @@ import attrs
 
 from ..errors import PolicyError, SettingError, WcmdpError, WcmdpWarning
 from ..simulation.replication import Cell
-from ..support.parallel.payload import Payload, survives_pickling
+from ..support.parallel.processes import Payload, survives_pickling
 from ..support.parallel.threads import LONGEST_SLEEP
 from ..support.presentation.text import quoted
 

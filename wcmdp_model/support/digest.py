@@ -1,15 +1,19 @@
-"""A digest of a value that is the same in every process, and differs when the value does."""
+"""Digests that are the same in every process, and differ when a value or the library does."""
 
 import functools
 import hashlib
+import importlib.util
 import inspect
 import numbers
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 _MOST_DEPTH = 8  # objects may refer to themselves
+
+PACKAGES = ("wcmdp_model", "wcmdp_policies", "wcmdp_solvers")
 
 
 def digest(value: Any, depth: int = 0) -> str:
@@ -62,3 +66,19 @@ def _parts(value: Any) -> object:
     if hasattr(value, "__dict__"):
         return type(value), vars(value)
     return None
+
+
+@functools.cache
+def fingerprint() -> str:
+    """A short digest of the library's source files, wherever they are installed.
+
+    A version number would miss an edit, or an install from a branch.
+    """
+    hashed = hashlib.sha256()
+    for package in PACKAGES:
+        spec = importlib.util.find_spec(package)
+        for folder in (spec and spec.submodule_search_locations) or ():
+            for file in sorted(filter(Path.is_file, Path(folder).rglob("*.py"))):
+                hashed.update(f"\0{package}/{file.relative_to(folder).as_posix()}\0".encode())
+                hashed.update(file.read_bytes())
+    return hashed.hexdigest()[:12]

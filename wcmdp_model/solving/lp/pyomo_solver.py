@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from ...errors import SolverError, WcmdpWarning
-from ...support.parallel.interrupts import interruptible
+from ...support.parallel.threads import interruptible
 from ...support.presentation.text import listing
 from ..certificate.certify import certify
 from ..solver import Answer, Solver, is_plug_in

@@ -1,15 +1,18 @@
-"""Run compiled work on several cores."""
+"""Run compiled work on several cores, and keep Ctrl-C from getting lost."""
 
+import _thread
 import collections
 import contextlib
 import functools
 import math
 import os
 import queue
+import signal
+import sys
 import threading
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from .. import cgroups
 from ..memory import free_address_space
@@ -21,6 +24,8 @@ _Value = TypeVar("_Value")
 LONGEST_SLEEP = 0.1  # seconds: Ctrl-C does not always wake a thread that is waiting
 _MOST_THREADS = 64  # unless there are more cores
 _THREAD_SPACE = 300e6  # a thread reserves up to half of this for its stack and heap
+
+_PAUSE = 0.05  # seconds, in which to leave the place that dropped it
 
 
 def thread_count(workers: int | None) -> int:
@@ -115,3 +120,44 @@ def run_all(
             stop.set()
         for future in futures:
             future.cancel()
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """If Ctrl-C strikes in the block, the block raises it. One that is dropped strikes again.
+
+    Python raises it wherever it happens to be. In a solver's callback it passes for a failure. In
+    the compiler's callbacks, or in a finalizer, it is printed and dropped, and the work goes on.
+    """
+    handler, hook = signal.getsignal(signal.SIGINT), sys.unraisablehook
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    raised: list[BaseException] = []
+    repeats: list[threading.Timer] = []
+
+    def remember(number: int, frame: Any) -> None:
+        try:
+            handler(number, frame)
+        except BaseException as error:
+            raised.append(error)
+            raise
+
+    def repeat(dropped: Any) -> None:
+        if dropped.exc_value in raised:
+            repeats.append(threading.Timer(_PAUSE, _thread.interrupt_main))
+            repeats[-1].start()
+        else:
+            hook(dropped)
+
+    try:
+        signal.signal(signal.SIGINT, remember)
+        sys.unraisablehook = repeat
+        yield
+    finally:
+        for timer in repeats:
+            timer.cancel()
+        sys.unraisablehook = hook
+        signal.signal(signal.SIGINT, handler)
+        if raised:
+            raise raised[0] from None
