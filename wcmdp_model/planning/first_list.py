@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..fitting.records.history import READING
 from .plan import Plan, decide
 
 if TYPE_CHECKING:
@@ -20,6 +19,8 @@ def first_work_list(plan: Plan, *, seed: int = 0, why: bool = False) -> pd.DataF
         why: Whether to add a column `reason`.
     """
     import pandas as pd
+
+    from ..fitting.records.history import READING
 
     model = plan.solution.model
     labels, names = model.flat.labels, list(map(str, model.flat.arm_names()))
