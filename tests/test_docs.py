@@ -65,6 +65,12 @@ def test_the_generated_reference_names_all_that_there_is():
     assert set(re.findall(r"--[a-z-]+\b", stored)) == set(re.findall(r"--[a-z-]+\b", now))
 
 
+def test_a_public_name_with_no_group_stops_the_reference(monkeypatch):
+    monkeypatch.setattr("wcmdp_model.__all__", ["Arm", "Novelty"])
+    with pytest.raises(LookupError, match="Add Novelty to one of the TASKS"):
+        generate["interface"]()
+
+
 def test_every_public_name_states_its_arguments():
     for label, thing in generate["public"]():
         assert thing.__doc__, label
