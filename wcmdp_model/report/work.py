@@ -13,7 +13,6 @@ from ..planning.first_list import first_work_list
 from ..studies.programme import programme_totals
 from ..support.presentation.display import View, number, percent
 from ..support.presentation.text import quoted
-from ..tables.schema import cost_header
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,6 +55,8 @@ def groups(model: Model, work: pd.DataFrame, budgets: Sequence[str]) -> View:
 
 def first_jobs(plan: Plan, budgets: Sequence[str], seed: int) -> View:
     """The jobs on the first step's work list, the most valuable first."""
+    from ..tables.schema import cost_header
+
     model, words = plan.solution.model, plan.solution.model._words
     with warnings.catch_warnings(action="ignore", category=WcmdpWarning):  # about a day's file
         work = first_work_list(plan, seed=seed)
