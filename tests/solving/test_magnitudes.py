@@ -109,7 +109,7 @@ def test_reliability_models(wear, sudden, loss, crew):
 
 
 def test_a_restart_that_changes_the_answer_is_reported(monkeypatch):
-    monkeypatch.setattr("wcmdp_model.pricing.precise._MOST_WORK", 0)  # as for a very large arm
+    monkeypatch.setattr("wcmdp_model.pricing.stiff._MOST_WORK", 0)  # as for a very large arm
     model, bound = applied.wells(27)
     with pytest.warns(wm.WcmdpWarning, match="'wells'.*restart chance.*changes the answer"):
         solution = model.solve("decomposition")

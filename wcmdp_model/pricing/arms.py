@@ -13,7 +13,7 @@ from ..support.arrays import Floats, Ints
 from ..support.jit import small_work
 from ..support.parallel.threads import thread_count, thread_map
 from . import iteration
-from .iterative import LargeArm
+from .large_arm import LargeArm, evaluate_large
 from .small_chain import new_chain, new_reduction
 
 MOST_DENSE_STATES = 300
@@ -134,8 +134,6 @@ class PricedArms:
             self._solve_directly(index, prices, scale, improve)
 
     def _solve_directly(self, index: int, prices: Floats, scale: float, improve: bool) -> None:
-        from .large_chain import evaluate_large
-
         flat, arrays = self._flat, self._flat.arrays
         block, moves = self._large[index].block, self._large[index].moves
         rows = flat.first_row[block.states] + self.choices[block.states]

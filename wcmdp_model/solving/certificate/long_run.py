@@ -58,7 +58,7 @@ def _with_bias(proof: Proof, bias: Floats) -> Iterator[None]:
 def _with_the_kernel(proof: Proof, bias: Floats | None, scale: float) -> Iterator[None]:
     """Solve the arms' own MDPs, in extra digits for those that floating point leaves in doubt."""
     from ...pricing import PricedArms
-    from ...pricing.precise import solve_precisely
+    from ...pricing.stiff import solve_precisely
 
     flat, (prices,) = proof.model.flat, proof.prices
     arms = PricedArms(flat)
