@@ -7,9 +7,16 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints
 
-from .common.ideal import best_chances, best_tables, ideal_chances, ideal_rows, ideal_tables
+from .common.ideal import (
+    best_chances,
+    best_tables,
+    ideal_chances,
+    ideal_rows,
+    ideal_tables,
+    unvisited_variants,
+    wants_best,
+)
 from .common.ranked import RankedPolicy, Ranking, ranking
-from .common.unvisited import unvisited_variants, wants_best
 
 __all__ = ["ErcPolicy"]
 

@@ -13,9 +13,8 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Arrays, Floats, Ints, draw, kernel, room_for, serve, uniform
 
-from .common.bandit import active_rows, not_a_bandit
 from .common.ideal import ideal_rows, ideal_tables
-from .common.overtime import beyond_plain_budgets
+from .common.refusals import active_rows, beyond_plain_budgets, not_a_bandit
 
 __all__ = ["FtvaPolicy"]
 

@@ -18,9 +18,8 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Block, Bools, Floats, Ints, batches, densify, spread
 
-from .common.bandit import active_rows, not_a_bandit
-from .common.overtime import beyond_plain_budgets
 from .common.ranked import IndexPolicy, IndexTables, advantages, index_tables
+from .common.refusals import active_rows, beyond_plain_budgets, not_a_bandit
 
 __all__ = ["WhittlePolicy"]
 

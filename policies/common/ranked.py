@@ -17,10 +17,10 @@ from wcmdp_model.kernels import (
     room_for,
     serve,
     spread,
+    subroutine,
 )
 
-from .overtime import with_overtime
-from .sparse import trade
+from .prices import with_overtime
 
 TIE_TOLERANCE = 1e-12  # An advantage under this share of a value counts as a tie.
 _UNRANKED = -1
@@ -171,3 +171,24 @@ def _queue(ranks: Ints, passes: int, arm_offsets: Ints, states: Ints) -> Ints:
     for position in range(length):
         keys[position] &= 0xFFFFFFFF
     return keys
+
+
+@subroutine
+def trade(room: Floats, costs: SparseCosts, held: int, wanted: int) -> bool:
+    """Give up the row `held`, unless it is -1, for the row `wanted`, if that then fits.
+
+    It is for models in which each row draws on a few of many budgets.
+    """
+    first, budgets, amounts = costs
+    refunds = range(first[held], first[held + 1]) if held >= 0 else range(first[0], first[0])
+    for entry in range(first[wanted], first[wanted + 1]):
+        extra = amounts[entry]
+        for other in refunds:
+            extra -= amounts[other] * (budgets[other] == budgets[entry])
+        if extra > room[budgets[entry]]:
+            return False
+    for entry in refunds:
+        room[budgets[entry]] += amounts[entry]
+    for entry in range(first[wanted], first[wanted + 1]):
+        room[budgets[entry]] -= amounts[entry]
+    return True

@@ -9,7 +9,7 @@ import numpy as np
 
 from wcmdp_model.kernels import Floats, Ints, SparseCosts, kernel, subroutine
 
-from ..common.sparse import trade
+from ..common.ranked import trade
 
 _SWEEPS, _HALVINGS = 3, 20
 _LEAST_PRICE = 1e-9  # of the highest, so that free budgets are still used sparingly

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, room_for
 
-from ..common.overtime import with_overtime
-from ..common.prices import lp_prices
+from ..common.prices import lp_prices, with_overtime
 from ..common.ranked import advantages
 from .calibration import best_bonuses
 from .districts import choose_rows

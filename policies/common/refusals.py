@@ -1,4 +1,4 @@
-"""What makes a model a restless bandit."""
+"""What some policies need of a model: plain budgets, or the two actions of a restless bandit."""
 
 import numpy as np
 
@@ -25,3 +25,12 @@ def active_rows(flat: wm.FlatModel) -> Ints:
     """Each state's costly row, or its idle row if it has no other."""
     rows: Ints = flat.first_row[:-1] + flat.first_row[1:] - 1 - flat.idle_rows
     return rows
+
+
+def beyond_plain_budgets(model: wm.Model) -> str | None:
+    """A refusal, for a policy whose own plans know neither overtime nor jobs that last."""
+    if np.isfinite(model.fines).any():
+        return "a budget has overtime, which its own plans do not price."
+    return (
+        None if model.held is None else "some jobs cannot pause, which its own plans do not hold."
+    )
