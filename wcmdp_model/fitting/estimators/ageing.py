@@ -14,9 +14,8 @@ from scipy import linalg, optimize, special
 from ...errors import ModelError, warn
 from ...support.arrays import Floats, Ints
 from ..records.history import History
-from ..records.labels import FAILED
-from ..records.spells import actions_of
-from .counting import codes_of, labelled, move_table
+from ..records.labels import FAILED, labelled
+from .counting import move_table
 from .diagnostics import shows_wear
 from .estimate import Estimated
 from .log_linear import Spread, minimised
@@ -101,7 +100,7 @@ def by_age(log: History) -> Estimated:
     kind, taken = np.divmod(np.arange(n_types * n_actions), n_actions)
     effects = np.eye(n_types)[kind][:, : n_types * (n_types > 1)], np.eye(n_actions)[taken]
     design = np.column_stack([np.ones(len(kind)), effects[0], np.delete(effects[1], log.idle, 1)])
-    of_spell = codes_of(log.arms, "type")[0][pairs.arm] * n_actions + actions_of(pairs, log.idle)
+    of_spell = log.types[pairs.arm] * n_actions + pairs.first_action(log.idle)
     passed = np.maximum(pairs.ended - log.unseen_of(pairs), pairs.began)
     times = pairs.began / oldest, pairs.ended / oldest, passed / oldest
     lifetimes = _Lifetimes(*times, pairs.end, log.weights_of(pairs), of_spell, design)

@@ -14,12 +14,12 @@ import pandas as pd
 
 from ...declare.signal import Signal
 from ...errors import ModelError, SettingError
-from ...support.arrays import Floats, Ints, owners
+from ...support.arrays import Floats, Ints
 from ...support.memory import require_memory
 from ...support.presentation.text import counted, listing, quoted
 from ..records.history import History
 from ..records.labels import natural_order
-from .counting import MOVE, ROW, move_table, tallied
+from .counting import MOVE, ROW, count
 from .estimate import Estimated
 
 _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
@@ -90,13 +90,13 @@ def by_signal(found: Estimated, observed: Observed, prior: float) -> tuple[pd.Da
     table = usual.merge(pd.DataFrame({"signal": values}), "cross").merge(counts, "left")
     table["count"] = table["count"].fillna(0)
     table["expected"] = table["probability"] * _total(table, "count", [*ROW, "signal"])
-    seen, expected = (_total(table, own, [*MOVE, "signal"]) for own in ("count", "expected"))
+    seen, expected = (_total(table, name, [*MOVE, "signal"]) for name in ("count", "expected"))
     weight = max(prior, 1e-9) * table.groupby(MOVE, observed=True)["probability"].transform("mean")
     table["shifted"] = table["probability"] * (seen + weight) / (expected + weight)
     table["probability"] = table["shifted"] / _total(table, "shifted", [*ROW, "signal"])
     if found.types.name != "arm":  # An arm's own record is in its chances already.
-        own = _total(table, "count", [*ROW, "signal"])
-        shrunk = (table["count"] + prior * table["probability"]) / (own + prior)
+        in_row = _total(table, "count", [*ROW, "signal"])
+        shrunk = (table["count"] + prior * table["probability"]) / (in_row + prior)
         table["probability"] = shrunk.fillna(table["probability"])
     table = table[table["probability"] > 0].sort_values([*ROW, "signal", "next_state"])
     return table[[*ROW, "signal", "next_state", "probability"]], _notes(found, observed, counts)
@@ -118,18 +118,14 @@ def _total(table: pd.DataFrame, column: str, keys: list[str]) -> pd.Series:
 
 def _counts(found: Estimated, observed: Observed) -> pd.DataFrame:
     log, pairs = found.log, found.log.pairs
-    action = np.full(len(pairs.gap), log.idle)
-    action[owners(pairs.first_event)] = pairs.event_action
-    used = (pairs.gap == 1) & (observed.of_pairs >= 0) & (pairs.end >= 0) & (action >= 0)
+    used = (pairs.gap == 1) & (observed.of_pairs >= 0)
     if not used.any():
         raise ModelError(
             f"No two readings of an arm are one step apart, so nothing shows what {observed.name} "
             "does. Give a longer --step, or leave out --signal and --seasons."
         )
-    ends = pairs.start[used], action[used], pairs.end[used]
-    moves = move_table(log, found.types.array[pairs.arm[used]], *ends)
-    moves["signal"] = pd.Categorical.from_codes(observed.of_pairs[used], pd.Index(observed.values))
-    return tallied(moves, None if log.weights is None else log.weights_of(pairs)[used])
+    signal = pd.Categorical.from_codes(observed.of_pairs[used], pd.Index(observed.values))
+    return count(log, pairs.only(used), found.types, signal=signal)
 
 
 def _notes(found: Estimated, observed: Observed, counts: pd.DataFrame) -> list[str]:

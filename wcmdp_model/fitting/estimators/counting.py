@@ -8,6 +8,8 @@ With a prior of 0 these are raw frequencies. A table of chances has the columns 
 the number of single steps that would say as much.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -15,7 +17,8 @@ from ...errors import SettingError
 from ...support.arrays import Bools, Floats, Ints, owners
 from ...support.memory import require_memory
 from ...support.presentation.text import quoted, sentence, unknown
-from ..records.history import History
+from ..records.history import History, Pairs
+from ..records.labels import labelled
 from .gaps import Estimate, Pool
 from .log_linear import adjusted
 from .sample import Sample
@@ -28,18 +31,15 @@ _ROUNDS = 50
 _NO_EFFECT = 0.5  # imagined moves to each state, which pull its factor toward 1
 
 
-def count(sample: Sample, types: pd.Series) -> pd.DataFrame:
-    """The moves of each type, where every pair is one step apart. `types` is by arm."""
-    log, pairs = sample.log, sample.pairs
+def count(log: History, pairs: Pairs, types: pd.Series, **labels: Any) -> pd.DataFrame:
+    """Each distinct move of each type with its `count`, among `pairs` that are one step apart.
+
+    `types` is by arm. Any `labels` are further columns, by pair, that tell moves apart.
+    """
     action = np.full(len(pairs.gap), log.idle)
     action[owners(pairs.first_event)] = pairs.event_action
-    moves = move_table(log, types.array[pairs.arm], pairs.start, action, pairs.end)
-    return tallied(moves, None if log.weights is None else log.weights_of(pairs))
-
-
-def tallied(moves: pd.DataFrame, weights: Floats | None) -> pd.DataFrame:
-    """The distinct rows of `moves`, each with its `count`, or the sum of its `weights`."""
-    weighted = moves.assign(count=1 if weights is None else weights)
+    moves = move_table(log, types.array[pairs.arm], pairs.start, action, pairs.end).assign(**labels)
+    weighted = moves.assign(count=1 if log.weights is None else log.weights_of(pairs))
     return weighted.groupby(list(moves), observed=True)["count"].sum().reset_index()
 
 
@@ -68,7 +68,7 @@ def tabulated(
     cells = {n: np.broadcast_to(own[..., None], found.chances.shape) for n, own in by_row.items()}
     table = _cells(sample.log, types, probability=found.chances, **cells)
     if sample.regular:
-        return count(sample, types), table
+        return count(sample.log, sample.pairs, types), table
     return _cells(sample.log, types, count=found.counts), table
 
 
@@ -112,10 +112,6 @@ def within_reach(table: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame:
 def move_table(log: History, types: object, state: Ints, action: Ints, end: Ints) -> pd.DataFrame:
     labels = labelled(state, log.states), labelled(action, log.actions), labelled(end, log.states)
     return pd.DataFrame({"type": types, **dict(zip(MOVE, labels, strict=True))})
-
-
-def labelled(codes: Ints, labels: tuple[str, ...]) -> pd.Categorical:
-    return pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object))
 
 
 def codes_of(table: pd.DataFrame, *columns: str) -> tuple[Ints, ...]:

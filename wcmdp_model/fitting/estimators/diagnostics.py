@@ -16,7 +16,6 @@ from ...support.codes import joint_codes
 from ...support.presentation.text import quoted
 from ..records.history import History, Pairs
 from ..records.labels import goodness
-from ..records.spells import actions_of
 from .gaps import Pool
 from .sample import Sample
 
@@ -54,10 +53,8 @@ def arms_differ(sample: Sample) -> bool:
     if not _has_visits(sample):
         return False
     pairs = _first_arms(sample).pairs
-    first_action = np.append(pairs.event_action, 0)[pairs.first_event[:-1]]
-    types = sample.log.arms["type"].cat.codes.to_numpy(np.int64)[pairs.arm]
+    types, action = sample.log.types[pairs.arm], pairs.first_action(sample.log.idle)
     gaps = np.rint(np.log2(pairs.gap) * 2).astype(np.int64)
-    action = np.where(pairs.idle, 0, first_action + 1)
     kind = joint_codes(types, pairs.start, action, gaps - gaps.min())
     for moved in pairs.end != pairs.start, *(pairs.end == state for state in _commonest(pairs.end)):
         surprises = moved - (np.bincount(kind, moved) / np.bincount(kind))[kind]
@@ -156,8 +153,8 @@ def shows_wear(log: History) -> bool:
 
 def _lives(log: History, pairs: Pairs) -> _Lives:
     """A failure between two inspections gets a time that is drawn as if age did not matter."""
-    types = log.arms["type"].cat.codes.to_numpy(np.int64)[pairs.arm]
-    kind, failed = joint_codes(types, actions_of(pairs, log.idle)), pairs.end == 1
+    types = log.types[pairs.arm]
+    kind, failed = joint_codes(types, pairs.first_action(log.idle)), pairs.end == 1
     unseen, weight, end = log.unseen_of(pairs), log.weights_of(pairs), pairs.ended
     draws = np.random.default_rng(0).random(len(end))
     for _ in range(_ROUNDS if unseen.any() else 0):

@@ -48,7 +48,7 @@ class _Entries:
     def of(cls, sample: Sample, features: Sequence[Trait]) -> "_Entries":
         log = sample.log
         arm = np.concatenate([sample.pairs.arm, np.arange(len(log.arms))])
-        kind = _types(sample)[arm]
+        kind = sample.log.types[arm]
         if not features:
             return cls(sample, arm, kind, np.ones((len(arm), 1)), [])
         rows = np.concatenate([sample.pairs.row, log.latest])
@@ -83,7 +83,7 @@ def by_features(
     design, spans = entries.design[firsts], entries.spans(model)
     wider = by_type.ticks[entries.kind[firsts]]
     ticks = attrs.evolve(problem, wider=wider, design=design).chances(coefficients)
-    steps = adjusted(per_step(ticks[now], spans), by_type.chances[_types(sample)] > 0)
+    steps = adjusted(per_step(ticks[now], spans), by_type.chances[sample.log.types] > 0)
     spread = None
     if coefficients.any():
         spread = problem.spread(coefficients, held_out.penalty, pool.sure, design[now])
@@ -93,7 +93,7 @@ def by_features(
 
 def by_record(sample: Sample, pool: Pool, by_type: Estimate, prior: float) -> EachArm:
     """With one action and no features, an arm's counts lean on its type by the `prior`."""
-    types = _types(sample)
+    types = sample.log.types
     found = across_gaps(sample, pool, np.arange(len(types)), prior, by_type.ticks[types])
     found = found._replace(chances=adjusted(found.chances, by_type.chances[types] > 0))
 
@@ -127,7 +127,7 @@ def by_mixed_model(
     arm, spans = entries.arm[firsts], entries.spans(model)
     mixed = Mixed(effects, pool.maximum.chances[0], design, arm, spans, pool.sure)
     posterior = mixed.fit()
-    shown = by_type.chances[_types(sample)] > 0
+    shown = by_type.chances[sample.log.types] > 0
     shown |= shown[:, log.idle, None] & shown.any(-1, keepdims=True) & allowed
     steps = adjusted(mixed.steps(posterior, now), shown)
     note = (
@@ -143,11 +143,6 @@ def by_mixed_model(
         )
     estimate = _estimate(steps, mixed.ticks(posterior), arm, now, spans)
     return EachArm(estimate, mixed.spread(posterior, now), [*entries.notes, note])
-
-
-def _types(sample: Sample) -> Ints:
-    types: Ints = sample.log.arms["type"].cat.codes.to_numpy(np.int64)
-    return types
 
 
 def _estimate(steps: Floats, ticks: Floats, arm: Ints, now: Ints, spans: Spans) -> Estimate:

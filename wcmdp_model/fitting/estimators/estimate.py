@@ -13,7 +13,7 @@ import pandas as pd
 from ...support.arrays import Bools
 from ...support.presentation.text import listing, quoted
 from ..records.history import History
-from ..records.labels import FAILED
+from ..records.labels import FAILED, labelled
 from ..records.spells import OK
 from ..records.traits import Trait
 from . import counting
@@ -70,7 +70,7 @@ def estimate(sample: Sample, method: Method, features: Sequence[Trait] = ()) -> 
         from . import each_arm
 
         assert pool
-        by_type = across_gaps(sample, pool, counting.codes_of(log.arms, "type")[0], prior)
+        by_type = across_gaps(sample, pool, log.types, prior)
         if mixed:
             found, spread, notes = each_arm.by_mixed_model(sample, pool, by_type, features)
         elif each:
@@ -94,7 +94,7 @@ def _by_group(
     sample: Sample, pool: Pool | None, groups: pd.Series, prior: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     if sample.regular or pool is None:
-        counts = counting.count(sample, groups)
+        counts = counting.count(sample.log, sample.pairs, groups)
         return counts, counting.shrunk(counts, groups, prior)
     found = across_gaps(sample, pool, groups.cat.codes.to_numpy(np.int64), prior)
     return counting.tabulated(sample, pool, groups, found)
@@ -112,7 +112,7 @@ def _completed(
     log, table = sample.log, table[table["probability"] > 0].assign(basis="")
     if log.recurrent:  # the chance of a failure is the same just after one
         working = table[table["state"] == OK]
-        failed = counting.labelled(np.full(len(working), log.states.index(FAILED)), log.states)
+        failed = labelled(np.full(len(working), log.states.index(FAILED)), log.states)
         table = pd.concat([working, working.assign(state=failed)], ignore_index=True)
     for states, basis in (sample.stuck(), "never left"), (_never_idle(log, table), _ASSUMED):
         table = counting.with_stays(table, log, states, types).fillna({"basis": basis})

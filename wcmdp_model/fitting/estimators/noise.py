@@ -179,13 +179,12 @@ def _moves(sample: Sample) -> Moves:
     luck = np.random.default_rng(0).random(len(log.arms))[log.pairs.arm]
     drawn = near & (luck <= max(_MOST_PAIRS / near.sum(), luck[near].min()))
     pairs = log.pairs.only(drawn & (drawn.cumsum() <= 2 * _MOST_PAIRS))
-    first_action = np.append(pairs.event_action, 0)[pairs.first_event[:-1]]
     follows = (np.diff(pairs.arm) == 0) & (np.abs(pairs.began[1:] - pairs.ended[:-1]) < usual / 4)
     return Moves(
         arm=pairs.arm,
-        kind=log.arms["type"].cat.codes.to_numpy(np.int64)[pairs.arm],
+        kind=log.types[pairs.arm],
         start=pairs.start,
-        action=np.where(pairs.idle, log.idle, first_action),
+        action=pairs.first_action(log.idle),
         end=pairs.end,
         follows=np.append(False, follows),
     )

@@ -9,6 +9,7 @@ from ...errors import ModelError, SettingError, warn
 from ...support.arrays import Bools, Ints, spread
 from ...support.presentation.text import counted, listing, quoted, sentence, unknown
 from ..records.history import OPEN, History, Pairs
+from ..records.layout import several
 from ..records.spells import split_at_inspections
 from .likelihood import Spans, spans_of
 
@@ -205,11 +206,9 @@ def _best_is_last(log: History, best: object, rank: Ints) -> bool:
 
 def _codes(log: History, given: object, setting: str) -> Ints:
     """`given` is one state, several, or a text with commas between them."""
-    if given is None:
-        given = []
-    elif isinstance(given, str) and given not in log.states:
+    if isinstance(given, str) and given not in log.states:
         given = [part.strip() for part in given.split(",")]
-    labels = [str(label) for label in np.ravel(np.array(given, object))]
+    labels = several(given)
     for label in labels:
         if label not in log.states:
             raise SettingError(f"{setting}: {sentence(unknown('state', label, log.states))}")

@@ -28,6 +28,10 @@ class Logged(NamedTuple):
     unknown: Bools  # the cell holds an error
     idle: str
 
+    def among(self, labels: list[str]) -> Ints:
+        """Each visit's position among other `labels`. A blank is the idle action."""
+        return np.array([*map(labels.index, [*self.actions.labels, self.idle])])[self.actions.codes]
+
 
 class Dated(NamedTuple):
     """Actions with their own dates."""

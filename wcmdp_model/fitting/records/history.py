@@ -7,8 +7,9 @@ import pandas as pd
 
 from ...support.arrays import Bools, Floats, Ints, members, offsets, owners
 from ...support.presentation.text import counted, quoted
+from .labels import labelled
 from .layout import Layout
-from .periods import Clock, in_order, sort_keys
+from .periods import Clock, in_order, last_before
 
 UNKNOWN = -1  # the action of a cell that holds an error
 EITHER = -2  # less a reading's position in `Layout.either`: its code as an event
@@ -67,6 +68,10 @@ class Pairs(NamedTuple):
             self.event_action,
         )
 
+    def first_action(self, idle: int) -> Ints:
+        """The first action in each pair, or `idle` where there is none."""
+        return np.where(self.idle, idle, np.append(self.event_action, 0)[self.first_event[:-1]])
+
     @property
     def ended(self) -> Floats:
         return self.began + self.gap
@@ -95,7 +100,6 @@ class History(NamedTuple):
     layout: Layout
     states: tuple[str, ...]
     ordered: bool  # whether the order of the states means something
-    unbanded: str  # advice, where the states look like measurements
     actions: tuple[str, ...]
     idle: int
     arms: pd.DataFrame  # arm, type and latest state, as categories, in the order of the arm codes
@@ -104,6 +108,7 @@ class History(NamedTuple):
     latest: Ints  # each arm's last position in `columns`
     clock: Clock
     notes: tuple[str, ...]
+    unbanded: str = ""  # advice, where the states look like measurements
     recurrent: bool = False  # whether spells go on after a failure
     minimal_repair: bool = False  # whether an arm is then as old as it was
     weights: Floats | None = None  # by position in `columns`, unless all are 1
@@ -116,6 +121,11 @@ class History(NamedTuple):
     def unseen_of(self, pairs: Pairs) -> Floats:
         """The steps between the two inspections that bound each spell's failure, or 0."""
         return np.zeros(len(pairs.row)) if self.unseen is None else self.unseen[pairs.row]
+
+    @property
+    def types(self) -> Ints:
+        """The code of each arm's type."""
+        return self.arms["type"].cat.codes.to_numpy(np.int64)
 
     @property
     def watched(self) -> bool:
@@ -136,7 +146,7 @@ def pair_up(readings: Marks, events: Marks, clock: Clock) -> tuple[Pairs, list[s
     """
     goes_on = np.append(np.diff(readings.arm) == 0, False)
     gaps = clock.steps(np.diff(readings.time, append=readings.time[-1]))
-    before = _reading_before(readings, events)
+    before = last_before(readings.arm, readings.moment, events.arm, events.moment)
     after_one = (before >= 0) & (readings.arm[before] == events.arm)
     inside = after_one & goes_on[before]
     notes = _outside(events, inside, late=after_one & ~inside)
@@ -191,12 +201,6 @@ def across_eithers(pairs: Pairs, n_states: int) -> Pairs:
     return chains.only(chains.start < n_states)
 
 
-def _reading_before(readings: Marks, events: Marks) -> Ints:
-    """The last reading up to each event, which may be an earlier arm's, or -1."""
-    keys = sort_keys(np.append(readings.arm, events.arm), np.append(readings.moment, events.moment))
-    return np.searchsorted(keys[: len(readings.arm)], keys[len(readings.arm) :], "right") - 1
-
-
 def _outside(events: Marks, inside: Bools, late: Bools) -> list[str]:
     known = events.code != UNKNOWN
     if inside[known].all():
@@ -248,7 +252,5 @@ def _written_out(log: History, of_arm: Floats) -> History:
     if len(original) > len(of_arm):
         serials = np.arange(len(original)) - first_copy[original] + 1
         names = [f"{arm} #{serial}" for arm, serial in zip(arms["arm"], serials, strict=True)]
-        arms["arm"] = pd.Categorical.from_codes(
-            np.arange(len(names)), pd.Index(names, dtype=object)
-        )
+        arms["arm"] = labelled(np.arange(len(names)), names)
     return log._replace(arms=arms, pairs=pairs, latest=log.latest[original], weights=None)

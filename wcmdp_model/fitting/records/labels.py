@@ -10,37 +10,26 @@ import pandas as pd
 from ...errors import warn
 from ...files.numbers import numbers
 from ...files.table import BLANK, Column, Table
-from ...support.arrays import Bools, Floats
+from ...support.arrays import Bools, Floats, Ints
 from ...support.codes import first_rows, joint_codes
 from ...support.presentation.text import counted, quoted
 from .layout import NO_COLUMN, Layout
 
 ONE_TYPE = "all"
 _DIGITS = re.compile(r"([0-9]+)")
-_WORDS = (
-    {
-        "bad",
-        "break",
-        "broken",
-        "dead",
-        "death",
-        "down",
-        "fail",
-        "failed",
-        "failure",
-        "lapsed",
-        "poor",
-    },
-    {"at risk", "degraded", "fair", "ill", "sick", "slipping", "unwell", "worn"},
-    {"adherent", "engaged", "good", "healthy", "new", "ok", "pass", "up", "well", "working"},
+_WORDS = (  # for failure, for trouble and for health
+    "bad|break|broken|dead|death|down|fail|failed|failure|lapsed|poor",
+    "at risk|degraded|fair|ill|sick|slipping|unwell|worn",
+    "adherent|engaged|good|healthy|new|ok|pass|up|well|working",
 )
+_GOODNESS = {word: rank for rank, words in enumerate(_WORDS) for word in words.split("|")}
 FAILED = "failed"
 _ANSWERS = {"true": True, "yes": True, "y": True, "false": False, "no": False, "n": False}
 
 
 def goodness(label: str) -> int | None:
     """0 for a word that means failure, 1 for trouble and 2 for health. None for any other."""
-    return next((rank for rank, words in enumerate(_WORDS) if label.casefold() in words), None)
+    return _GOODNESS.get(label.casefold())
 
 
 def natural_order(labels: Iterable[str]) -> list[str]:
@@ -57,7 +46,7 @@ def natural_order(labels: Iterable[str]) -> list[str]:
 
 def categorical(column: Column) -> pd.Categorical:
     ordered = natural_order(column.labels)
-    return pd.Categorical.from_codes(column.among(ordered), pd.Index(ordered, dtype=object))
+    return labelled(column.among(ordered), ordered)
 
 
 def arm_names(table: Table, names: Sequence[str]) -> Column:
@@ -172,3 +161,8 @@ def read_counts(table: Table, layout: Layout) -> tuple[Table, Floats]:
         table.problems.add(f"{table.source}: every {quoted(name)} is 0. Name another column.")
         table.problems.raise_any()
     return table.only(np.flatnonzero(counts)), counts[counts > 0]
+
+
+def labelled(codes: Ints, labels: Sequence[str]) -> pd.Categorical:
+    """The labels with those `codes`, where -1 is a blank."""
+    return pd.Categorical.from_codes(codes, pd.Index(list(labels), dtype=object))

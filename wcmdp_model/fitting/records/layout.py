@@ -19,12 +19,13 @@ NO_COLUMN = "none"  # for the type, where a column of that name is something els
 MINIMAL, RENEWAL = "minimal", "renewal"  # what a repair does to an arm's age
 
 
-def _several(given: Any) -> tuple[str, ...]:
+def several(given: Any) -> tuple[str, ...]:
+    """The texts of none, one or several values."""
     return () if given is None else tuple(map(str, np.ravel(np.array(given, object))))
 
 
 def _columns(given: Mapping[str, str | Sequence[str] | None] | None) -> dict[str, tuple[str, ...]]:
-    columns = {role: _several(names) for role, names in (given or {}).items()}
+    columns = {role: several(names) for role, names in (given or {}).items()}
     if columns.get("type") in ((), ("",)):
         columns["type"] = (NO_COLUMN,)
     for role, names in columns.items():
@@ -37,7 +38,7 @@ def _columns(given: Mapping[str, str | Sequence[str] | None] | None) -> dict[str
 
 def _cuts(given: Any) -> tuple[float, ...]:
     try:
-        cuts = tuple(float(cut) for text in _several(given) for cut in text.split(","))
+        cuts = tuple(float(cut) for text in several(given) for cut in text.split(","))
     except ValueError:
         cuts = (np.nan,)
     if not np.isfinite(cuts).all() or (np.diff(cuts) <= 0).any():
@@ -48,23 +49,23 @@ def _cuts(given: Any) -> tuple[float, ...]:
 def _works(given: Any) -> tuple[tuple[str, str], ...]:
     if isinstance(given, Mapping):
         return tuple(
-            (str(a), column) for a, columns in given.items() for column in _several(columns)
+            (str(a), column) for a, columns in given.items() for column in several(columns)
         )
     if isinstance(given, tuple) and all(isinstance(pair, tuple) for pair in given):
         return given
-    named = (text.partition("=") for text in _several(given))
+    named = (text.partition("=") for text in several(given))
     return tuple((action.strip(), (column or action).strip()) for action, _, column in named)
 
 
 def _eithers(given: Any) -> dict[str, tuple[str, ...]]:
     """From a mapping, or texts such as "alive=well,ill"."""
     if not isinstance(given, Mapping):
-        given = dict(text.partition("=")[::2] for text in _several(given))
+        given = dict(text.partition("=")[::2] for text in several(given))
     eithers = {}
     for reading, states in given.items():
-        listed = states.split(",") if isinstance(states, str) else _several(states)
-        eithers[str(reading).strip()] = own = tuple(filter(None, map(str.strip, listed)))
-        if not own:
+        listed = states.split(",") if isinstance(states, str) else several(states)
+        eithers[str(reading).strip()] = meant = tuple(filter(None, map(str.strip, listed)))
+        if not meant:
             raise SettingError(
                 f"either: list the states that {quoted(reading)} stands for, as in alive=well,ill."
             )
@@ -77,7 +78,7 @@ class Layout:
 
     columns: dict[str, tuple[str, ...]] = attrs.field(default=None, converter=_columns)
     step: float | str | None = None
-    missing: tuple[str, ...] = attrs.field(default=None, converter=_several)
+    missing: tuple[str, ...] = attrs.field(default=None, converter=several)
     cuts: tuple[float, ...] = attrs.field(default=None, converter=_cuts)
     idle: str | None = attrs.field(default=None, converter=attrs.converters.optional(str))
     events: "Source | None" = None

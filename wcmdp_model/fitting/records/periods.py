@@ -20,8 +20,8 @@ _SHORTEST_MONTH = 25  # days, allowing for a reading taken a little early
 _LONGEST_STEP = 1e15
 _FEWEST_PERIODS = 4  # beside which another can stand out
 _LIFETIME = 30  # years from the rest of a log, at which a date is surely a slip
-_YEARS = 1800, 2200  # numbers between these can be calendar years
-_SERIALS = 20_000, 70_000  # and these can be a spreadsheet's dates, from 1954 to 2091
+_FIRST_YEAR, _LAST_YEAR = 1800, 2200
+_FIRST_SERIAL, _LAST_SERIAL = 20_000, 70_000  # a spreadsheet's dates, from 1954 to 2091
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
 _UNITS = {
     "hour": (1, "hour"),
@@ -125,13 +125,18 @@ def read_periods(table: Table, name: str) -> Periods:
 
 def in_order(arms: Ints, times: Floats) -> Ints:
     """The rows by arm and then by time, in one pass where they are sorted already."""
-    return np.argsort(sort_keys(arms, times), kind="stable")
+    return np.argsort(_sort_keys(arms, times), kind="stable")
 
 
-def sort_keys(arms: Ints, times: Floats) -> Ints:
+def last_before(arms: Ints, times: Floats, event_arms: Ints, event_times: Floats) -> Ints:
+    """For each event, the last of the sorted rows up to it. It may be an earlier arm's, or -1."""
+    keys = _sort_keys(np.append(arms, event_arms), np.append(times, event_times))
+    return np.searchsorted(keys[: len(arms)], keys[len(arms) :], "right") - 1
+
+
+def _sort_keys(arms: Ints, times: Floats) -> Ints:
     ranks, distinct = pd.factorize(times, sort=True)
-    keys: Ints = arms.astype(np.int64) * len(distinct) + ranks
-    return keys
+    return np.asarray(arms.astype(np.int64) * len(distinct) + ranks)
 
 
 def set_clock(
@@ -156,7 +161,7 @@ def set_clock(
     if exact and length is None:
         length = 1.0
     values = periods.readings.get("number", np.zeros(1))
-    years = _within(values, _YEARS)
+    years = like_years(values)
     if not periods.dated:
         own = _unit_of_numbers(name, years)
         if own != "day" and _like_serials(values, name):  # even under the header 'month'
@@ -199,7 +204,7 @@ def check_for_strays(table: Table, name: str, periods: Periods) -> None:
         f"{table.place(row, name)}: {quoted(table.texts(name)[row])} lies far from the rest of "
         "the log. Mend the period, or delete the row."
     )
-    if gap > _LIFETIME and (periods.dated or _within(rest, _YEARS)):
+    if gap > _LIFETIME and (periods.dated or like_years(rest)):
         raise ModelError(message)
     warn(message)
 
@@ -227,14 +232,15 @@ def _like_serials(values: Floats, name: str) -> bool:
     So does a count of months since the year 0, which moves by less than a month's days.
     """
     unit = _unit_of_numbers(name, False)
-    if unit == "hour" or not _within(values, _SERIALS):
+    if unit == "hour" or values.min() < _FIRST_SERIAL or values.max() > _LAST_SERIAL:
         return False
-    months = unit == "month" and _within(values / 12, _YEARS)
+    months = unit == "month" and like_years(values / 12)
     return not (months and (np.diff(np.unique(values)) < _SHORTEST_MONTH).any())
 
 
-def _within(values: Floats, span: tuple[int, int]) -> bool:
-    return bool(span[0] <= values.min() and values.max() <= span[1])
+def like_years(values: Floats) -> bool:
+    """Whether all the numbers can be calendar years."""
+    return bool(values.min() >= _FIRST_YEAR and values.max() <= _LAST_YEAR)
 
 
 def _unit_of_numbers(name: str, years: bool) -> str | None:

@@ -22,13 +22,14 @@ from .labels import (
     arm_names,
     arm_types,
     categorical,
+    labelled,
     natural_order,
     read_counts,
     read_flags,
     warn_of_twins,
 )
 from .layout import NO_COLUMN, TIME_ROLES, Layout
-from .periods import Clock, sort_keys
+from .periods import Clock, last_before
 from .readings import Visits
 from .shapes import Sources, each_source, joined
 from .signs import warn_of_unused
@@ -124,8 +125,7 @@ def split_at_failures(
     named = arm_names(failures.table, failures.arm)
     failures.table.problems.raise_any()
     arm = named.among(arms.labels)
-    keys = sort_keys(np.append(watches.arm, arm), np.append(watches.entry, times))
-    watch = np.searchsorted(keys[: len(watches.arm)], keys[len(watches.arm) :], "right") - 1
+    watch = last_before(watches.arm, watches.entry, arm, times)
     inside = (watch >= 0) & (watches.arm[watch] == arm) & (times <= watches.end[watch])
     _pass_over(failures, named, arm < 0, "is not in the register")
     _pass_over(failures, named, (arm >= 0) & ~inside, "was not being watched at that time")
@@ -203,9 +203,7 @@ def read_spells(
     roster = {
         "arm": names[last].remove_unused_categories(),
         "type": categorical(Column(types.codes[last], types.labels)).remove_unused_categories(),
-        "state": pd.Categorical.from_codes(
-            spells.failed[latest].astype(int), pd.Index(STATES, dtype=object)
-        ),
+        "state": labelled(spells.failed[latest].astype(int), STATES),
     }
     recurrent = layout.repair is not None or bool(
         (np.roll(spells.failed, 1) & spells.follows).any()
@@ -216,7 +214,6 @@ def read_spells(
         layout=layout,
         states=STATES,
         ordered=True,
-        unbanded="",
         actions=actions,
         idle=idle,
         arms=pd.DataFrame(roster),
@@ -234,11 +231,6 @@ def read_spells(
     )
 
 
-def actions_of(pairs: Pairs, idle: int) -> Ints:
-    """The one action of each spell."""
-    return np.where(pairs.idle, idle, np.append(pairs.event_action, 0)[pairs.first_event[:-1]])
-
-
 def split_at_inspections(log: History, pairs: Pairs) -> tuple[Pairs, Ints]:
     """The spells, cut at the last inspection before a failure, and the spell of each piece."""
     unseen = log.unseen_of(pairs)
@@ -253,7 +245,7 @@ def split_at_inspections(log: History, pairs: Pairs) -> tuple[Pairs, Ints]:
         last & (pairs.end[spell] == 1),
         unseen[spell] * last,
     )
-    return _pairs(pieces, actions_of(pairs, log.idle)[spell], log.idle), spell
+    return _pairs(pieces, pairs.first_action(log.idle)[spell], log.idle), spell
 
 
 def _tables(
@@ -316,9 +308,8 @@ def _actions(table: Table, layout: Layout, arms: Column) -> tuple[tuple[str, ...
     rows, every = np.arange(len(table)), np.ones(len(table), bool)
     logged, _ = logged_actions(table, layout, Visits(rows, rows, arms), every, ~every)
     labels = natural_order({logged.idle, *logged.actions.labels})
-    codes = [*map(labels.index, logged.actions.labels), idle := labels.index(logged.idle)]
     table.flag(logged.unknown, layout.name("action"), lambda _: "the cell holds an error.")
-    return tuple(labels), idle, np.array(codes)[logged.actions.codes]
+    return tuple(labels), labels.index(logged.idle), logged.among(labels)
 
 
 def _require_failures_and_time(table: Table, spells: Spells) -> None:

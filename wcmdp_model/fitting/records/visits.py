@@ -1,7 +1,7 @@
 """The layout of visits: each row has an arm's state in a period, and perhaps a flag of failure."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
@@ -19,6 +19,7 @@ from .labels import (
     arm_types,
     categorical,
     goodness,
+    labelled,
     natural_order,
     read_counts,
     read_flags,
@@ -90,7 +91,7 @@ def read_history(
     roster: dict[str, Any] = {
         "arm": names[arms.codes[rows[latest]]],
         "type": categorical(Column(types.codes[rows[latest]], types.labels)),
-        "state": pd.Categorical.from_codes(state, pd.Index(states.labels, dtype=object)),
+        "state": labelled(state, states.labels),
     }
     if states.measured is not None:
         roster[READING] = np.where(state < 0, np.nan, states.measured[last])
@@ -129,10 +130,8 @@ def _held_until(
     table: Table, layout: Layout, clock: Clock, visits: Visits, marks: Marks
 ) -> tuple[Ints, Marks]:
     """The visits that are readings, with each arm's last again at `until`, and their marks."""
-    end, read = (
-        clock.time_of(layout.until, "--until", table.reading),
-        np.flatnonzero(marks.code >= 0),
-    )
+    end = clock.time_of(layout.until, "--until", table.reading)
+    read = np.flatnonzero(marks.code >= 0)
     late = np.zeros(len(table), bool)
     late[visits.row[marks.time > end + 100 * _MOMENT * clock.length]] = True
     advice = "Give the date up to which the log is complete."
@@ -196,31 +195,21 @@ def _latest_states(
 
 def _events(visits: Marks, logged: Logged, dated: list[Dated]) -> tuple[list[str], Marks]:
     """All the actions' labels, and every action that is not the idle one."""
-    columns = [logged.actions, *(own.actions for own in dated)]
+    columns = [logged.actions, *(each.actions for each in dated)]
     labels = natural_order({logged.idle}.union(*(column.labels for column in columns)))
     idle = labels.index(logged.idle)
-    codes = np.array([*map(labels.index, logged.actions.labels), idle])[logged.actions.codes]
-    sources = [visits._replace(code=np.where(logged.unknown, UNKNOWN, codes))]
-    sources += [Marks(own.arm, own.moment, own.time, own.actions.among(labels)) for own in dated]
+    sources = [visits._replace(code=np.where(logged.unknown, UNKNOWN, logged.among(labels)))]
+    sources += [Marks(d.arm, d.moment, d.time, d.actions.among(labels)) for d in dated]
     busy = [marks.only(marks.code != idle) for marks in sources]
     return labels, Marks(*map(np.concatenate, zip(*busy, strict=True)))
 
 
-class Flagged(NamedTuple):
-    """The readings of a log, with its failures among them."""
-
-    layout: Layout
-    visits: Visits
-    states: States
-    marks: Marks
-    note: str
-
-
 def with_failures(
     table: Table, layout: Layout, clock: Clock, visits: Visits, states: States, marks: Marks
-) -> Flagged:
+) -> tuple[Layout, Visits, States, Marks, str]:
     """Add the state `FAILED`, which an arm is in one step after a reading that has the flag.
 
+    Returns the layout, visits, states and marks with those failures among them, and a note.
     An arm's last row without the flag shows that it lasted that step, in some working state.
     Leaving that out would count the last steps that failed, and not those that did not.
     If no flagged row has a reading, or rows are changes, the arm is `FAILED` at the row itself.
@@ -247,7 +236,7 @@ def with_failures(
     if measured is not None:
         measured = np.where(marks.code == failed, np.nan, measured[source])
     states = states._replace(codes=marks.code, labels=labels, measured=measured)
-    return Flagged(layout, visits._replace(row=visits.row[source]), states, marks, note)
+    return layout, visits._replace(row=visits.row[source]), states, marks, note
 
 
 def _require_new_state(states: States, flagged: Bools, name: str) -> None:

@@ -12,12 +12,11 @@ from ...support.arrays import Bools, Floats, Ints, offsets
 from ...support.presentation.text import counted, quoted
 from .labels import without_codes
 from .layout import MINIMAL, NO_COLUMN, RENEWAL, TIME_ROLES, Layout
-from .periods import Clock, Periods, read_periods, set_clock
+from .periods import Clock, Periods, like_years, read_periods, set_clock
 
 HAIR = 1e-9  # of a step
 _NO_TIME = "inf", "+inf", "-inf", "infinity", "∞", "na", "n/a", "nan", "null", "-", "."
 _EMPTY = "the cell holds no time."
-_FIRST_YEAR, _LAST_YEAR = 1800, 2200
 HOW = (
     "For a register of arms and a list of their failures, give the register as the history, with "
     "--arm, --entry and --exit, and the list as --events, without --failed."
@@ -170,7 +169,7 @@ def _in_one_kind(columns: Sequence[Periods], source: str) -> Periods:
     """The columns end to end. Beside calendar years, a date is a year with a fraction."""
     numbers = [column.readings["number"] for column in columns if not column.dated]
     if 0 < len(numbers) < len(columns):
-        if not all(_FIRST_YEAR <= each.min() <= each.max() <= _LAST_YEAR for each in numbers):
+        if not like_years(np.concatenate(numbers)):
             raise SettingError(f"{source}: give the times all as dates, or all as numbers.")
         columns = [
             Periods(column.codes, {"number": column.readings["year"]}) if column.dated else column
