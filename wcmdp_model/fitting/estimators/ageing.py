@@ -120,13 +120,12 @@ def by_age(log: History) -> Estimated:
     table, counts = _tables(aged, lifetimes, oldest, chances)
     curvature = optimize.approx_fprime(best.x, lambda x: lifetimes.loss(x, law)[1], 1e-4)
     root = linalg.sqrtm(linalg.pinvh((curvature + curvature.T) / 2)).real
-    moved = np.array([log_hazards(best.x + own) - log_hazards(best.x - own) for own in root]) / 2
+    moved = np.array([log_hazards(best.x + way) - log_hazards(best.x - way) for way in root]) / 2
     size = len(aged.states)
     action, state = np.indices((n_actions, size if log.recurrent else n)).reshape(2, -1)
     cells = np.ravel_multi_index((action, state, _after(log, state, n)[1]), (n_actions, size, size))
     loadings = moved.reshape(len(root), n_types, n_actions, n)[:, :, action, state % n]
-    nothing = np.zeros((n_types, 0, 0)), np.zeros((0, len(cells)))
-    spread = Spread(cells, np.eye(n_types), loadings, *nothing)
+    spread = Spread(cells, np.eye(n_types), loadings)
     rival = next(fit for fit in fits if fit[1] is not law)
     ages = np.quantile(pairs.ended, [0.1, 0.9]).astype(int)
     note = (

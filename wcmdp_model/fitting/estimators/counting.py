@@ -65,7 +65,7 @@ def tabulated(
         "seen": np.rint(pool.seen(found.counts)).astype(int),
         "information": pool.information(found.counts),
     }
-    cells = {n: np.broadcast_to(own[..., None], found.chances.shape) for n, own in by_row.items()}
+    cells = {n: np.broadcast_to(row[..., None], found.chances.shape) for n, row in by_row.items()}
     table = _cells(sample.log, types, probability=found.chances, **cells)
     if sample.regular:
         return count(sample.log, sample.pairs, types), table
@@ -158,8 +158,8 @@ def with_untried(
 
 def _pooled(counts: pd.DataFrame, log: History, action: str) -> Floats:
     """[state, next]."""
-    own, moves = counts[counts["action"] == action], np.zeros((len(log.states),) * 2)
-    np.add.at(moves, codes_of(own, "state", "next_state"), own["count"].to_numpy(float))
+    rows, moves = counts[counts["action"] == action], np.zeros((len(log.states),) * 2)
+    np.add.at(moves, codes_of(rows, "state", "next_state"), rows["count"].to_numpy(float))
     return moves
 
 

@@ -43,16 +43,16 @@ _CONFOUNDED = (
 def about_age(sample: Sample) -> Iterator[str]:
     """A warning, if arms leave a state far faster once they have long been in it."""
     if sample.log.layout.spells:
-        yield from about_wear(sample.log, sample.pairs)
+        yield from _about_wear(sample.log, sample.pairs)
     elif _has_visits(sample):
-        yield from _ageing(_first_arms(sample))
+        yield from _ageing(sample.log, _first_arms(sample.pairs))
 
 
 def arms_differ(sample: Sample) -> bool:
     """If arms are alike, the surprises in one arm's record are uncorrelated."""
     if not _has_visits(sample):
         return False
-    pairs = _first_arms(sample).pairs
+    pairs = _first_arms(sample.pairs)
     types, action = sample.log.types[pairs.arm], pairs.first_action(sample.log.idle)
     gaps = np.rint(np.log2(pairs.gap) * 2).astype(np.int64)
     kind = joint_codes(types, pairs.start, action, gaps - gaps.min())
@@ -70,37 +70,33 @@ def _has_visits(sample: Sample) -> bool:
     return not (log.watched or log.layout.either) and log.weights is None
 
 
-def _first_arms(sample: Sample) -> Sample:
-    last = sample.pairs.arm[min(_MOST_PAIRS, len(sample.pairs.arm)) - 1]
-    return sample._replace(pairs=sample.pairs.only(sample.pairs.arm <= last))
+def _first_arms(pairs: Pairs) -> Pairs:
+    """The pairs of as many arms as the tests look at."""
+    return pairs.only(pairs.arm <= pairs.arm[:_MOST_PAIRS][-1])
 
 
-def _ageing(sample: Sample) -> Iterator[str]:
+def _ageing(log: History, pairs: Pairs) -> Iterator[str]:
     """Compare idle arms that have long been in a state with those that have not."""
-    pairs, log = sample.pairs, sample.log
     stayed = (pairs.start == pairs.end) & pairs.idle
     opens = ~np.append(False, stayed[:-1] & (np.diff(pairs.arm) == 0))
     held = pairs.began - pairs.began[opens][opens.cumsum() - 1]
     for state in _commonest(pairs.start):
-        own = (pairs.start == state) & pairs.idle
-        if own.any():
-            found = _rising(held[own], pairs.gap[own], ~stayed[own])
-            if found:
-                yield (
-                    f"Age matters: an idle arm leaves {quoted(log.states[state])} with chance "
-                    f"{found[1]:.2g} a step in its first {found[0]:g} steps there, and "
-                    f"{found[2]:.2g} after that, but the model has one chance for every age. Split "
-                    "that state by age, or write the records as spells and give --ageing."
-                )
-                return
+        here = (pairs.start == state) & pairs.idle
+        if (left := ~stayed[here]).any() and (rise := _rising(held[here], pairs.gap[here], left)):
+            time, before, after = rise
+            yield (
+                f"Age matters: an idle arm leaves {quoted(log.states[state])} with chance "
+                f"{before:.2g} a step in its first {time:g} steps there, and {after:.2g} after "
+                "that, but the model has one chance for every age. Split that state by age, or "
+                "write the records as spells and give --ageing."
+            )
+            return
 
 
 def _rising(times: Floats, gaps: Floats, left: Bools) -> tuple[float, float, float] | None:
     """A time, and the rates of leaving before and after it, if the later is clearly far higher."""
     clearest, found, n = _VERY_CLEAR, None, left.sum()
-    for time in (
-        np.unique(np.quantile(times, np.linspace(0.2, 0.8, 7), method="lower")) if n else ()
-    ):
+    for time in np.unique(np.quantile(times, np.linspace(0.2, 0.8, 7), method="lower")):
         late = times >= time
         if late.all():
             continue
@@ -125,7 +121,7 @@ class _Lives(NamedTuple):
     weight: Floats
 
 
-def about_wear(log: History, pairs: Pairs) -> Iterator[str]:
+def _about_wear(log: History, pairs: Pairs) -> Iterator[str]:
     """A warning, if a fit without ages hides a clear rise in the rate of failure."""
     lives = _lives(log, pairs)
     rise, within = _rise_between_arms(lives), _rises_within_arms(lives)

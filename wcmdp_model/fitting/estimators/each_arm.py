@@ -56,7 +56,7 @@ class _Entries:
 
     def models(self, *keys: Ints) -> tuple[Ints, Ints]:
         """Entries with equal keys and features share a model. Gives each one's, and one of each."""
-        grains = [np.rint((own - own.min()) / _GRAIN).astype(np.int64) for own in self.design.T]
+        grains = [np.rint((x - x.min()) / _GRAIN).astype(np.int64) for x in self.design.T]
         model, log = joint_codes(*keys, *grains), self.sample.log
         cells = len(log.actions) * len(log.states) ** 2
         advice = "Try fewer states or features, or fit by type."

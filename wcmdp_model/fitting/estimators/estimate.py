@@ -65,7 +65,7 @@ def estimate(sample: Sample, method: Method, features: Sequence[Trait] = ()) -> 
     small = len(log.actions) * len(log.states) ** 2 <= _MOST_POOLED_CELLS
     pool = pool_of(sample) if small or each or features or not sample.regular else None
     mixed = each and (len(log.actions) > 1 or bool(features))
-    spread, notes, own = None, [_UNSHARED] * (by == "arm" and not prior), None
+    spread, notes, of_arms = None, [_UNSHARED] * (by == "arm" and not prior), None
     if each or features:
         from . import each_arm
 
@@ -77,15 +77,15 @@ def estimate(sample: Sample, method: Method, features: Sequence[Trait] = ()) -> 
             found, spread, notes = each_arm.by_record(sample, pool, by_type, prior)
         else:
             found, spread, notes = each_arm.by_features(sample, pool, by_type, features)
-        own = counting.tabulated(sample, pool, log.arms["arm"], found)
-    counts, table = own if own and each else _by_group(sample, pool, groups, prior)
+        of_arms = counting.tabulated(sample, pool, log.arms["arm"], found)
+    counts, table = of_arms if of_arms and each else _by_group(sample, pool, groups, prior)
     known = counting.visited(counts, log.arms.assign(type=groups))
     transitions = grouped = _completed(sample, method, table, counts, groups, known)
-    types = log.arms["arm"] if own else groups
-    if own and not each:
+    types = log.arms["arm"] if of_arms else groups
+    if of_arms and not each:
         known = log.arms[["arm", "type"]].merge(known).drop(columns="type")
         known = known.rename(columns={"arm": "type"})
-        transitions = _completed(sample, method, own[1], counts, types, known)
+        transitions = _completed(sample, method, of_arms[1], counts, types, known)
     tables, assumed = (transitions, grouped, counts), _assumptions(log, grouped)
     return Estimated(log, types, groups, *tables, spread, not mixed, pool, notes, assumed)
 

@@ -118,7 +118,7 @@ def _doubt(sample: Sample, spans: Spans, slow: Maximum, fast: Maximum) -> str | 
             "steps earlier, so the readings say little about one step. Try a longer --step."
         )
     apart = abs(per_step(fast.chances, spans) - per_step(slow.chances, spans))[0].max(-1)
-    counts = np.minimum(*(in_steps(own.moves, own.chances, spans) for own in (slow, fast)))
+    counts = np.minimum(*(in_steps(fit.moves, fit.chances, spans) for fit in (slow, fast)))
     apart *= counts[0].sum(-1) >= _WELL_SEEN
     as_likely = abs(fast.log_likelihood[0] - slow.log_likelihood[0]) < _AS_LIKELY
     if as_likely and apart.max() > _FAR_APART:

@@ -50,6 +50,16 @@ class Spans(NamedTuple):
     complete: bool  # whether no move is hidden: an arm stays until a span's last tick
     eithers: Bools  # [reading, state], for the legs that are such a reading and no action
 
+    def take(self, kept: Ints) -> "Spans":
+        """The spans at those positions, with their legs."""
+        legs = members(self.first_leg, kept)
+        return self._replace(
+            **{name: getattr(self, name)[kept] for name in self._fields[:5]},
+            first_leg=offsets(np.diff(self.first_leg)[kept]),
+            leg_action=self.leg_action[legs],
+            leg_ticks=self.leg_ticks[legs],
+        )
+
 
 def spans_of(
     pairs: Pairs,
@@ -82,13 +92,16 @@ def spans_of(
         entered &= ~undated
     if on_grid:
         ticks[last[entered]] -= 1
-    ends = (model, pairs.start, pairs.end, np.where(entered, action[last], -1))
+    entry = np.where(entered, action[last], -1)
+    model, start, end = (column.astype(np.int64) for column in (model, pairs.start, pairs.end))
     legs = first_leg, action, ticks
     weights = np.ones(len(model)) if weights is None else weights
-    return merged(Spans(*ends, weights, *legs, ticks_per_step, complete, eithers))
+    return _merged(
+        Spans(model, start, end, entry, weights, *legs, ticks_per_step, complete, eithers)
+    )
 
 
-def known_moves(spans: Spans, shape: tuple[int, ...]) -> Floats:
+def _known_moves(spans: Spans, shape: tuple[int, ...]) -> Floats:
     """The ticks of `complete` spans, by [model, action, state, next]."""
     span, last = owners(spans.first_leg), spans.first_leg[1:] - 1
     stays = spans.leg_ticks.astype(float)
@@ -102,7 +115,7 @@ def known_moves(spans: Spans, shape: tuple[int, ...]) -> Floats:
     return np.bincount(np.concatenate(cells), ticks, math.prod(shape)).reshape(shape).astype(float)
 
 
-def merged(spans: Spans) -> Spans:
+def _merged(spans: Spans) -> Spans:
     """Equal spans as one, with the sum of their weights."""
     key = joint_codes(spans.model, spans.start, spans.end + 1, spans.entry + 1)
     leg = joint_codes(spans.leg_action - spans.leg_action.min(), pd.factorize(spans.leg_ticks)[0])
@@ -116,18 +129,7 @@ def merged(spans: Spans) -> Spans:
     sample = np.empty(len(weight), np.int64)
     sample[key] = np.arange(len(key))
     order = np.argsort(spans.model[sample], kind="stable")
-    kept = sample[order]
-    legs = members(spans.first_leg, kept)
-    model, start, end, entry = (column[kept].astype(np.int64) for column in spans[:4])
-    return Spans(
-        *(model, start, end, entry, weight[order]),
-        offsets(np.diff(spans.first_leg)[kept]),
-        spans.leg_action[legs],
-        spans.leg_ticks[legs],
-        spans.ticks_per_step,
-        spans.complete,
-        spans.eithers,
-    )
+    return spans.take(sample[order])._replace(weight=weight[order])
 
 
 def _legs(pairs: Pairs, idle: int, on_grid: bool) -> tuple[Ints, Ints, Floats]:
@@ -160,7 +162,7 @@ def likelihood(chances: Floats, spans: Spans) -> tuple[Floats, Floats]:
     `chances` are those of one tick. The entry to an exact state counts as a density, per step.
     """
     if spans.complete:
-        moves, chances = known_moves(spans, chances.shape), chances.clip(_LEAST_CHANCE)
+        moves, chances = _known_moves(spans, chances.shape), chances.clip(_LEAST_CHANCE)
         return np.einsum("masn,masn->m", moves, np.log(chances)), moves / chances
     from .products import add_models  # which loads Numba
 
@@ -184,7 +186,7 @@ def likelihood(chances: Floats, spans: Spans) -> tuple[Floats, Floats]:
 def expected_moves(chances: Floats, spans: Spans) -> Floats:
     """In ticks, by [model, action, state, next]."""
     if spans.complete:
-        return known_moves(spans, chances.shape)
+        return _known_moves(spans, chances.shape)
     return chances * likelihood(chances, spans)[1]
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ...errors import ModelError, warn
-from ...support.arrays import Bools, Floats, Ints, spread
+from ...support.arrays import Bools, Floats, Ints, owners
 
 _TRACE = 1e-6  # expected moves that stand for none
 # Prior standard deviations, in log odds
@@ -44,11 +44,6 @@ def totals(cells: Floats, group: Ints, n_groups: int) -> Floats:
     size = len(group)
     adding = sparse.csr_array((np.ones(size), (group, np.arange(size))), (n_groups, size))
     return np.asarray(adding @ cells.reshape(size, -1)).reshape(n_groups, *cells.shape[1:])
-
-
-def standard_error(parts: Floats) -> float:
-    """Of the sum of independent parts."""
-    return float(np.sqrt(len(parts)) * parts.std(ddof=1)) if len(parts) > 1 else np.inf
 
 
 class Families:
@@ -92,7 +87,7 @@ class Effects(NamedTuple):
     base: Floats  # [cell]: the chance of the move, over all actions
     busy: Floats  # [cell]: 1 unless the action is the idle one
     linear: sparse.csr_array  # [coefficient, column × cell]
-    own: sparse.csr_array  # [effect, cell]: what an arm's level and response are made of
+    of_arm: sparse.csr_array  # [effect, cell]: what an arm's level and response are made of
 
 
 def mixed_effects(
@@ -132,8 +127,8 @@ class Spread(NamedTuple):
     cells: Ints  # positions in [action, state, next]
     features: Floats
     loadings: Floats
-    own: Floats
-    directions: Floats
+    own: Floats | None = None
+    directions: Floats | None = None
 
 
 class Curvature(NamedTuple):
@@ -157,20 +152,20 @@ def root_of_covariance(
     Each row of `absorbed[..., column × cell]` is information that other parameters take up.
     """
     chances, expected, starts = curvature
-    n_cells, by_cell = chances.shape[1], effects.tocsc()
+    n_cells = chances.shape[1]
     if effects.shape[0] > _MOST_COUPLED:
         variances = ((design**2).T @ (expected * (1 - chances))).ravel()
         return sparse.diags_array((1 + effects.power(2) @ variances) ** -0.5)
     blocks, places = [], []
     for start, stop in itertools.pairwise(starts):
         spent, shares = (
-            (design[:, :, None] * own[:, None, start:stop]).reshape(len(design), -1)
-            for own in (expected, chances)
+            (design[:, :, None] * by_cell[:, None, start:stop]).reshape(len(design), -1)
+            for by_cell in (expected, chances)
         )
         same_cell = np.tile(np.eye(stop - start), (design.shape[1],) * 2)
         blocks.append((spent.T @ design).repeat(stop - start, 1) * same_cell - spent.T @ shares)
         places.append(np.add.outer(n_cells * np.arange(design.shape[1]), np.arange(start, stop)))
-    by_row = by_cell[:, np.concatenate(places, axis=None)]
+    by_row = effects.tocsc()[:, np.concatenate(places, axis=None)]
     precision = np.eye(effects.shape[0]) + (by_row @ sparse.block_diag(blocks) @ by_row.T).toarray()
     if absorbed is not None:
         taken = effects @ absorbed.T
@@ -191,6 +186,11 @@ def loadings_of(root: Any, effects: sparse.csr_array, n_columns: int) -> Floats:
     return np.asarray(effects.T @ (root @ mixing)).T.reshape(mixing.shape[1], n_columns, -1)
 
 
+def in_cells(dense: Floats, cells: Ints) -> Floats:
+    """[model, cell]: those positions of `dense[model, action, state, next]`."""
+    return dense.reshape(len(dense), -1)[:, cells]
+
+
 def row_starts(cells: Ints, n_states: int) -> Ints:
     """The offsets of the rows among ascending positions in [action, state, next]."""
     return np.flatnonzero(np.diff(cells // n_states, prepend=-1, append=-1))
@@ -199,7 +199,7 @@ def row_starts(cells: Ints, n_states: int) -> Ints:
 def row_totals(by_cell: Floats, starts: Ints) -> Floats:
     """Each cell's row total, along the last axis."""
     totals = np.add.reduceat(by_cell, starts[:-1], axis=-1)
-    return np.take(totals, spread(np.arange(len(starts) - 1), starts), axis=-1)
+    return np.take(totals, owners(starts), axis=-1)
 
 
 def minimised(

@@ -25,6 +25,7 @@ from .log_linear import (
     Curvature,
     Effects,
     Spread,
+    in_cells,
     loadings_of,
     minimised,
     root_of_covariance,
@@ -68,7 +69,7 @@ class Mixed:
         effects, n_arms = self.effects, self.arm.max() + 1
         start = Posterior(
             np.zeros(effects.linear.shape[0]),
-            np.zeros((1, effects.own.shape[0])),
+            np.zeros((1, effects.of_arm.shape[0])),
             np.zeros((n_arms, 1)),
             np.zeros((n_arms, 1, 1)),
         )
@@ -96,7 +97,7 @@ class Mixed:
 
     def ticks(self, posterior: Posterior) -> Floats:
         """Every model's chances of a tick, at its arm's posterior mean."""
-        return self._dense(self._chances(posterior, 0 * posterior.means[0]))
+        return self._dense(self._chances(posterior))
 
     def spread(self, posterior: Posterior, models: Ints) -> Spread:
         """How far the truth may be from `steps`, for one model of each arm.
@@ -108,7 +109,7 @@ class Mixed:
         n_arms, k = posterior.means.shape
         design = np.hstack([self.design, posterior.means[self.arm]])
         effects = sparse.block_diag([self.effects.linear, *directions[:, None]], "csr")
-        pulls = np.stack([curvature.times(own) for own in directions], 1)  # [model, k, cell]
+        pulls = np.stack([curvature.times(each) for each in directions], 1)  # [model, k, cell]
         precision = np.eye(k) + totals(pulls @ directions.T, self.arm, n_arms)
         cross = totals(pulls[:, :, None] * design[:, None, :, None], self.arm, n_arms)
         absorbed = np.linalg.solve(np.linalg.cholesky(precision), cross.reshape(n_arms, k, -1))
@@ -120,10 +121,12 @@ class Mixed:
         """The variables are scaled by their information, so that L-BFGS needs few steps."""
         curvature, directions = self._curvature(start), self._directions(start)
         root = root_of_covariance(curvature, self.design, self.effects.linear)
-        by_model = np.column_stack([curvature.times(own) @ own for own in directions])
+        by_model = np.column_stack([curvature.times(each) @ each for each in directions])
         by_arm = (1 + totals(by_model, self.arm, len(start.means))) ** -0.5
         variances = (curvature.expected * (1 - curvature.chances)).sum(0)
-        by_shape = (1 + (self.effects.own.power(2) @ (self._masks(start) * variances).T).T) ** -0.5
+        by_shape = (
+            1 + (self.effects.of_arm.power(2) @ (self._masks(start) * variances).T).T
+        ) ** -0.5
         below = np.tri(len(directions), k=-1) * by_arm[:, :, None] + np.eye(len(directions)) * 0.7
         scales, ends = (by_shape, by_arm, below), np.cumsum([part.size for part in start])
 
@@ -165,16 +168,16 @@ class Mixed:
             by_mean, by_cholesky = by_mean + pull, by_cholesky + pull[:, :, None] * point
         return bound, Posterior(
             self.effects.linear @ (self.design.T @ surprise).ravel() - coefficients,
-            (self.effects.own @ (by_direction * self._masks(posterior)).T).T - shapes,
+            (self.effects.of_arm @ (by_direction * self._masks(posterior)).T).T - shapes,
             by_mean,
             np.tril(by_cholesky, -1) + diagonal * (by_cholesky * cholesky + 1),
         )
 
-    def _chances(self, posterior: Posterior, point: Floats) -> Floats:
-        """[model, cell], with each arm's own numbers at one `point` of its posterior."""
+    def _chances(self, posterior: Posterior, point: Floats | None = None) -> Floats:
+        """[model, cell], with each arm's numbers at one `point` of its posterior, or its mean."""
         by_column = (posterior.coefficients @ self.effects.linear).reshape(self.design.shape[1], -1)
-        own = (posterior.means + posterior.cholesky @ point)[self.arm]
-        scores = self.design @ by_column + own @ self._directions(posterior)
+        numbers = posterior.means if point is None else posterior.means + posterior.cholesky @ point
+        scores = self.design @ by_column + numbers[self.arm] @ self._directions(posterior)
         odds = self.effects.base * np.exp(scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE))
         return np.asarray(odds / row_totals(odds, self.effects.starts))
 
@@ -183,24 +186,24 @@ class Mixed:
         if self.spans.complete:
             return float(np.vdot(self._known_moves, np.log(chances))), self._known_moves
         logs, gradient = likelihood(self._dense(chances), self.spans)
-        return float(logs.sum()), chances * self._in_cells(gradient)
+        return float(logs.sum()), chances * in_cells(gradient, self.effects.cells)
 
     @functools.cached_property
     def _known_moves(self) -> Floats:
         every = np.broadcast_to(self.guess, (len(self.arm), *self.guess.shape))
-        return self._in_cells(expected_moves(every, self.spans))
+        return in_cells(expected_moves(every, self.spans), self.effects.cells)
 
     def _curvature(self, posterior: Posterior) -> Curvature:
-        chances, starts = self._chances(posterior, 0 * posterior.means[0]), self.effects.starts
+        chances, starts = self._chances(posterior), self.effects.starts
         observed = self.sure * row_totals(self._moves(chances)[1], starts)
         return Curvature(chances, observed * chances, starts)
 
     def _leading_shape(self, posterior: Posterior, cells: Floats | float) -> Floats:
         """A start away from the saddle at 0: the way in which the arms' surprises differ most."""
-        chances = self._chances(posterior, 0 * posterior.means[0])
+        chances = self._chances(posterior)
         moves = self._moves(chances)[1]
         excess = cells * (moves - chances * row_totals(moves, self.effects.starts))
-        by_arm = totals(excess, self.arm, len(posterior.means)) @ self.effects.own.T
+        by_arm = totals(excess, self.arm, len(posterior.means)) @ self.effects.of_arm.T
         return np.asarray(0.5 * np.linalg.eigh(by_arm.T @ by_arm)[1][:, -1][None])
 
     def _masks(self, posterior: Posterior) -> Floats:
@@ -209,7 +212,7 @@ class Mixed:
         return np.array([np.ones_like(busy), busy])[: len(posterior.shapes)]
 
     def _directions(self, posterior: Posterior) -> Floats:
-        return np.asarray(posterior.shapes @ self.effects.own * self._masks(posterior))
+        return np.asarray(posterior.shapes @ self.effects.of_arm * self._masks(posterior))
 
     def _dense(self, chances: Floats) -> Floats:
         rows = np.zeros(self.guess.shape[:2], bool)
@@ -217,9 +220,6 @@ class Mixed:
         dense = np.tile((self.guess * ~rows[..., None]).ravel(), (len(chances), 1))
         dense[:, self.effects.cells] = chances
         return dense.reshape(-1, *self.guess.shape)
-
-    def _in_cells(self, dense: Floats) -> Floats:
-        return dense.reshape(len(dense), -1)[:, self.effects.cells]
 
 
 def _quadrature(posterior: Posterior) -> list[tuple[Floats, float]]:

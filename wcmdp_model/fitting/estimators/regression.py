@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from ...errors import ModelError
-from ...support.arrays import Bools, Floats, Ints, members, offsets
+from ...support.arrays import Bools, Floats, Ints
 from ...support.presentation.progress import Progress
 from ...support.presentation.text import counted, listing, quoted
 from ..records.traits import Trait
@@ -25,13 +25,13 @@ from .log_linear import (
     Families,
     Spread,
     adjusted,
+    in_cells,
     loadings_of,
     minimised,
     root_of_covariance,
     row_starts,
     row_sums,
     row_totals,
-    standard_error,
     totals,
 )
 
@@ -73,23 +73,12 @@ class Regression:
 
     def among(self, models: Bools) -> "Regression":
         """The same problem with only some of the models."""
-        spans = self.spans
-        kept = np.flatnonzero(models[spans.model])
-        legs = members(spans.first_leg, kept)
-        spans = spans._replace(
-            **{name: getattr(spans, name)[kept] for name in ("start", "end", "entry", "weight")},
-            model=(np.cumsum(models) - 1)[spans.model[kept]],
-            first_leg=offsets(np.diff(spans.first_leg)[kept]),
-            leg_action=spans.leg_action[legs],
-            leg_ticks=spans.leg_ticks[legs],
-        )
+        spans = self.spans.take(np.flatnonzero(models[self.spans.model]))
+        spans = spans._replace(model=(np.cumsum(models) - 1)[spans.model])
         return Regression(self.wider[models], self.design[models], self.effects, spans)
 
     def no_effects(self) -> Floats:
         return np.zeros((self.design.shape[1], self.effects.shape[0]))
-
-    def log_likelihoods(self, coefficients: Floats) -> Floats:
-        return likelihood(self.chances(coefficients), self.spans)[0]
 
     def solve(self, penalty: float, start: Floats, tolerance: float = _SETTLED) -> Floats:
         """The best coefficients, by L-BFGS. An infinite penalty fits the intercept alone."""
@@ -122,18 +111,12 @@ class Regression:
         dense = self.chances(coefficients)
         cells = np.flatnonzero(dense.any(0))
         starts = row_starts(cells, dense.shape[-1])
-        chances, moves = (
-            own.reshape(len(own), -1)[:, cells]
-            for own in (dense, expected_moves(dense, self.spans))
-        )
+        chances, moves = in_cells(dense, cells), in_cells(expected_moves(dense, self.spans), cells)
         curvature = Curvature(chances, sure * row_totals(moves, starts) * chances, starts)
         n = design.shape[1] - 1
         effects = sparse.csr_array(sparse.block_diag([self.effects[:, cells] / penalty**0.5] * n))
-        loadings = loadings_of(
-            root_of_covariance(curvature, self.design[:, 1:], effects), effects, n
-        )
-        nothing = np.zeros((len(design), 0, 0)), np.zeros((0, len(cells)))
-        return Spread(cells, design[:, 1:], loadings, *nothing)
+        root = root_of_covariance(curvature, self.design[:, 1:], effects)
+        return Spread(cells, design[:, 1:], loadings_of(root, effects, n))
 
     def _curvature(self, coefficients: Floats) -> Floats:
         """Roughly the information on each coefficient, which puts them all on one scale."""
@@ -165,7 +148,8 @@ def cross_validate(problem: Regression, block: Ints) -> HeldOut:
         logs = np.zeros(len(block))
         for fold, models in enumerate(held):
             fits[fold] = problem.among(~models).solve(penalty, fits[fold], _ROUGHLY)
-            logs[models] = problem.among(models).log_likelihoods(fits[fold])
+            unseen = problem.among(models)
+            logs[models] = likelihood(unseen.chances(fits[fold]), unseen.spans)[0]
             progress.advance()
         return np.bincount(block, logs).astype(float)
 
@@ -175,7 +159,8 @@ def cross_validate(problem: Regression, block: Ints) -> HeldOut:
             gains = held_out(penalty) - pooled
             if best and gains.sum() < best.gain:
                 break
-            best = HeldOut(pooled.sum(), gains.sum(), standard_error(gains), penalty)
+            error = np.sqrt(len(gains)) * gains.std(ddof=1)
+            best = HeldOut(pooled.sum(), gains.sum(), error, penalty)
     assert best
     return best
 
@@ -195,8 +180,8 @@ def design_of(traits: Sequence[Trait], rows: Ints, arm: Ints, kind: Ints) -> Des
     sizes = np.bincount(kind)
     values -= (totals(values, kind, len(sizes)) / sizes.clip(1)[:, None])[kind]
     notes, ends = [], np.cumsum([part.values.shape[1] for part in parts])
-    for trait, part, own in zip(traits, parts, np.hsplit(values, ends[:-1]), strict=True):
-        said = part.notes if abs(own).max(initial=0) > 1e-9 else [_SAYS_NOTHING]
+    for trait, part, block in zip(traits, parts, np.hsplit(values, ends[:-1]), strict=True):
+        said = part.notes if abs(block).max(initial=0) > 1e-9 else [_SAYS_NOTHING]
         notes.append(f"Feature {quoted(trait.name)} {'; '.join(said)}.")
     return Design(np.column_stack([np.ones(len(rows)), values]), notes)
 

@@ -80,12 +80,8 @@ class Variation(NamedTuple):
         scores = abs(scores) * ~np.eye(len(self.log.states), dtype=bool)
         period, action, state, end = np.unravel_index(scores.argmax(), scores.shape)
         row = self.moves[period, action, state]
-        then, otherwise = -np.expm1(
-            np.log1p(
-                -np.array([row[end] / row.sum(), pooled[action, state, end]]).clip(max=1 - 1e-12)
-            )
-            * self.ticks_per_step
-        )
+        in_a_tick = np.array([row[end] / row.sum(), pooled[action, state, end]]).clip(max=1 - 1e-12)
+        then, otherwise = -np.expm1(np.log1p(-in_a_tick) * self.ticks_per_step)
         if abs(then - otherwise) < _MATERIAL:
             return []
         log, names = self.log, ", ".join(map(self.log.clock.label, self.starts[~usual]))
@@ -173,15 +169,15 @@ def evidence_of(found: Estimated, prior: float, variation: Variation | None) -> 
         borrowed = by_type(grouped, grouped["basis"] == BORROWED) * counts
         counts = borrowed.sum(0, keepdims=True) / (borrowed > 0).sum(0).clip(1)
     seen = np.zeros(shape[:2])
-    np.add.at(
-        seen, codes_of(found.counts, "action", "state"), found.counts["count"].to_numpy(float)
-    )
+    rows = codes_of(found.counts, "action", "state")
+    np.add.at(seen, rows, found.counts["count"].to_numpy(float))
     seen *= found.pool.pairs_per_step if found.pool else 1
     parts: dict[str, Any] = {}
     if spread := found.spread:
-        parts["features"], parts["own"] = spread.features, spread.own
+        parts["features"] = spread.features
         parts["loadings"] = by_cell(spread.loadings, spread.cells)
-        parts["directions"] = by_cell(spread.directions, spread.cells)
+        if spread.directions is not None:
+            parts["own"], parts["directions"] = spread.own, by_cell(spread.directions, spread.cells)
     if variation:
         parts["periods"] = variation.departures().reshape(len(variation.starts), -1)[:, cells]
         parts["period_weights"] = variation.weights
