@@ -54,51 +54,42 @@ def assemble(history: Sources, options: Options) -> dict[str, Any]:
                 warn(concern)
     arms, weight_notes = weighted(found.log, cost_weight=cost_traits, reward_weight=reward_traits)
     arms["type"] = found.types
-    arms = arms.assign(
-        **{k: own for k, own in options.wanted.carried(log).items() if k not in arms}
-    )
+    carried = options.wanted.carried(log)
+    arms = arms.assign(**{header: carried[header] for header in carried if header not in arms})
     thin, (actions, budgets) = thin_rows(found, options.method.prior), starters(log, pairs, arms)
     evidence = evidence_of(found, options.method.prior, variation)
+    transitions, signal = found.transitions[["type", *MOVE, "probability"]], None
+    doubts = *kept, *found.assumptions
+    if options.layout.has_signal:
+        name = options.layout.signal
+        observed = column_of(log, name) if name else seasons_of(log)
+        transitions, signal_notes = by_signal(found, observed, options.method.prior)
+        signal, notes = signal_table(fitted_signal(observed)), [*notes, *signal_notes]
+        evidence = Evidence(cuts=evidence.cuts, missing=evidence.missing)  # the rest is void
+        doubts = *doubts, _LUCK_ALONE
     tables = {
-        "transitions": found.transitions[["type", *MOVE, "probability"]],
+        "transitions": transitions,
         "arms": arms,
         "actions": actions,
         "budgets": budgets,
         "counts": found.counts,
         "thin": thin,
-        "evidence": evidence_table(attrs.evolve(evidence, warnings=(*kept, *found.assumptions))),
+        "evidence": evidence_table(attrs.evolve(evidence, warnings=doubts)),
     }
-    signal = None
-    if options.layout.signal or options.layout.seasons:
-        name = options.layout.signal
-        observed = column_of(log, name) if name else seasons_of(log)
-        tables["transitions"], signal_notes = by_signal(found, observed, options.method.prior)
-        signal, notes = signal_table(fitted_signal(observed)), [*notes, *signal_notes]
-        tables["evidence"] = evidence_table(_without_doubt(evidence, (*kept, *found.assumptions)))
     regular = found.counts["count"].dtype != float and not log.watched
     noun = "spell" if log.layout.spells else "transition" if regular else "pair"
     basis = counted(len(pairs.gap), noun) + " of readings" * (noun == "pair")
     notes += [*log.notes, *found.notes, *found.assumptions, *weight_notes, *caveats(log, thin)]
     notes += options.wanted.renamings(log.layout)
     plain = {name: _plain(table) for name, table in tables.items()}
-    return plain | {
-        "signal": signal,
-        "warnings": tuple(kept),
-        "basis": basis,
-        "notes": tuple(notes),
-    }
-
-
-def _without_doubt(evidence: Evidence, warnings: tuple[str, ...]) -> Evidence:
-    """What still holds of the evidence, once the chances go by a signal."""
-    return Evidence(cuts=evidence.cuts, missing=evidence.missing, warnings=(*warnings, _LUCK_ALONE))
+    return dict(plain, signal=signal, warnings=tuple(kept), basis=basis, notes=tuple(notes))
 
 
 def _concerns(
     sample: Sample, found: Estimated, variation: Variation | None, options: Options
 ) -> Iterator[str]:
     yield from (noise := list(about_noise(sample)))
-    if (options.layout.signal or options.layout.seasons) and found.pool:
+    if options.layout.has_signal and found.pool:
         yield from about_actions(sample, found.pool)
         return  # The other tests would take the signal's effect for a fault.
     if found.pool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -30,6 +29,7 @@ _ORIGINS = 0.45, 0.55, 0.65, 0.75  # by default, these shares of the readings li
 _TRUSTED, _DOUBTFUL = 0.75, 0.5  # shares held by the bands
 _CLEARLY = 0.85  # ratio of two errors
 _MOST_STATES = 8  # that are printed
+_COLUMNS = "fitted up to", "by", "state", "forecast", "90% band", "happened", "nothing changes"
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -70,7 +70,8 @@ class Backtest(Viewable):
             )
         else:
             skill = 'The forecast is about as good as "nothing changes".'
-        held, width = _held(self.table), _width(self.table)
+        held, telling = _held(self.table), _telling(self.table)
+        width = (telling["high"] - telling["low"]).mean()
         figures = (
             f"The 90% bands held {held.sum():,} of {counted(len(held), 'later share')} "
             f"({percent(self.held, 0)}), and were {100 * width:.0f} points wide on average. The "
@@ -92,28 +93,15 @@ class Backtest(Viewable):
 
     def _view(self) -> View:
         rows = []
-        for origin, own in self.table.groupby("origin", sort=False):
-            last = own[own["period"] == own["period"].iloc[-1]]
-            for _, row in last.loc[
-                sorted(last["happened"].nlargest(_MOST_STATES).index)
-            ].iterrows():
-                low, high = percent(row["low"]), percent(row["high"])
-                figures = row["forecast"], row["happened"], row["nothing changes"]
-                forecast, *others = map(percent, figures)
-                rows.append(
-                    (origin, row["period"], row["state"], forecast, f"{low} to {high}", *others)
-                )
-        columns = (
-            "fitted up to",
-            "by",
-            "state",
-            "forecast",
-            "90% band",
-            "happened",
-            "nothing changes",
-        )
+        for origin, later in self.table.groupby("origin", sort=False):
+            last = later[later["period"] == later["period"].iloc[-1]]
+            commonest = last.loc[sorted(last["happened"].nlargest(_MOST_STATES).index)]
+            for _, row in commonest.iterrows():
+                band = f"{percent(row['low'])} to {percent(row['high'])}"
+                forecast, *others = map(percent, row[["forecast", "happened", "nothing changes"]])
+                rows.append((origin, row["period"], row["state"], forecast, band, *others))
         title = "Shares of the arms at the end of each backtest, with the recorded actions replayed"
-        return View(title, columns, rows, [self.verdict], labels=3)
+        return View(title, _COLUMNS, rows, [self.verdict], labels=3)
 
 
 def backtest(
@@ -135,11 +123,11 @@ def backtest(
     from .options import Options
     from .replay import replay
 
-    seed, defaults = whole_number(seed, "seed", 0), _defaults_of_fit()
+    seed, defaults = whole_number(seed, "seed", 0), fit.__kwdefaults__ or {}
     for name in options.keys() - defaults.keys():
         raise SettingError(sentence(unknown("option", name, defaults)))
     settings = Options.of(defaults | options)
-    if settings.layout.signal or settings.layout.seasons:
+    if settings.layout.has_signal:
         raise SettingError("A backtest takes neither --signal nor --seasons. Leave it out.")
     log, (features, _, _) = settings.read(history)
     _require_states_in_time(log)
@@ -159,11 +147,6 @@ def backtest(
     if not (found := [table for table in tables if table is not None]):
         raise ModelError("The log is too short to backtest: that takes at least three periods.")
     return Backtest(pd.concat(found, ignore_index=True), noise)
-
-
-def _defaults_of_fit() -> dict[str, Any]:
-    parameters = inspect.signature(fit).parameters.values()
-    return {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
 
 
 def _require_states_in_time(log: History) -> None:
@@ -204,10 +187,6 @@ def _telling(table: pd.DataFrame) -> pd.DataFrame:
 def _held(table: pd.DataFrame) -> pd.Series:
     table = _telling(table)
     return table["happened"].between(table["low"] - 1e-9, table["high"] + 1e-9)
-
-
-def _width(table: pd.DataFrame) -> float:
-    return float((_telling(table)["high"] - _telling(table)["low"]).mean())
 
 
 def _errors(table: pd.DataFrame) -> tuple[float, float]:

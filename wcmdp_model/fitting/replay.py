@@ -71,10 +71,10 @@ def replay(
     past = log._replace(pairs=pairs.only(early), latest=latest)
     evidence, types = _fitted(past, options, features, _as_in_the_whole(log, options))
     later = pairs.only(~early & np.isin(pairs.arm, pairs.arm[crossing]))
-    readings = _readings(later, periods, _absorbing(log))
+    readings = _readings(later, periods, log.absorbing)
     shares = _forecast(evidence, types[pairs.arm[crossing]], readings, later, log.idle, runs, seed)
     n = len(log.states)
-    seen = np.array([np.bincount(own, minlength=n) for own in readings.states]) / len(crossing)
+    seen = np.array([np.bincount(row, minlength=n) for row in readings.states]) / len(crossing)
     low, high = np.quantile(shares, _BAND, axis=0)
     return pd.DataFrame(
         {
@@ -110,12 +110,6 @@ def _fitted(
     found = estimate(sample, method, features)
     evidence = evidence_of(found, method.prior, variation_of(sample, found.pool, found.by_arm))
     return evidence, found.types.cat.codes.to_numpy(np.int64)
-
-
-def _absorbing(log: History) -> Bools:
-    pairs = log.pairs
-    left = np.bincount(pairs.start[pairs.start != pairs.end], minlength=len(log.states))
-    return np.asarray(left == 0)
 
 
 def _later_periods(pairs: Pairs, origin: float) -> Ints:
@@ -174,9 +168,8 @@ def _forecast(
     """[run, period, state]: the shares in each run's own truth, with the luck of the moves."""
     n, (action, state, end) = len(evidence.states), evidence.cells.T
     cohort = joint_codes(types, readings.steps[0], readings.states[0])
-    kind, began, start = (
-        own[first_rows(cohort)] for own in (types, readings.steps[0], readings.states[0])
-    )
+    first = first_rows(cohort)
+    kind, began, start = types[first], readings.steps[0, first], readings.states[0, first]
     steps = range(began.min(), readings.steps.max() + 1)
     habits = _habits(later, steps, (len(evidence.actions), n), idle)
     n_periods, starts = len(readings.periods), row_starts(evidence.keys(action, state, end), n)
@@ -185,12 +178,10 @@ def _forecast(
         (np.ones(places.size), (places.ravel(), np.tile(cohort, n_periods))),
         (len(steps) * n_periods, len(kind)),
     )
-    leaves, arrives = (sparse.csr_array(np.eye(n)[own]) for own in (state, end))
+    leaves, arrives = (sparse.csr_array(np.eye(n)[side]) for side in (state, end))
     allowed = row_totals(evidence.fitted[kind], starts) > 0
-    rng, batch = (
-        np.random.default_rng(seed),
-        max(_CELLS_AT_ONCE // max(allowed.size, evidence.fitted.size), 1),
-    )
+    rng = np.random.default_rng(seed)
+    batch = max(_CELLS_AT_ONCE // max(allowed.size, evidence.fitted.size), 1)
 
     def some(runs: int) -> Floats:
         odds = (evidence.fitted * evidence.draw_chances(rng, runs))[:, kind]
@@ -207,9 +198,8 @@ def _forecast(
             chances /= row_totals(chances, starts).clip(1e-300)
             unfitted = 1 - (shares * evidence.fitted[kind]) @ leaves
             shares += unfitted[:, state] * (action == idle) * allowed
-            flows = (now[..., state] * shares * chances * (began <= step)[:, None]).reshape(
-                -1, len(state)
-            )
+            flows = now[..., state] * shares * chances * (began <= step)[:, None]
+            flows = flows.reshape(-1, len(state))
             now = now + (flows @ arrives - flows @ leaves).reshape(now.shape)
         luck = np.sqrt((means - squares).clip(0)) * rng.standard_normal(means.shape)
         counts = np.rint(means + luck).clip(0, len(cohort))

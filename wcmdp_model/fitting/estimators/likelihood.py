@@ -1,12 +1,14 @@
 """The likelihood of pairs of readings at any gaps, and its maximum, for a batch of models at once.
 
 The time between two readings is a *span*, cut into legs of one action each.
+
 Time is counted in *ticks*. On the grid a tick is a step. Off it, a tick is about a millionth of
 the usual gap, so that a tick's chances I + Q · tick stand for the rates Q of continuous time.
 
+The maximum is found by EM, where
+
     expected moves from i to j under a = P_a[i, j] · ∂ log likelihood / ∂ P_a[i, j]
 
-The maximum is found by EM.
 Each round replaces the chances by the shares of the expected moves, plus the prior's. Rounds are
 extrapolated by SQUAREM (Varadhan and Roland, 2008), on the square roots of the chances, which keeps
 them positive. A chance that starts at 0 stays 0, and that is how a move is forbidden.

@@ -149,7 +149,7 @@ def about_noise(sample: Sample) -> Iterator[str]:
     to_beat = several_chains(moves, n) + _MARGIN
     misread = misread_chain(moves, n, to_beat)
     noisy = (
-        not (log.layout.signal or log.layout.seasons)  # a signal bunches changes together too
+        not log.layout.has_signal  # a signal bunches changes together too
         and misread.share > _MATERIAL
         and misread.likelihood > to_beat
     )

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import ModelError, SettingError, warn
 from ...support.arrays import Bools, Ints, spread
 from ...support.presentation.text import counted, listing, quoted, sentence, unknown
-from ..records.history import OPEN, History, Pairs
+from ..records.history import History, Pairs
 from ..records.layout import several
 from ..records.spells import split_at_inspections
 from .likelihood import Spans, spans_of
@@ -24,11 +24,11 @@ _MOST_STATES = 100  # of a measurement, where gaps must be spanned
 class Assumptions(NamedTuple):
     """The arguments of `fit` that have these names."""
 
-    gaps: str = "use"
-    exact: object = None
-    one_way: bool = False
-    best: object = None
-    order: Sequence[object] | str | None = None
+    gaps: str
+    exact: object
+    one_way: bool
+    best: object
+    order: Sequence[object] | str | None
 
 
 class Sample(NamedTuple):
@@ -44,9 +44,8 @@ class Sample(NamedTuple):
     @property
     def regular(self) -> bool:
         """Whether every pair is one step apart, so that the moves can simply be counted."""
-        return not (self.log.watched or self.log.layout.either) and bool(
-            (self.pairs.gap == 1).all()
-        )
+        plain_visits = not (self.log.watched or self.log.layout.either)
+        return plain_visits and bool((self.pairs.gap == 1).all())
 
     def spans(self, model: Ints) -> Spans:
         """`model` says which model each pair belongs to."""
@@ -78,7 +77,7 @@ def sample_of(log: History, assumed: Assumptions) -> Sample:
     _advise_cuts(log, assumed)
     pairs, notes = log.pairs, []
     exact = _codes(log, assumed.exact, "exact")
-    absorbing = np.bincount(pairs.start[_changes(pairs)], minlength=len(log.states)) == 0
+    absorbing = log.absorbing
     rank, unused = _ranking(log, assumed, absorbing, exact), {}
     if assumed.gaps == "skip":
         unused["not one step apart, which --gaps use would take in"] = pairs.gap != 1
@@ -174,10 +173,8 @@ def _ranking(log: History, assumed: Assumptions, absorbing: Bools, exact: Ints) 
             )
         return None
     pairs, changes = log.pairs, _idle_changes(log.pairs)
-    final = np.isin(
-        np.arange(len(rank)), np.append(exact, pairs.end[changes & (assumed.best is None)])
-    )
-    final &= absorbing & (assumed.order is None)
+    endings = np.append(exact, pairs.end[changes & (assumed.best is None)])
+    final = np.isin(np.arange(len(rank)), endings) & absorbing & (assumed.order is None)
     if assumed.best is not None:
         backward = _best_is_last(log, assumed.best, rank)
     else:
@@ -215,9 +212,5 @@ def _codes(log: History, given: object, setting: str) -> Ints:
     return np.array([log.states.index(label) for label in labels], np.int64)
 
 
-def _changes(pairs: Pairs) -> Bools:
-    return np.asarray((pairs.start != pairs.end) & (pairs.end != OPEN))
-
-
 def _idle_changes(pairs: Pairs) -> Bools:
-    return pairs.idle & _changes(pairs)
+    return pairs.idle & pairs.changed

@@ -73,6 +73,11 @@ class Pairs(NamedTuple):
         return np.where(self.idle, idle, np.append(self.event_action, 0)[self.first_event[:-1]])
 
     @property
+    def changed(self) -> Bools:
+        """The pairs that surely end in another state."""
+        return np.asarray((self.start != self.end) & (self.end != OPEN))
+
+    @property
     def ended(self) -> Floats:
         return self.began + self.gap
 
@@ -126,6 +131,12 @@ class History(NamedTuple):
     def types(self) -> Ints:
         """The code of each arm's type."""
         return self.arms["type"].cat.codes.to_numpy(np.int64)
+
+    @property
+    def absorbing(self) -> Bools:
+        """The states that no arm was seen to leave."""
+        left = np.bincount(self.pairs.start[self.pairs.changed], minlength=len(self.states))
+        return np.asarray(left == 0)
 
     @property
     def watched(self) -> bool:

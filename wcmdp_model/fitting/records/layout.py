@@ -100,7 +100,7 @@ class Layout:
             self._check_readings()
         if self.signal and self.seasons:
             raise SettingError("A model has one signal, so give --signal or --seasons, not both.")
-        if (self.signal or self.seasons) and (self.spells or self.changes or self.either):
+        if self.has_signal and (self.spells or self.changes or self.either):
             raise SettingError(
                 "--signal and --seasons need a reading of one state in each period, so they go "
                 "with neither spells, --changes nor --either."
@@ -115,7 +115,7 @@ class Layout:
                     f"--{name} is for spells. Name their columns with --exit and --failed."
                 )
         if "failed" in self.columns:
-            if self.signal or self.seasons:
+            if self.has_signal:
                 raise SettingError(
                     "--failed goes with neither --signal nor --seasons. Write a failure as a "
                     "state, in a row of its own."
@@ -170,6 +170,11 @@ class Layout:
     def register(self) -> bool:
         """Whether the failures are in a list of their own."""
         return self.spells and self.events is not None
+
+    @property
+    def has_signal(self) -> bool:
+        """Whether the chances go by a column that the arms share, or by the season."""
+        return bool(self.signal or self.seasons)
 
     @property
     def typed(self) -> bool:

@@ -94,9 +94,9 @@ class Clock(NamedTuple):
 
     def require_same_kind(self, periods: Periods, place: str) -> None:
         if periods.dated != (self.unit != "number") and not self.years:
-            own, other = ("dates", "numbers") if periods.dated else ("numbers", "dates")
+            kind, other = ("dates", "numbers") if periods.dated else ("numbers", "dates")
             raise ModelError(
-                f"{place} holds {own}, but the log's periods are {other}. Write both in one way."
+                f"{place} holds {kind}, but the log's periods are {other}. Write both in one way."
             )
 
 
@@ -163,12 +163,12 @@ def set_clock(
     values = periods.readings.get("number", np.zeros(1))
     years = like_years(values)
     if not periods.dated:
-        own = _unit_of_numbers(name, years)
-        if own != "day" and _like_serials(values, name):  # even under the header 'month'
-            own = None
-        unit, word, size = "number", asked or own or "period", 1.0
+        named = _unit_of_numbers(name, years)
+        if named != "day" and _like_serials(values, name):  # even under the header 'month'
+            named = None
+        unit, word, size = "number", asked or named or "period", 1.0
         if asked:
-            size = _in_unit(asked, own, f"{quoted(name)}", step)
+            size = _in_unit(asked, named, f"{quoted(name)}", step)
     elif asked:
         word, (size, unit) = asked, _UNITS[asked]
         if exact or (gaps(unit) == 0).any():  # as with two visits in a month: count elapsed time
@@ -249,15 +249,15 @@ def _unit_of_numbers(name: str, years: bool) -> str | None:
     return named.pop() if len(named) == 1 else "year" if years else None
 
 
-def _in_unit(asked: str, own: str | None, column: str, step: object) -> float:
-    """How long the unit that was `asked` for is, in the periods' `own`."""
-    if own is None or _UNITS[own][1] != _UNITS[asked][1]:
-        what = f"count {own}s" if own else "have no unit"
+def _in_unit(asked: str, named: str | None, column: str, step: object) -> float:
+    """How long the unit that was `asked` for is, in the one `named` by the periods."""
+    if named is None or _UNITS[named][1] != _UNITS[asked][1]:
+        what = f"count {named}s" if named else "have no unit"
         raise SettingError(
             f"The step {quoted(step)} cannot be applied: the periods in {column} are numbers that "
             f"{what}. Give --step as a number of those, such as --step 1, or write them as dates."
         )
-    return _UNITS[asked][0] / _UNITS[own][0]
+    return _UNITS[asked][0] / _UNITS[named][0]
 
 
 def _unit_of_dates(days: Floats, months: Floats) -> str:

@@ -67,13 +67,13 @@ def read_rows(
     tables, notes = [], []
     for source, period in zip(sources, periods, strict=True):
         try:
-            table, own = _long_form(source, layout, reading, carried)
+            table, remarks = _long_form(source, layout, reading, carried)
         except MissingColumnsError:
             if period is None or "period" in layout.columns:
                 raise
-            table, own = _of_one_period(source, period, layout, reading, carried)
+            table, remarks = _of_one_period(source, period, layout, reading, carried)
         tables.append(table)
-        notes += own
+        notes += remarks
     warn_of_unused(tables, layout, carried)
     roles = map(layout.name, ("period", "state", "action", "type"))
     return joined(tables, [*carried, *roles]), list(dict.fromkeys(notes))
@@ -160,7 +160,7 @@ def _below_headers(table: Table, layout: Layout) -> tuple[Table, list[str]]:
 
 def _below_wide_headers(table: Table, series: dict[str, Series], layout: Layout) -> Table:
     """Without rows that repeat the periods, or that name no arm and hold no figure."""
-    positions = [position for own in series.values() for position in own.positions]
+    positions = [position for run in series.values() for position in run.positions]
     for _ in range(min(_MOST_HEADER_ROWS, len(table) - 1)):
         cells = [table.cells[position][0].strip() for position in positions]
         arm = header_key(table.texts(layout.arm[0])[0])
@@ -237,8 +237,8 @@ def _stacked(
     for name in names:
         if (position := table.find(name)) is not None:
             sources[name] = [position] * width
-        elif own := series.get(_stem(name)):
-            positions = dict(zip(*own, strict=True))
+        elif run := series.get(_stem(name)):
+            positions = dict(zip(*run, strict=True))
             sources[name] = [positions.get(period, -1) for period in states.periods]
         elif name in carried:
             raise MissingColumnsError(
@@ -281,7 +281,7 @@ def periods_in_names(sources: Sequence[Source]) -> list[str] | None:
     """Each file's year or date, if there are several files and each name holds its own."""
     names = [Path(s).stem if isinstance(s, str | os.PathLike) else "" for s in sources]
     found = [re.findall(r"(?<!\d)(?:19|20)\d\d(?:-\d\d){0,2}(?!\d)", name) for name in names]
-    periods = [own[0] for own in found if len(own) == 1]
+    periods = [dates[0] for dates in found if len(dates) == 1]
     return periods if len(set(periods)) == len(sources) > 1 else None
 
 
