@@ -90,3 +90,12 @@ def test_an_untried_action_borrows_its_effect():
     assert "borrowed from other states" in set(found.thin["estimate"])
     with pytest.raises(wm.SettingError, match="Did you mean 'call'"):
         wm.fit(log, untried="cal")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_one_bad_period_in_a_log_of_changes_is_named_alone():
+    rng, rows = np.random.default_rng(0), []
+    for arm in range(1500):
+        failure = rng.uniform(0, 1) if arm % 2 else rng.exponential(10)
+        rows += [(arm, 0, "good"), (arm, min(failure, 6), "failed" if failure < 6 else "good")]
+    assert "Some periods differ from the rest: those from 0." in said(log_of(rows), changes=True)

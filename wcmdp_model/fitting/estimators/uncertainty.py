@@ -107,7 +107,8 @@ class Variation(NamedTuple):
         """The deviance by [period, action, state], and each row's degrees of freedom."""
         expected = self._expected(among)[1] * among[:, None, None, None]
         counted = expected.sum(0) >= _ENOUGH
-        deviances = 2 * kl_div(self.moves, expected.clip(1e-300)) * counted * (expected > 0)
+        deviances = 2 * kl_div(self.moves, expected.clip(1e-300))
+        deviances = np.where(counted & (expected > 0), deviances, 0)  # others may be infinite
         periods = (expected.sum(-1) >= self.ticks_per_step / 2).sum(0)
         return deviances.sum(-1), (periods - 1).clip(0) * (counted.sum(-1) - 1).clip(0)
 
