@@ -14,7 +14,7 @@ from ..support.parallel.processes import collect_seldom
 from ..support.parallel.threads import interruptible
 from ..support.presentation.text import printable
 from . import catalogue, daily, fit, forecast, modelling, programme, theory
-from .bundles import spelt_out
+from .bundles import GroupedCommand, spelt_out
 
 app = typer.Typer(
     help="Share scarce resources among many things that change at random.",
@@ -37,7 +37,7 @@ for command in (
     programme.programme,
     programme.app,
 ):
-    app.command()(spelt_out(command))
+    app.command(cls=GroupedCommand)(spelt_out(command))
 app.command()(theory.paper)
 app.command("list")(catalogue.list_plugins)
 app.command()(catalogue.example)
