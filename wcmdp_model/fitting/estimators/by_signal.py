@@ -36,6 +36,26 @@ class Observed(NamedTuple):
     latest: int
 
 
+def by_signal(found: Estimated, observed: Observed, prior: float) -> tuple[pd.DataFrame, list[str]]:
+    """The table of transitions, with a column `signal`; and notes."""
+    counts, usual = _counts(found, observed), found.transitions[["type", *MOVE, "probability"]]
+    require_memory(300 * len(usual) * len(observed.values), "This fit")
+    values = pd.Categorical(observed.values, observed.values)
+    table = usual.merge(pd.DataFrame({"signal": values}), "cross").merge(counts, "left")
+    table["count"] = table["count"].fillna(0)
+    table["expected"] = table["probability"] * _total(table, "count", [*ROW, "signal"])
+    seen, expected = (_total(table, name, [*MOVE, "signal"]) for name in ("count", "expected"))
+    weight = max(prior, 1e-9) * table.groupby(MOVE, observed=True)["probability"].transform("mean")
+    table["shifted"] = table["probability"] * (seen + weight) / (expected + weight)
+    table["probability"] = table["shifted"] / _total(table, "shifted", [*ROW, "signal"])
+    if found.types.name != "arm":  # An arm's own record is in its chances already.
+        in_row = _total(table, "count", [*ROW, "signal"])
+        shrunk = (table["count"] + prior * table["probability"]) / (in_row + prior)
+        table["probability"] = shrunk.fillna(table["probability"])
+    table = table[table["probability"] > 0].sort_values([*ROW, "signal", "next_state"])
+    return table[[*ROW, "signal", "next_state", "probability"]], _notes(found, observed, counts)
+
+
 def seasons_of(log: History) -> Observed:
     clock = log.clock
     if (clock.unit, clock.length) in (("day", 1), ("hour", 24)):
@@ -80,26 +100,6 @@ def column_of(log: History, name: str) -> Observed:
     np.add.at(moves, (by_period[:-1][seen], by_period[1:][seen]), 1)
     latest = int(by_period[by_period >= 0][-1])
     return Observed(name, values, by_period[periods[: len(pairs.row)]], moves, latest)
-
-
-def by_signal(found: Estimated, observed: Observed, prior: float) -> tuple[pd.DataFrame, list[str]]:
-    """The table of transitions, with a column `signal`; and notes."""
-    counts, usual = _counts(found, observed), found.transitions[["type", *MOVE, "probability"]]
-    require_memory(300 * len(usual) * len(observed.values), "This fit")
-    values = pd.Categorical(observed.values, observed.values)
-    table = usual.merge(pd.DataFrame({"signal": values}), "cross").merge(counts, "left")
-    table["count"] = table["count"].fillna(0)
-    table["expected"] = table["probability"] * _total(table, "count", [*ROW, "signal"])
-    seen, expected = (_total(table, name, [*MOVE, "signal"]) for name in ("count", "expected"))
-    weight = max(prior, 1e-9) * table.groupby(MOVE, observed=True)["probability"].transform("mean")
-    table["shifted"] = table["probability"] * (seen + weight) / (expected + weight)
-    table["probability"] = table["shifted"] / _total(table, "shifted", [*ROW, "signal"])
-    if found.types.name != "arm":  # An arm's own record is in its chances already.
-        in_row = _total(table, "count", [*ROW, "signal"])
-        shrunk = (table["count"] + prior * table["probability"]) / (in_row + prior)
-        table["probability"] = shrunk.fillna(table["probability"])
-    table = table[table["probability"] > 0].sort_values([*ROW, "signal", "next_state"])
-    return table[[*ROW, "signal", "next_state", "probability"]], _notes(found, observed, counts)
 
 
 def fitted_signal(observed: Observed) -> Signal:

@@ -54,6 +54,38 @@ class Misread(NamedTuple):
     share: float  # of the readings that are expected to be wrong
 
 
+def about_noise(sample: Sample) -> Iterator[str]:
+    """A warning if the readings look noisy, and one if noise could explain an action's effect."""
+    log, n = sample.log, len(sample.log.states)
+    if log.watched or log.layout.either or n > _MOST_STATES:
+        return
+    if not _recent_changes_matter(moves := _moves(sample)):
+        return
+    to_beat = several_chains(moves, n) + _MARGIN
+    misread = misread_chain(moves, n, to_beat)
+    noisy = (
+        not log.layout.has_signal  # a signal bunches changes together too
+        and misread.share > _MATERIAL
+        and misread.likelihood > to_beat
+    )
+    if noisy:
+        yield (
+            f"{NOISY}: changes are undone more often than differences between arms explain, as if "
+            f"about {percent(misread.share, 0)} of the readings were wrong. The fit takes each "
+            "misreading for a real move, so its arms change too fast, and --by arm does not mend "
+            "that. Average repeated readings, or confirm a change before you record it."
+        )
+    if names := [log.actions[action] for action in _explained(sample, moves, noisy)]:
+        cause = "Noise in the readings" if noisy else "Misreadings, or arms that differ,"
+        yield (
+            f"{cause} could explain the effect of {listing(names)}: a bad reading tends to be "
+            "followed by a better one, whatever is done, and a model in which no action works fits "
+            f"the log as well. {NO_SURE_GAIN} To find the true effect, give the action at random "
+            "among arms with the same reading, and fit those periods"
+            f"{' without --one-way' * sample.one_way}."
+        )
+
+
 def shares(counts: Floats) -> Floats:
     """Each row over its total. No share is quite 0."""
     padded = counts + 1e-9
@@ -137,38 +169,6 @@ def _counts(moves: Moves, n: int) -> sparse.csr_array:
     cells = (moves.action * n + moves.start) * n + moves.end
     shape = arms.max() + 1, (moves.action.max() + 1) * n * n
     return sparse.csr_array((np.ones(len(arms)), (arms, cells)), shape)
-
-
-def about_noise(sample: Sample) -> Iterator[str]:
-    """A warning if the readings look noisy, and one if noise could explain an action's effect."""
-    log, n = sample.log, len(sample.log.states)
-    if log.watched or log.layout.either or n > _MOST_STATES:
-        return
-    if not _recent_changes_matter(moves := _moves(sample)):
-        return
-    to_beat = several_chains(moves, n) + _MARGIN
-    misread = misread_chain(moves, n, to_beat)
-    noisy = (
-        not log.layout.has_signal  # a signal bunches changes together too
-        and misread.share > _MATERIAL
-        and misread.likelihood > to_beat
-    )
-    if noisy:
-        yield (
-            f"{NOISY}: changes are undone more often than differences between arms explain, as if "
-            f"about {percent(misread.share, 0)} of the readings were wrong. The fit takes each "
-            "misreading for a real move, so its arms change too fast, and --by arm does not mend "
-            "that. Average repeated readings, or confirm a change before you record it."
-        )
-    if names := [log.actions[action] for action in _explained(sample, moves, noisy)]:
-        cause = "Noise in the readings" if noisy else "Misreadings, or arms that differ,"
-        yield (
-            f"{cause} could explain the effect of {listing(names)}: a bad reading tends to be "
-            "followed by a better one, whatever is done, and a model in which no action works fits "
-            f"the log as well. {NO_SURE_GAIN} To find the true effect, give the action at random "
-            "among arms with the same reading, and fit those periods"
-            f"{' without --one-way' * sample.one_way}."
-        )
 
 
 def _moves(sample: Sample) -> Moves:

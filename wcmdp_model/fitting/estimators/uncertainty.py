@@ -120,25 +120,6 @@ class Variation(NamedTuple):
         return float(each.min(initial=1) * max(tested.sum(), 1))
 
 
-def variation_of(sample: Sample, pool: Pool | None, by_arm: bool) -> Variation | None:
-    """A pair belongs to the period of its first reading. A long log has several steps in each."""
-    if pool is None or sample.log.unseen is not None:
-        return None
-    markov = by_arm or not arms_differ(sample)
-    pairs = sample.pairs
-    span = (pairs.ended if sample.log.watched else pairs.began).max()
-    most = max(min(_MOST_PERIODS, len(pairs.gap) // _FEWEST_PAIRS), 1)
-    width = int(span // most) + 1
-    if sample.log.watched:
-        pairs = pairs.cut_at(np.arange(0, span, width))
-    starts, period = np.unique((pairs.began + 1e-6) // width * width, return_inverse=True)
-    chances = np.broadcast_to(pool.maximum.chances, (len(starts), *pool.chances.shape))
-    spans = sample._replace(pairs=pairs).spans(period)
-    lasting = 1 if sample.log.watched else round(min(np.median(pairs.gap), span + 1))
-    moves = expected_moves(chances, spans).clip(0)  # rounding can leave a trace below 0
-    return Variation(sample.log, starts, max(width, lasting), moves, spans.ticks_per_step, markov)
-
-
 def evidence_of(found: Estimated, prior: float, variation: Variation | None) -> Evidence:
     log, types = found.log, found.types.cat.categories
     shape = len(log.actions), len(log.states), len(log.states)
@@ -198,3 +179,22 @@ def evidence_of(found: Estimated, prior: float, variation: Variation | None) -> 
         cuts=np.array(log.layout.cuts, float),
         **parts,
     )
+
+
+def variation_of(sample: Sample, pool: Pool | None, by_arm: bool) -> Variation | None:
+    """A pair belongs to the period of its first reading. A long log has several steps in each."""
+    if pool is None or sample.log.unseen is not None:
+        return None
+    markov = by_arm or not arms_differ(sample)
+    pairs = sample.pairs
+    span = (pairs.ended if sample.log.watched else pairs.began).max()
+    most = max(min(_MOST_PERIODS, len(pairs.gap) // _FEWEST_PAIRS), 1)
+    width = int(span // most) + 1
+    if sample.log.watched:
+        pairs = pairs.cut_at(np.arange(0, span, width))
+    starts, period = np.unique((pairs.began + 1e-6) // width * width, return_inverse=True)
+    chances = np.broadcast_to(pool.maximum.chances, (len(starts), *pool.chances.shape))
+    spans = sample._replace(pairs=pairs).spans(period)
+    lasting = 1 if sample.log.watched else round(min(np.median(pairs.gap), span + 1))
+    moves = expected_moves(chances, spans).clip(0)  # rounding can leave a trace below 0
+    return Variation(sample.log, starts, max(width, lasting), moves, spans.ticks_per_step, markov)

@@ -61,6 +61,80 @@ class Failures(NamedTuple):
     counted: bool  # whether the column of counts is in this list, and not in the register
 
 
+def read_spells(
+    given: Sources, layout: Layout, reading: Reading, extra: Sequence[str] = ()
+) -> History:
+    """Each spell is a pair that starts in `OK`. With no column of arms, each is its own arm."""
+    table, failures, layout = _tables(given, layout, reading, extra)
+    table, counts = read_counts(table, layout)
+    arms = _arms(table, layout)
+    types, names = arm_types(table, layout, arms), categorical(arms)
+    actions, idle, action = _actions(table, layout, arms)
+    flags = read_flags(table, layout.name("failed")) if "failed" in layout.columns else None
+    clock, times = read_times(table, layout, (failures.table, failures.time) if failures else None)
+    spells = spells_of_rows(table, layout, times, names.codes.astype(np.int64), flags)
+    table.problems.raise_any()
+    spells = within_records(in_succession(table, layout, spells, clock), times)
+    table.problems.raise_any()
+    if failures and len(spells.arm):
+        ranked = Column(spells.arm, list(names.categories))
+        spells = split_at_failures(spells, ranked, failures, times.failures, clock)
+    _require_failures_and_time(table, spells)
+    if not failures:
+        check_spells(table, layout, spells)
+    minimal = False
+    if layout.ageing:
+        spells, minimal = as_ages(table, layout, spells, times.installed)
+    latest = np.flatnonzero(~np.roll(spells.follows, -1))
+    last = spells.row[latest]
+    roster = {
+        "arm": names[last].remove_unused_categories(),
+        "type": categorical(Column(types.codes[last], types.labels)).remove_unused_categories(),
+        "state": labelled(spells.failed[latest].astype(int), STATES),
+    }
+    recurrent = layout.repair is not None or bool(
+        (np.roll(spells.failed, 1) & spells.follows).any()
+    )
+    notes = _notes(spells, recurrent, minimal, len(names.categories) - len(last))
+    spells = spells._replace(arm=(~spells.follows).cumsum() - 1)
+    return History(
+        layout=layout,
+        states=STATES,
+        ordered=True,
+        actions=actions,
+        idle=idle,
+        arms=pd.DataFrame(roster),
+        pairs=_pairs(spells._replace(row=np.arange(len(spells.row))), action[spells.row], idle),
+        columns=pd.DataFrame(
+            {n: table.texts(n)[spells.row] for n in extra}, table.rows[spells.row], dtype=object
+        ),
+        latest=latest,
+        clock=clock,
+        notes=notes,
+        recurrent=recurrent,
+        minimal_repair=minimal,
+        weights=counts[spells.row] if "count" in layout.columns else None,
+        unseen=spells.unseen if spells.unseen.any() else None,
+    )
+
+
+def split_at_inspections(log: History, pairs: Pairs) -> tuple[Pairs, Ints]:
+    """The spells, cut at the last inspection before a failure, and the spell of each piece."""
+    unseen = log.unseen_of(pairs)
+    spell = np.repeat(np.arange(len(unseen)), 1 + ((unseen > 0) & (unseen < pairs.gap - HAIR)))
+    first, last = np.diff(spell, prepend=-1) != 0, np.diff(spell, append=-1) != 0
+    passed = (pairs.ended - unseen)[spell]
+    pieces = Spells(
+        pairs.row[spell],
+        pairs.arm[spell],
+        np.where(first, pairs.began[spell], passed),
+        np.where(last, pairs.ended[spell], passed),
+        last & (pairs.end[spell] == 1),
+        unseen[spell] * last,
+    )
+    return _pairs(pieces, pairs.first_action(log.idle)[spell], log.idle), spell
+
+
 def read_failures(sources: Sequence[Source], layout: Layout, reading: Reading) -> Failures:
     """The list of failures, whose times are in the column that is named, or in a usual one."""
     arm = layout.columns.get("event_arm", layout.arm)
@@ -172,80 +246,6 @@ def _check_cover(watches: Spells, watch: Ints, times: Floats, clock: Clock, sour
             f"{source}: failures fall in both the first and the last year of a watch, but 2010 to "
             "2020 counts as 10 years. If the last year was watched in full, add 1 to it."
         )
-
-
-def read_spells(
-    given: Sources, layout: Layout, reading: Reading, extra: Sequence[str] = ()
-) -> History:
-    """Each spell is a pair that starts in `OK`. With no column of arms, each is its own arm."""
-    table, failures, layout = _tables(given, layout, reading, extra)
-    table, counts = read_counts(table, layout)
-    arms = _arms(table, layout)
-    types, names = arm_types(table, layout, arms), categorical(arms)
-    actions, idle, action = _actions(table, layout, arms)
-    flags = read_flags(table, layout.name("failed")) if "failed" in layout.columns else None
-    clock, times = read_times(table, layout, (failures.table, failures.time) if failures else None)
-    spells = spells_of_rows(table, layout, times, names.codes.astype(np.int64), flags)
-    table.problems.raise_any()
-    spells = within_records(in_succession(table, layout, spells, clock), times)
-    table.problems.raise_any()
-    if failures and len(spells.arm):
-        ranked = Column(spells.arm, list(names.categories))
-        spells = split_at_failures(spells, ranked, failures, times.failures, clock)
-    _require_failures_and_time(table, spells)
-    if not failures:
-        check_spells(table, layout, spells)
-    minimal = False
-    if layout.ageing:
-        spells, minimal = as_ages(table, layout, spells, times.installed)
-    latest = np.flatnonzero(~np.roll(spells.follows, -1))
-    last = spells.row[latest]
-    roster = {
-        "arm": names[last].remove_unused_categories(),
-        "type": categorical(Column(types.codes[last], types.labels)).remove_unused_categories(),
-        "state": labelled(spells.failed[latest].astype(int), STATES),
-    }
-    recurrent = layout.repair is not None or bool(
-        (np.roll(spells.failed, 1) & spells.follows).any()
-    )
-    notes = _notes(spells, recurrent, minimal, len(names.categories) - len(last))
-    spells = spells._replace(arm=(~spells.follows).cumsum() - 1)
-    return History(
-        layout=layout,
-        states=STATES,
-        ordered=True,
-        actions=actions,
-        idle=idle,
-        arms=pd.DataFrame(roster),
-        pairs=_pairs(spells._replace(row=np.arange(len(spells.row))), action[spells.row], idle),
-        columns=pd.DataFrame(
-            {n: table.texts(n)[spells.row] for n in extra}, table.rows[spells.row], dtype=object
-        ),
-        latest=latest,
-        clock=clock,
-        notes=notes,
-        recurrent=recurrent,
-        minimal_repair=minimal,
-        weights=counts[spells.row] if "count" in layout.columns else None,
-        unseen=spells.unseen if spells.unseen.any() else None,
-    )
-
-
-def split_at_inspections(log: History, pairs: Pairs) -> tuple[Pairs, Ints]:
-    """The spells, cut at the last inspection before a failure, and the spell of each piece."""
-    unseen = log.unseen_of(pairs)
-    spell = np.repeat(np.arange(len(unseen)), 1 + ((unseen > 0) & (unseen < pairs.gap - HAIR)))
-    first, last = np.diff(spell, prepend=-1) != 0, np.diff(spell, append=-1) != 0
-    passed = (pairs.ended - unseen)[spell]
-    pieces = Spells(
-        pairs.row[spell],
-        pairs.arm[spell],
-        np.where(first, pairs.began[spell], passed),
-        np.where(last, pairs.ended[spell], passed),
-        last & (pairs.end[spell] == 1),
-        unseen[spell] * last,
-    )
-    return _pairs(pieces, pairs.first_action(log.idle)[spell], log.idle), spell
 
 
 def _tables(
