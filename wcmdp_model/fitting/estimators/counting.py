@@ -26,7 +26,7 @@ from .sample import Sample
 MOVE = ["state", "action", "next_state"]
 ROW = ["type", "state", "action"]
 BORROWED = "borrowed from other states"
-WORTH = 4.0  # observations: how far a borrowed row is trusted
+_WORTH = 4.0  # observations: how far a borrowed row is trusted
 _ROUNDS = 50
 _NO_EFFECT = 0.5  # imagined moves to each state, which pull its factor toward 1
 
@@ -77,11 +77,11 @@ def with_stays(table: pd.DataFrame, log: History, states: Bools, types: pd.Serie
     kinds, codes = types.drop_duplicates().array, np.flatnonzero(states)
     stay = np.tile(codes, len(kinds))
     stays = move_table(log, kinds.repeat(len(codes)), stay, np.full(len(stay), log.idle), stay)
-    stays = lacking(stays, table).assign(probability=1.0, seen=0, information=0.0)
+    stays = _lacking(stays, table).assign(probability=1.0, seen=0, information=0.0)
     return pd.concat([table, stays], ignore_index=True)
 
 
-def lacking(rows: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+def _lacking(rows: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     """Those of `rows` whose type, state and action are not in `table`."""
     found = rows.merge(table[ROW].drop_duplicates(), "left", indicator=True)
     return found[found.pop("_merge") == "left_only"]
@@ -145,7 +145,7 @@ def with_untried(
         )
     rows = table[table["action"] == log.actions[log.idle]].drop(columns="basis")
     rows["action"] = labelled(np.full(len(rows), log.actions.index(action)), log.actions)
-    rows = lacking(rows, table)
+    rows = _lacking(rows, table)
     if tried[idle == 0].sum() > tried.sum() / 2:
         ends = np.flatnonzero(tried.any(0))
         shares = {"next_state": labelled(ends, log.states), "probability": tried.sum(0)[ends]}
@@ -153,11 +153,11 @@ def with_untried(
     else:
         rows["probability"] *= _factors(tried * (idle > 0), idle)[codes_of(rows, "next_state")]
     rows["probability"] /= rows.groupby(ROW, observed=True)["probability"].transform("sum")
-    return pd.concat([table, rows.assign(seen=0, information=WORTH)], ignore_index=True)
+    return pd.concat([table, rows.assign(seen=0, information=_WORTH)], ignore_index=True)
 
 
 def _pooled(counts: pd.DataFrame, log: History, action: str) -> Floats:
-    """[state, next]."""
+    """The moves of all the types under one action, by [state, next]."""
     rows, moves = counts[counts["action"] == action], np.zeros((len(log.states),) * 2)
     np.add.at(moves, codes_of(rows, "state", "next_state"), rows["count"].to_numpy(float))
     return moves

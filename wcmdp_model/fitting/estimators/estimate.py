@@ -60,29 +60,30 @@ class Estimated(NamedTuple):
 
 
 def estimate(sample: Sample, method: Method, features: Sequence[Trait] = ()) -> Estimated:
+    """The chances of each type, or of each arm where its record or its `features` count."""
     log, (prior, by, _) = sample.log, method
-    groups, each = log.arms[by], by == "arm" and prior > 0
+    groups, by_record = log.arms[by], by == "arm" and prior > 0
     small = len(log.actions) * len(log.states) ** 2 <= _MOST_POOLED_CELLS
-    pool = pool_of(sample) if small or each or features or not sample.regular else None
-    mixed = each and (len(log.actions) > 1 or bool(features))
+    pool = pool_of(sample) if small or by_record or features or not sample.regular else None
+    mixed = by_record and (len(log.actions) > 1 or bool(features))
     spread, notes, of_arms = None, [_UNSHARED] * (by == "arm" and not prior), None
-    if each or features:
+    if by_record or features:
         from . import each_arm
 
         assert pool
         by_type = across_gaps(sample, pool, log.types, prior)
         if mixed:
             found, spread, notes = each_arm.by_mixed_model(sample, pool, by_type, features)
-        elif each:
+        elif by_record:
             found, spread, notes = each_arm.by_record(sample, pool, by_type, prior)
         else:
             found, spread, notes = each_arm.by_features(sample, pool, by_type, features)
         of_arms = counting.tabulated(sample, pool, log.arms["arm"], found)
-    counts, table = of_arms if of_arms and each else _by_group(sample, pool, groups, prior)
+    counts, table = of_arms if of_arms and by_record else _by_group(sample, pool, groups, prior)
     known = counting.visited(counts, log.arms.assign(type=groups))
     transitions = grouped = _completed(sample, method, table, counts, groups, known)
     types = log.arms["arm"] if of_arms else groups
-    if of_arms and not each:
+    if of_arms and not by_record:
         known = log.arms[["arm", "type"]].merge(known).drop(columns="type")
         known = known.rename(columns={"arm": "type"})
         transitions = _completed(sample, method, of_arms[1], counts, types, known)

@@ -59,7 +59,7 @@ def pool_of(sample: Sample) -> Pool:
     cells = len(log.actions) * len(log.states) ** 2
     require_memory(8 * cells * 80, "This fit", "Try --gaps skip, or fewer states.")
     spans = sample.spans(np.zeros(len(pairs.gap), np.int64))
-    guess = first_guess(spans, sample.allowed())
+    guess = _first_guess(spans, sample.allowed())
     best = maximise(guess, spans) if spans.complete else _best_of_two_starts(sample, spans)
     if not best.settled:
         warn(_UNSETTLED)
@@ -82,8 +82,8 @@ def across_gaps(
     if n_types > 1:
         spans = sample.spans(type_of_arm[sample.pairs.arm])
         wider = found.chances.repeat(n_types, 0) if wider is None else wider
-        start = 0.99 * wider + 0.01 * first_guess(spans, sample.allowed())
-        found = maximise(start, spans, prior_moves(wider, spans, prior))
+        start = 0.99 * wider + 0.01 * _first_guess(spans, sample.allowed())
+        found = maximise(start, spans, _prior_moves(wider, spans, prior))
         if not found.settled:
             warn(_UNSETTLED)
     counts = in_steps(found.moves, found.chances, spans)
@@ -97,7 +97,7 @@ def across_gaps(
 
 def _best_of_two_starts(sample: Sample, spans: Spans) -> Maximum:
     """A second start shows whether the readings leave the chances open."""
-    slow, fast = (maximise(first_guess(spans, sample.allowed(), haste), spans) for haste in (1, 5))
+    slow, fast = (maximise(_first_guess(spans, sample.allowed(), haste), spans) for haste in (1, 5))
     if not sample.log.layout.either and (doubt := _doubt(sample, spans, slow, fast)):
         warn(doubt)
     return fast if fast.log_likelihood[0] - slow.log_likelihood[0] > _AS_LIKELY else slow
@@ -131,7 +131,7 @@ def _doubt(sample: Sample, spans: Spans, slow: Maximum, fast: Maximum) -> str | 
     return None
 
 
-def first_guess(spans: Spans, allowed: Bools, haste: float = 1) -> Floats:
+def _first_guess(spans: Spans, allowed: Bools, haste: float = 1) -> Floats:
     """One model that gives each `allowed` move a chance, and moves about as often as the arms."""
     n = allowed.shape[-1]
     end = np.where(spans.end == OPEN, spans.start, spans.end)
@@ -144,7 +144,7 @@ def first_guess(spans: Spans, allowed: Bools, haste: float = 1) -> Floats:
     return np.asarray(away + np.eye(n) * (1 - away.sum(-1, keepdims=True)))[None]
 
 
-def prior_moves(wider: Floats, spans: Spans, prior: float) -> Floats:
+def _prior_moves(wider: Floats, spans: Spans, prior: float) -> Floats:
     """The moves of `prior` observations of `wider`. One lasts a step, or until the arm moves."""
     leaving = 1 - np.diagonal(wider, axis1=-2, axis2=-1)[..., None]
     return np.asarray(prior * wider / np.maximum(leaving, 1 / spans.ticks_per_step))

@@ -37,7 +37,7 @@ _FEWEST = 5  # observations under each of two actions, to compare them
 _MOST_PAIRS, _MOST_STATES = 20_000, 20  # that are looked at
 
 
-class Moves(NamedTuple):
+class _Moves(NamedTuple):
     """Pairs of readings, by arm and time."""
 
     arm: Ints
@@ -48,7 +48,7 @@ class Moves(NamedTuple):
     follows: Bools  # whether it begins where the move before it ended
 
 
-class Misread(NamedTuple):
+class _Misread(NamedTuple):
     likelihood: float
     predicted: Floats  # [move, end]: the chances, given the arm's readings so far
     share: float  # of the readings that are expected to be wrong
@@ -61,8 +61,8 @@ def about_noise(sample: Sample) -> Iterator[str]:
         return
     if not _recent_changes_matter(moves := _moves(sample)):
         return
-    to_beat = several_chains(moves, n) + _MARGIN
-    misread = misread_chain(moves, n, to_beat)
+    to_beat = _several_chains(moves, n) + _MARGIN
+    misread = _misread_chain(moves, n, to_beat)
     noisy = (
         not log.layout.has_signal  # a signal bunches changes together too
         and misread.share > _MATERIAL
@@ -86,19 +86,19 @@ def about_noise(sample: Sample) -> Iterator[str]:
         )
 
 
-def shares(counts: Floats) -> Floats:
+def _shares(counts: Floats) -> Floats:
     """Each row over its total. No share is quite 0."""
     padded = counts + 1e-9
     return np.asarray(padded / padded.sum(-1, keepdims=True))
 
 
-def one_chain(moves: Moves, n: int) -> float:
+def _one_chain(moves: _Moves, n: int) -> float:
     """The log likelihood if all the arms have the same chances among the `n` states."""
     counts = _counts(moves, n).sum(0).reshape(-1, n)
-    return float(xlogy(counts, shares(counts)).sum())
+    return float(xlogy(counts, _shares(counts)).sum())
 
 
-def several_chains(moves: Moves, n: int) -> float:
+def _several_chains(moves: _Moves, n: int) -> float:
     """The log likelihood if each arm is in one of a few classes, each with chances of its own."""
     counts = _counts(moves, n)
     first = moves.start[np.diff(moves.arm, prepend=-1) != 0]
@@ -106,8 +106,8 @@ def several_chains(moves: Moves, n: int) -> float:
     classes[np.arange(len(first)), first % _CLASSES] += 0.5
     likelihood = -np.inf
     for _ in range(3 * _MOST_ROUNDS):
-        chances = shares((counts.T @ classes).T.reshape(_CLASSES, -1, n)).reshape(_CLASSES, -1)
-        joint = counts @ np.log(chances).T + np.log(shares(totals(classes, first, n)))[first]
+        chances = _shares((counts.T @ classes).T.reshape(_CLASSES, -1, n)).reshape(_CLASSES, -1)
+        joint = counts @ np.log(chances).T + np.log(_shares(totals(classes, first, n)))[first]
         by_arm = logsumexp(joint, axis=1, keepdims=True)
         classes, reached, likelihood = np.exp(joint - by_arm), likelihood, float(by_arm.sum())
         if likelihood < reached + _SETTLED / 10:
@@ -115,7 +115,7 @@ def several_chains(moves: Moves, n: int) -> float:
     return likelihood
 
 
-def misread_chain(moves: Moves, n: int, rival: float) -> Misread:
+def _misread_chain(moves: _Moves, n: int, rival: float) -> _Misread:
     """One hidden chain for each action, read with errors, by the algorithm of Baum and Welch.
 
     It gives up once its pace could not take it to the log likelihood of a `rival`.
@@ -144,11 +144,11 @@ def misread_chain(moves: Moves, n: int, rival: float) -> Misread:
         if likelihood - reached < max(_SETTLED, behind / rounds_left):
             break
         leaving = taken * (after[:-1] * read[1:, :, None])[:, None]
-        chains = shares(chains * (leaving.swapaxes(2, 3) @ fits[1:, None]).sum(0))
-        first, shows = shares((after[0] * ahead[0]).sum(0)), shares(shown)
+        chains = _shares(chains * (leaving.swapaxes(2, 3) @ fits[1:, None]).sum(0))
+        first, shows = _shares((after[0] * ahead[0]).sum(0)), _shares(shown)
     predicted = before[turn + 1, stretch] @ used
     wrong = 1 - shown.max(1).sum() / shown.sum()
-    return Misread(float(np.log(predicted[position, moves.end]).sum()), predicted, float(wrong))
+    return _Misread(float(np.log(predicted[position, moves.end]).sum()), predicted, float(wrong))
 
 
 def _filtered(
@@ -163,7 +163,7 @@ def _filtered(
     return before, after, chances
 
 
-def _counts(moves: Moves, n: int) -> sparse.csr_array:
+def _counts(moves: _Moves, n: int) -> sparse.csr_array:
     """[arm, move]: how often each arm made each move, by action, state and next state."""
     arms = np.unique(moves.arm, return_inverse=True)[1]
     cells = (moves.action * n + moves.start) * n + moves.end
@@ -171,7 +171,7 @@ def _counts(moves: Moves, n: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(arms)), (arms, cells)), shape)
 
 
-def _moves(sample: Sample) -> Moves:
+def _moves(sample: Sample) -> _Moves:
     """A sample of arms' pairs that are about the usual gap apart, even those set aside."""
     log = sample.log
     usual = np.quantile(log.pairs.gap, 0.5, method="lower")
@@ -180,7 +180,7 @@ def _moves(sample: Sample) -> Moves:
     drawn = near & (luck <= max(_MOST_PAIRS / near.sum(), luck[near].min()))
     pairs = log.pairs.only(drawn & (drawn.cumsum() <= 2 * _MOST_PAIRS))
     follows = (np.diff(pairs.arm) == 0) & (np.abs(pairs.began[1:] - pairs.ended[:-1]) < usual / 4)
-    return Moves(
+    return _Moves(
         arm=pairs.arm,
         kind=log.types[pairs.arm],
         start=pairs.start,
@@ -190,7 +190,7 @@ def _moves(sample: Sample) -> Moves:
     )
 
 
-def _recent_changes_matter(moves: Moves) -> bool:
+def _recent_changes_matter(moves: _Moves) -> bool:
     """Whether arms that have just changed state are likelier than their peers to change again."""
     peers = joint_codes(moves.kind, moves.start, moves.action)[moves.follows]
     changed = moves.start != moves.end
@@ -201,13 +201,13 @@ def _recent_changes_matter(moves: Moves) -> bool:
     return bool(before @ after > _SUSPECT * np.sqrt(before**2 @ after**2) > 0)
 
 
-def _explained(sample: Sample, moves: Moves, noisy: bool) -> Iterator[int]:
+def _explained(sample: Sample, moves: _Moves, noisy: bool) -> Iterator[int]:
     """Each action whose effect the placebo shows too, if that fits the log as well."""
     log, n = sample.log, len(sample.log.states)
     if not (actions := np.setdiff1d(moves.action, log.idle).tolist()):
         return
-    to_match = one_chain(moves, n) - _MARGIN
-    placebo = misread_chain(moves._replace(action=np.zeros_like(moves.action)), n, to_match)
+    to_match = _one_chain(moves, n) - _MARGIN
+    placebo = _misread_chain(moves._replace(action=np.zeros_like(moves.action)), n, to_match)
     if placebo.likelihood < to_match:
         return
     allowed = sample.allowed()[moves.action, moves.start]
@@ -221,7 +221,8 @@ def _explained(sample: Sample, moves: Moves, noisy: bool) -> Iterator[int]:
         acted, idle = seen[:, action].sum(1), seen[:, log.idle].sum(1)
         weights = (np.minimum(acted, idle) >= _FEWEST) * acted * idle / (acted + idle).clip(1)
         effect, mimicked = (
-            shares(counts[:, action]) - shares(counts[:, log.idle]) for counts in (seen, predicted)
+            _shares(counts[:, action]) - _shares(counts[:, log.idle])
+            for counts in (seen, predicted)
         )
         if acted @ (idle < _FEWEST) > acted.sum() / 2:  # nothing shows what would have happened
             if noisy:

@@ -121,6 +121,7 @@ class Variation(NamedTuple):
 
 
 def evidence_of(found: Estimated, prior: float, variation: Variation | None) -> Evidence:
+    """What a forecast needs to allow for sampling error, and for any `variation` by period."""
     log, types = found.log, found.types.cat.categories
     shape = len(log.actions), len(log.states), len(log.states)
 

@@ -106,8 +106,8 @@ def _labels(column: Column, layout: Layout) -> list[str]:
 def _warn_of_codes(table: Table, name: str, readings: Floats, cuts: Sequence[float]) -> None:
     """`readings` has NaN for each row without a number."""
     codes = likely_codes(readings)
-    if unparted := [c for c in codes if not has_own_band(readings, c, codes, np.array(cuts))]:
-        _warn(table, name, about_codes(readings, unparted, cuts))
+    if unparted := [c for c in codes if not _has_own_band(readings, c, codes, np.array(cuts))]:
+        _warn(table, name, _about_codes(readings, unparted, cuts))
 
 
 def _measurements(table: Table, name: str, column: Column) -> Floats:
@@ -195,7 +195,7 @@ def likely_codes(readings: Floats) -> list[float]:
     return [float(values[at]) for at in np.flatnonzero(usual).tolist() if is_code(at)]
 
 
-def about_codes(readings: Floats, codes: Sequence[float], cuts: Sequence[float]) -> str:
+def _about_codes(readings: Floats, codes: Sequence[float], cuts: Sequence[float]) -> str:
     """What the `codes` were taken for, and the flags that say otherwise."""
     coded = np.isin(readings, codes)
     others = readings[~coded & np.isfinite(readings)]
@@ -218,7 +218,7 @@ def about_codes(readings: Floats, codes: Sequence[float], cuts: Sequence[float])
     )
 
 
-def has_own_band(readings: Floats, code: float, codes: Sequence[float], cuts: Floats) -> bool:
+def _has_own_band(readings: Floats, code: float, codes: Sequence[float], cuts: Floats) -> bool:
     """Whether the cuts already part the `code` from every reading that is none of the `codes`."""
     others = readings[np.isfinite(readings) & ~np.isin(readings, codes)]
     bands = np.searchsorted(cuts, others, "right")

@@ -62,7 +62,7 @@ def read_rows(
 ) -> tuple[Table, list[str]]:
     """The log in long form, and notes on how it was read."""
     sources = each_source(given)
-    periods: Sequence[str | None] = periods_in_names(sources) or [None] * len(sources)
+    periods: Sequence[str | None] = _periods_in_names(sources) or [None] * len(sources)
     carried = [*layout.arm, *layout.named, *(column for _, column in layout.work), *extra]
     tables, notes = [], []
     for source, period in zip(sources, periods, strict=True):
@@ -277,7 +277,7 @@ def each_source(given: Sources) -> list[Source]:
     return sources
 
 
-def periods_in_names(sources: Sequence[Source]) -> list[str] | None:
+def _periods_in_names(sources: Sequence[Source]) -> list[str] | None:
     """Each file's year or date, if there are several files and each name holds its own."""
     names = [Path(s).stem if isinstance(s, str | os.PathLike) else "" for s in sources]
     found = [re.findall(r"(?<!\d)(?:19|20)\d\d(?:-\d\d){0,2}(?!\d)", name) for name in names]

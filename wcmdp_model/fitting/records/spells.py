@@ -50,11 +50,11 @@ _USUAL_COUNTS = "count", "n", "number", "freq", "frequency", "failures", "breaks
 _TOO_QUIET = 10  # failures that were to be expected in a stretch that has none
 _MATERIAL = 0.1  # of the time at risk
 OK = "ok"
-STATES = OK, FAILED
+_STATES = OK, FAILED
 _SHORTEST = 1e-5  # of a step
 
 
-class Failures(NamedTuple):
+class _Failures(NamedTuple):
     table: Table
     arm: tuple[str, ...]  # the names of columns
     time: str
@@ -64,7 +64,7 @@ class Failures(NamedTuple):
 def read_spells(
     given: Sources, layout: Layout, reading: Reading, extra: Sequence[str] = ()
 ) -> History:
-    """Each spell is a pair that starts in `OK`. With no column of arms, each is its own arm."""
+    """A history with a pair from `OK` for each spell. With no column of arms, each is an arm."""
     table, failures, layout = _tables(given, layout, reading, extra)
     table, counts = read_counts(table, layout)
     arms = _arms(table, layout)
@@ -78,7 +78,7 @@ def read_spells(
     table.problems.raise_any()
     if failures and len(spells.arm):
         ranked = Column(spells.arm, list(names.categories))
-        spells = split_at_failures(spells, ranked, failures, times.failures, clock)
+        spells = _split_at_failures(spells, ranked, failures, times.failures, clock)
     _require_failures_and_time(table, spells)
     if not failures:
         check_spells(table, layout, spells)
@@ -90,7 +90,7 @@ def read_spells(
     roster = {
         "arm": names[last].remove_unused_categories(),
         "type": categorical(Column(types.codes[last], types.labels)).remove_unused_categories(),
-        "state": labelled(spells.failed[latest].astype(int), STATES),
+        "state": labelled(spells.failed[latest].astype(int), _STATES),
     }
     recurrent = layout.repair is not None or bool(
         (np.roll(spells.failed, 1) & spells.follows).any()
@@ -99,7 +99,7 @@ def read_spells(
     spells = spells._replace(arm=(~spells.follows).cumsum() - 1)
     return History(
         layout=layout,
-        states=STATES,
+        states=_STATES,
         ordered=True,
         actions=actions,
         idle=idle,
@@ -135,7 +135,7 @@ def split_at_inspections(log: History, pairs: Pairs) -> tuple[Pairs, Ints]:
     return _pairs(pieces, pairs.first_action(log.idle)[spell], log.idle), spell
 
 
-def read_failures(sources: Sequence[Source], layout: Layout, reading: Reading) -> Failures:
+def _read_failures(sources: Sequence[Source], layout: Layout, reading: Reading) -> _Failures:
     """The list of failures, whose times are in the column that is named, or in a usual one."""
     arm = layout.columns.get("event_arm", layout.arm)
     try:
@@ -156,7 +156,7 @@ def read_failures(sources: Sequence[Source], layout: Layout, reading: Reading) -
     _check_other_columns(tables[0], [*arm, time, *count])
     table = joined(tables, [*arm, time, *count])
     table.require_rows()
-    return Failures(_written_out(table, layout) if count else table, arm, time, bool(count))
+    return _Failures(_written_out(table, layout) if count else table, arm, time, bool(count))
 
 
 def _check_other_columns(table: Table, used: Sequence[str]) -> None:
@@ -189,8 +189,8 @@ def _written_out(table: Table, layout: Layout) -> Table:
     return table.only(np.repeat(np.arange(len(table)), counts.astype(np.int64)))
 
 
-def split_at_failures(
-    watches: Spells, arms: Column, failures: Failures, times: Floats, clock: Clock
+def _split_at_failures(
+    watches: Spells, arms: Column, failures: _Failures, times: Floats, clock: Clock
 ) -> Spells:
     """Each watch, cut into a spell up to each of its failures, and one after the last.
 
@@ -219,7 +219,7 @@ def split_at_failures(
     return spells.take(failed | ~after_failure | (ends > entry))
 
 
-def _pass_over(failures: Failures, named: Column, rows: Bools, reason: str) -> None:
+def _pass_over(failures: _Failures, named: Column, rows: Bools, reason: str) -> None:
     if rows.any():
         row = int(rows.argmax())
         warn(
@@ -250,10 +250,10 @@ def _check_cover(watches: Spells, watch: Ints, times: Floats, clock: Clock, sour
 
 def _tables(
     given: Sources, layout: Layout, reading: Reading, extra: Sequence[str]
-) -> tuple[Table, Failures | None, Layout]:
+) -> tuple[Table, _Failures | None, Layout]:
     """The rows, any list of failures, and the layout, which says so if there is such a list."""
     sources, lists = _without_lists(each_source(given), layout, reading)
-    failures = read_failures(lists, layout, reading) if lists else None
+    failures = _read_failures(lists, layout, reading) if lists else None
     if failures:
         layout = layout.as_register(lists, failures.counted)
     named = [layout.name(role) for role in (*TIME_ROLES, "failed") if role in layout.columns]

@@ -39,7 +39,7 @@ _DAYS_IN_MONTH = 365.25 / 12
 def read_history(
     source: Sources, layout: Layout, reading: Reading, extra: Sequence[str] = ()
 ) -> History:
-    """`extra` names the columns to carry along, such as features."""
+    """The history in a log of visits. `extra` names columns to carry along, such as features."""
     table, notes = read_rows(source, layout, reading, extra)
     table.require_rows()
     table, counts = read_counts(table, layout)
@@ -70,7 +70,7 @@ def read_history(
     actions, events = _events(marks, logged, dated)
     repeats = len(table) - len(visits.row)
     if "failed" in layout.columns:
-        layout, visits, states, marks, note = with_failures(
+        layout, visits, states, marks, note = _with_failures(
             table, layout, clock, visits, states, marks
         )
         read, notes = marks.code >= 0, [*notes, note]
@@ -204,7 +204,7 @@ def _events(visits: Marks, logged: Logged, dated: list[Dated]) -> tuple[list[str
     return labels, Marks(*map(np.concatenate, zip(*busy, strict=True)))
 
 
-def with_failures(
+def _with_failures(
     table: Table, layout: Layout, clock: Clock, visits: Visits, states: States, marks: Marks
 ) -> tuple[Layout, Visits, States, Marks, str]:
     """Add the state `FAILED`, which an arm is in one step after a reading that has the flag.
