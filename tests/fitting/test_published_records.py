@@ -72,3 +72,11 @@ def test_fit_says_where_an_arm_that_was_never_read_starts(wcmdp):
     said = " ".join(wcmdp("fit", "log.csv", "--out", "out")[1].split())
     assert "first state of its type, such as 'bad'" in said
     assert wm.load("out").arms[0].start == {"good": 1, "bad": 1}
+
+
+@pytest.mark.parametrize("command", ["fit", "backtest"])
+def test_the_help_groups_the_flags_by_task(wcmdp, command):
+    sections = {part.partition(":")[0]: part for part in wcmdp(command, "--help")[1].split("\n\n")}
+    assert "--cuts" in sections["States"]
+    assert "--last-ok" in sections["Spells and failures"]
+    assert sections["Options"].count("\n  --") < 10
