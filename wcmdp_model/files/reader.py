@@ -18,8 +18,7 @@ import pandas as pd
 from ..errors import ModelError, WcmdpWarning
 from ..support.memory import require_memory
 from ..support.presentation.text import listing, printable, quoted
-from .aligned import could_be_header, header_cells, split_at_spaces
-from .encoding import encoding_of
+from .plain_text import could_be_header, encoding_of, header_cells, split_at_spaces
 from .saving import TOTALS, WORK
 from .table import Problems, Reading, Table, as_text, header_key, require_grid
 from .workbook import Sheet, Workbook

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..compiled.evidence import Evidence
 from ..errors import WcmdpWarning, warn
-from ..files.encoding import GuessedEncoding
+from ..files.plain_text import GuessedEncoding
 from ..support.presentation.text import counted, listing, quoted
 from ..tables.evidence import evidence_table
 from ..tables.signal import signal_table
