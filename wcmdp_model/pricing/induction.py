@@ -11,18 +11,18 @@ from ..compiled.flat import FlatModel
 from ..compiled.graph import Graph, graph_of
 from ..compiled.pooled import PooledChain, best_pooled, suits_iteration
 from ..compiled.variants import BlockData, Varied
-from ..support.arrays import Floats, Ints, frozen, members, offsets, spread
+from ..support.arrays import Floats, Ints, frozen, members, offsets, owners, spread
 from ..support.markov import averaging
 from ..support.memory import require_memory
 from ..support.parallel.threads import thread_count, thread_map
 from .backward import FAINT, Ends, Nodes, Scratch, Sums, Terms, plan
-from .curvature import exact_curvature
 
 _WORK_IN_A_TASK = 400_000  # transitions × stages; about a millisecond
 _MOST_TASKS = 16
 _SAMPLED = 100  # terms of the second derivative for each price, or more if they take little work
 _LITTLE_WORK = 3e7
 _LARGE_TYPE = 40  # states, from which the second derivative of a few types is not sampled
+_NEGLIGIBLE = 1e-12  # of the largest term of the second derivative at its node
 _NOTHING = np.empty((0, 0))
 
 
@@ -215,7 +215,7 @@ class PricedSteps:
             scratch = Scratch(chances, tables[0], tables[1], *spare)
             plan(*model, terms, own, types, self._shares, weights, self._ends, sums, scratch)
             if exact:
-                found = exact_curvature(
+                found = _exact_curvature(
                     flat, types[own[0]], self._graph, terms, self._ends, scratch
                 )
                 return sums._replace(curvature=found)
@@ -226,6 +226,42 @@ class PricedSteps:
             crowding = np.sum([part.sampled for part in parts], 0) / self._sampled
             self._thresholds = np.maximum(self._thresholds * crowding.clip(0.01), 1e-16)
         return totals, values, np.sum([part.curvature for part in parts], 0)
+
+
+def _exact_curvature(
+    flat: FlatModel, index: int, graph: Graph, terms: Terms, ends: Ends, planned: Scratch
+) -> Floats:
+    """The upper triangle of the second derivative that `backward` samples, for one large type.
+
+    Sampling follows each action's effect forward through all the states. With few types and many
+    states, it is far cheaper to carry every state's later use backward, once. `planned` is as the
+    kernel left it for the type `index`.
+    """
+    block, (single, k) = flat.block(index, index + 1), terms.prices.shape
+    data, states, size = BlockData(flat, block, graph), owners(block.first_row), graph.size * k
+    use = {single + tail: own[block.states] for tail, own in enumerate(ends.costs)}
+    curvature = np.zeros((size, size))
+    for node in reversed(range(single)):  # `use[node]` is by state, and by price from its own on
+        (_, costs, moves), first = data.at(node), node * k
+        heads, arc_chances = (own.tolist() for own in graph.arcs(node))
+        ahead = np.zeros((len(block.first_row) - 1, size - first))
+        for head, chance in zip(heads, arc_chances, strict=True):
+            ahead[:, ahead.shape[1] - use[head].shape[1] :] += terms.discount * chance * use[head]
+        chances = planned.chances[node, : len(states)]
+        policy = averaging(chances, block.first_row)
+        use[node] = (policy @ moves) @ ahead
+        use[node][:, :k] = policy @ costs
+        weights = planned.table[node, states] * chances * (chances < 1)
+        rows = np.flatnonzero(weights > _NEGLIGIBLE * weights.max())
+        effects = moves[rows] @ ahead
+        effects[:, :k] = costs[rows]
+        effects -= use[node][states[rows]]
+        scale = terms.discount ** graph.stages[node] / terms.temperature[node]
+        effects *= np.sqrt(scale * weights[rows, None])
+        curvature[first:, first:] += effects.T @ effects
+        for done in [n for n in use if n < single and graph.stages[n] > graph.stages[node] + 1]:
+            del use[done]
+    return np.triu(curvature)
 
 
 class _Pool:
