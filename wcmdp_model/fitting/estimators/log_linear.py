@@ -25,6 +25,7 @@ _TYPE, _TYPE_RESPONSE = 0.7, 0.4
 _FEATURE, _FEATURE_MOVE, _FEATURE_RESPONSE = 0.4, 0.1, 0.25
 _MOST_COUPLED = 2_500  # coefficients; more are taken as independent
 _MOST_LOADINGS = 48
+_FEW_COLUMNS = 8  # are summed one by one faster than a sparse matrix is built
 _FLAT = 1e-3  # a slope, relative to the root of the loss, at which rounding may stop a line search
 
 
@@ -41,6 +42,8 @@ def row_sums(cells: Floats) -> Floats:
 
 def totals(cells: Floats, group: Ints, n_groups: int) -> Floats:
     """The sum of each group's entries along the first axis."""
+    if cells.ndim == 2 and 0 < cells.shape[1] <= _FEW_COLUMNS:
+        return np.column_stack([np.bincount(group, column, n_groups) for column in cells.T])
     size = len(group)
     adding = sparse.csr_array((np.ones(size), (group, np.arange(size))), (n_groups, size))
     return np.asarray(adding @ cells.reshape(size, -1)).reshape(n_groups, *cells.shape[1:])
