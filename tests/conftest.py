@@ -22,8 +22,8 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 # The real defaults spend seconds on each call. These settings cut that work short.
 SHORTCUTS = {
     # `tuned` does not train, and looks for no stall.
-    "wcmdp_policies.tuned.search._MOST_ARMS": 0,
-    "wcmdp_policies.tuned.policy._FEWEST_TO_STALL": 10**9,
+    "wcmdp_policies.tuned.training._MOST_ARMS": 0,
+    "wcmdp_policies.tuned.training._FEWEST_TO_STALL": 10**9,
     # A long run is not lengthened for precision.
     "wcmdp_model.studies.precision._MOST_SECONDS": 0,
     # The check for a weak policy, and a report's forecast, make their fewest runs.

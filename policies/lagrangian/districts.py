@@ -52,11 +52,11 @@ def _sweep(
     for _ in range(_SWEEPS):
         for budget in range(len(room)):
             start, stop = first[budget], first[budget + 1]
-            own, uses = options[start:stop], amounts[start:stop]
-            change = _clearing(own, uses, arms, starts, net, room[budget], -prices[budget])
+            drawing, uses = options[start:stop], amounts[start:stop]
+            change = _clearing(drawing, uses, arms, starts, net, room[budget], -prices[budget])
             prices[budget] += change
-            for place in range(len(own)):
-                net[own[place]] -= change * uses[place]
+            for place in range(len(drawing)):
+                net[drawing[place]] -= change * uses[place]
 
 
 @kernel
@@ -143,9 +143,9 @@ def _demand(
         arm, best, use = arms[options[place]], 0.0, 0.0
         for option in range(starts[arm], starts[arm + 1]):
             draws = place < len(options) and options[place] == option
-            own = uses[place] if draws else 0.0
-            if net[option] - change * own > best:
-                best, use = net[option] - change * own, own
+            amount = uses[place] if draws else 0.0
+            if net[option] - change * amount > best:
+                best, use = net[option] - change * amount, amount
             place += draws
         demand += use
     return demand

@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 import wcmdp_model as wm
 from wcmdp_model.kernels import STRIDE, Bools, Floats, Ints, gather, kernel, spend_all, spread
 
+from ..common.prices import is_steady
 from ..common.ranked import TIE_TOLERANCE
 
 _FIRST_OPEN = 5  # times the root of the number of arms, since noise moves spending by that root
@@ -53,7 +54,7 @@ class Split(NamedTuple):
 def worth_fixing(model: wm.Model) -> bool:
     """Whether a table pays: one serves every step, and the arms are too varied to group."""
     fewest = max(_FEWEST_TYPES, _first_count(model.n_arms) / _MOST_OPEN)
-    return model.criterion.long_run and not model.varies and model.flat.n_types >= fewest
+    return is_steady(model) and model.flat.n_types >= fewest
 
 
 def margins(flat: wm.FlatModel, values: Floats, units: Floats, prices: Floats) -> Margins:
@@ -61,13 +62,13 @@ def margins(flat: wm.FlatModel, values: Floats, units: Floats, prices: Floats) -
     table = Margins(np.empty(flat.n_states, np.int64), np.empty(flat.n_states, np.float32))
     for block in flat.blocks():
         first, starts = block.first_row, block.first_row[:-1]
-        own, costs = values[block.rows], flat.costs[block.rows] * units
-        net = own - np.einsum("rb,b->r", costs, prices)
+        worth, costs = values[block.rows], flat.costs[block.rows] * units
+        net = worth - np.einsum("rb,b->r", costs, prices)
         regrets = spread(np.maximum.reduceat(net, starts), first) - net
         leading = np.flatnonzero(regrets == 0)
         best = leading[leading.searchsorted(starts)]
         table.rows[block.states] = block.rows.start + best
-        regrets *= regrets > TIE_TOLERANCE * (np.abs(own) + flat.reward_scale)
+        regrets *= regrets > TIE_TOLERANCE * (np.abs(worth) + flat.reward_scale)
         costs -= spread(costs.take(best, axis=0), first)
         lengths = np.sqrt(np.einsum("rb,rb->r", costs, costs))
         distances = np.divide(regrets, lengths, out=np.full(len(net), np.inf), where=lengths > 0)

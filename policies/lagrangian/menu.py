@@ -1,12 +1,16 @@
 """One step's knapsack, copied into small contiguous arrays."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, gather, kernel
 
-from ..common.ranked import TIE_TOLERANCE
+from ..common.prices import lp_prices, overtime_demands
+from ..common.ranked import TIE_TOLERANCE, advantages
+from .fixing import Margins, margins
 
 
 class Menu(NamedTuple):
@@ -17,6 +21,51 @@ class Menu(NamedTuple):
     rows: Ints  # [option]
     values: Floats  # [option] over the free action's
     costs: Floats  # [option, budget]
+
+
+class Tables:
+    """What the knapsack reads of one step's `solution`, on its action values or on other `values`.
+
+    Costs are counted in `units`, and `prices` are the LP's, for one of those.
+    """
+
+    def __init__(self, solution: wm.Solution, values: Floats | None = None) -> None:
+        self.solution, self.flat = solution, solution.model.flat
+        self.values = solution.row_values if values is None else values
+        self.units = units_of(self.flat)
+        self.prices = lp_prices(solution) / self.units
+        self.overtime = overtime_demands(solution, self.values)
+
+    def menu(self, states: Ints, sizes: Ints, room: Floats) -> Menu:
+        """For groups of these `sizes`, in these `states`."""
+        flat = self.flat
+        values = flat.first_row, self.free_rows, self.values, flat.reward_scale
+        return Menu(sizes, *list_options(states, *values, flat.costs, self.units, room))
+
+    @cached_property
+    def free_rows(self) -> Ints:
+        """Each state's best free row."""
+        flat = self.flat
+        if np.count_nonzero(~flat.costly) == flat.n_states:  # each state has just one
+            return flat.idle_rows
+        best = np.flatnonzero(~flat.costly & (advantages(flat, self.values) == 0))
+        rows: Ints = best[np.searchsorted(best, flat.first_row[:-1])]
+        rows.setflags(write=False)  # like `idle_rows`, so that one compiled form serves both
+        return rows
+
+    @cached_property
+    def gains(self) -> Floats:
+        """Over that row. Few models need them, and they double the memory of each step."""
+        return advantages(self.flat, self.values)
+
+    @cached_property
+    def margins(self) -> Margins:
+        return margins(self.flat, self.values, self.units, self.prices)
+
+
+def units_of(flat: wm.FlatModel) -> Floats:
+    """The factor that brings each budget's costs near 1. Powers of 2 scale exactly."""
+    return np.ldexp(1.0, -np.frexp(flat.cost_scales)[1])
 
 
 @kernel

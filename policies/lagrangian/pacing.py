@@ -12,16 +12,16 @@ LP's own proportions, as they do for targets.
 import numpy as np
 
 import wcmdp_model as wm
-from wcmdp_model.kernels import Floats, spread
+from wcmdp_model.kernels import Floats
 
-from ..common.prices import lp_prices
+from ..common.prices import all_moves, lp_prices, planned_arms
 
 _SPARE_JOBS = 2
 _BONUS = 0.3  # of what a job is charged at the busiest step
 
 
 def paced(solution: wm.Solution, limits: Floats) -> Floats:
-    if solution.model.held is None or not solution.model.criterion.long_run:
+    if solution.model.held is None or solution.graph.n_single:
         return limits
     return np.minimum(limits, solution.derived(_pace))
 
@@ -30,8 +30,7 @@ def _pace(solution: wm.Solution) -> Floats:
     """The mean, with one standard deviation of a count of jobs, and a few more."""
     model, flat = solution.model, solution.model.flat
     assert model.held is not None
-    arms = solution.row_frequencies * spread(flat.counts, flat.first_row[flat.first_state])
-    mean, job = arms @ flat.costs, flat.largest_costs
+    mean, job = planned_arms(solution) @ flat.costs, flat.largest_costs
     binding = model.held.any(axis=0) & (lp_prices(solution) > 0) & np.isinf(model.fines)
     return np.where(binding, mean + np.sqrt(mean * job) + _SPARE_JOBS * job, np.inf)
 
@@ -41,7 +40,7 @@ def start_bonus(solution: wm.Solution) -> float:
     flat, held = solution.model.flat, solution.model.held
     if held is None or solution.graph.size == 1:
         return 0.0
-    going_on = flat.transitions(flat.block(0, flat.n_types)) @ held.any(axis=1)
+    going_on = all_moves(flat) @ held.any(axis=1)
     starts = flat.costly & (going_on > 0)
     if not starts.any():
         return 0.0

@@ -16,8 +16,7 @@ from scipy import sparse
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, owners, spread
 
-from ..common.prices import state_values
-from .copies import Run
+from ..common.prices import all_moves, state_values
 from .valuation import Valuation
 
 _FADING = 0.75  # for each step nearer to a horizon
@@ -25,8 +24,17 @@ _RIDGE = 1e-4
 _CHUNK = 2_000  # samples whose features are held at once
 
 
+class Run(NamedTuple):
+    """Of several copies of the shop, side by side."""
+
+    stages: Ints  # [step]
+    weights: Floats  # [step]: 0 in a warm-up
+    rows: Ints  # [step, copy, arm]
+    batches: Ints  # the first step of each stretch that gives one estimate
+
+
 class ShopValue(NamedTuple):
-    own: Floats  # [state]: h
+    alone: Floats  # [state]: h
     effects: Floats  # [state, load]: g
     loads: Floats  # [state, load]: ℓ
 
@@ -34,26 +42,27 @@ class ShopValue(NamedTuple):
 class Fitter:
     def __init__(self, solution: wm.Solution) -> None:
         self._flat = flat = solution.model.flat
-        criterion = solution.model.criterion
-        stages = np.arange(criterion.n_stages)
-        steps = [solution.at(stage) for stage in stages.tolist()]
-        self._moves: Any = flat.transitions(flat.block(0, flat.n_types))
+        graph, discount = solution.graph, solution.model.discount
+        self._moves: Any = all_moves(flat)
         self._states = owners(flat.first_row)
-        self._base = np.array([state_values(step) for step in steps])
-        after = flat.end_values if criterion.horizon else self._base[-1]
-        ahead = self._moves @ np.vstack([self._base[1:], after]).T
-        self._row_base = flat.rewards + criterion.discount * ahead.T
-        left = criterion.horizon - stages if criterion.horizon else np.full(len(stages), np.inf)
+        nodes = range(graph.size)
+        self._base = np.array(
+            [*(state_values(solution.at_node(n)) for n in nodes), flat.end_values]
+        )
+        ahead = np.array([self._moves @ graph.ahead(node, self._base) for node in nodes])
+        self._row_base = flat.rewards + discount * ahead
+        self._gains = self._row_base - self._base[:-1, self._states]
+        left = np.full(graph.size, np.inf) if graph.pooled else graph.size - graph.stages
         self._fades = 1 - _FADING**left
-        self._next_fades = criterion.discount * (1 - _FADING ** (left - 1))
+        self._next_fades = discount * (1 - _FADING ** (left - 1))
         self._starts = flat.arm_offsets + solution.model.start_states()
-        self._long_run = criterion.long_run
+        self._averaged = not graph.n_single
         self.plain = ShopValue(np.zeros(flat.n_states), *np.empty((2, flat.n_states, 0)))
 
     def valuation(self, value: ShopValue) -> Valuation:
         """The action values of a policy that is greedy for `value`."""
-        own, effects, loads = (self._moves @ part for part in value)
-        values = self._row_base + np.outer(self._next_fades, own)
+        alone, effects, loads = (self._moves @ part for part in value)
+        values = self._row_base + np.outer(self._next_fades, alone)
         both = np.hstack([effects, loads]), np.hstack([loads, effects])
         return Valuation(values, *both, self._next_fades)
 
@@ -63,26 +72,26 @@ class Fitter:
         The terms r + γ E V' − V add up as the rewards do, but without the luck of the moves.
         """
         stages, rows = run.stages[:, None, None], run.rows
-        scores = (self._row_base - self._base[:, self._states])[stages, rows].sum(axis=2)
+        scores = self._gains[stages, rows].sum(axis=2)
         start = self._base[0, self._starts].sum()
-        if value.own.any():
+        if value.alone.any():
             ahead = ShopValue(*(self._moves @ part for part in value))
             scores += self._next_fades[run.stages, None] * _total(ahead, rows)
             scores -= self._fades[run.stages, None] * _total(value, self._states[rows])
             start += self._fades[0] * _total(value, self._starts[None, None]).item()
         totals = np.add.reduceat(scores * run.weights[:, None], run.batches)
-        if self._long_run:
+        if self._averaged:
             totals /= np.add.reduceat(run.weights, run.batches)[:, None]
-        estimates: Floats = totals.ravel() + (0 if self._long_run else start)
+        estimates: Floats = totals.ravel() + (0 if self._averaged else start)
         return estimates / len(self._starts)
 
     def fit(self, runs: Sequence[Run], before: ShopValue, rank: int) -> ShopValue:
         """The value of the policies that made `runs`, with up to `rank` loads from `before`."""
         stages, rows, counts = _distinct(runs)
-        visits = np.bincount(self._states[rows].ravel(), minlength=len(before.own))
+        visits = np.bincount(self._states[rows].ravel(), minlength=len(before.alone))
         loads = self._loads(before, visits, rank)
         size = len(loads) * (1 + loads.shape[1])
-        gains = (self._row_base - self._base[:, self._states])[stages[:, None], rows].sum(axis=1)
+        gains = self._gains[stages[:, None], rows].sum(axis=1)
         stays = sparse.eye_array(len(loads), format="csr")[self._states]
         system, means = np.zeros((size, size + 1)), np.zeros((2, len(self._fades), size + 1))
         for start in range(0, len(rows), _CHUNK):
@@ -106,7 +115,7 @@ class Fitter:
     def _loads(self, before: ShopValue, visits: Ints, rank: int) -> Floats:
         """Scaled so that their totals are uncorrelated, with a mean of 0 and a variance of 1."""
         flat, starts = self._flat, self._flat.first_state
-        loads = np.column_stack([self._base[0] + before.own, before.effects])[:, :rank]
+        loads = np.column_stack([self._base[0] + before.alone, before.effects])[:, :rank]
         shares = visits / spread(np.add.reduceat(visits, starts[:-1]), starts)
         loads -= spread(np.add.reduceat(loads * shares[:, None], starts[:-1]), starts)
         arms = shares * spread(flat.counts, starts)
@@ -119,9 +128,9 @@ class Fitter:
 
 def _total(value: ShopValue, where: Ints) -> Floats:
     """The bracket in V, for arms at `where[step, copy, arm]`."""
-    own = value.own - (value.effects * value.loads).sum(axis=1)
-    table = np.column_stack([own, value.effects, value.loads])
-    sums = _counted(where.reshape(-1, where.shape[2]), len(own)) @ table
+    alone = value.alone - (value.effects * value.loads).sum(axis=1)
+    table = np.column_stack([alone, value.effects, value.loads])
+    sums = _counted(where.reshape(-1, where.shape[2]), len(alone)) @ table
     effects, loads = np.split(sums[:, 1:], 2, axis=1)
     return np.reshape(sums[:, 0] + (effects * loads).sum(axis=1), where.shape[:2])
 
@@ -136,8 +145,8 @@ def _features(taken: Any, moves: Any, loads: Floats) -> Floats:
     """What multiplies h and g on average, once the `taken` rows have made these `moves`."""
     arms, columns = (taken @ moves).toarray(), []
     for load in (moves @ loads).T:
-        own = (taken @ (moves * load[:, None]).tocsr()).toarray()
-        columns.append(arms * (taken @ load)[:, None] - own)
+        itself = (taken @ (moves * load[:, None]).tocsr()).toarray()
+        columns.append(arms * (taken @ load)[:, None] - itself)
     return np.hstack([arms, *columns])
 
 

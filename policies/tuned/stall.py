@@ -14,12 +14,12 @@ from scipy import sparse
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, room_for, spread
 
-from ..common.prices import lp_prices, net_values
+from ..common.prices import all_moves, lp_prices, net_values, planned_arms
 from ..common.ranked import TIE_TOLERANCE
 from ..lagrangian.leaning import leaning_menu, sample
 from ..lagrangian.pricing import relax
+from ..lagrangian.race import Entry, entry, race, simulated
 from ..lagrangian.rounding import deal, round_to_fit
-from ..lagrangian.trials import run_trial
 
 _STEPS, _LAST_STEPS = 600, 200  # of the run without noise; the last ones are judged
 _STALLED = 0.005  # of what is at stake
@@ -30,26 +30,24 @@ _PULLS = 1, 4, 16  # times the spread of the states' values
 _KNAPSACKS = 10
 _TRIAL_STEPS = 400
 _BONUS = 0.05  # of the pull
-_SEED = 20_250_303
 
 
-def best_pull(solution: wm.Solution, rival: Mapping[str, Any]) -> float | None:
-    """A pull that beats the policy with the `rival` options, if there is a stall to cure."""
+def best_pull(solution: wm.Solution, usual: Entry) -> Mapping[str, Any] | None:
+    """The options of a pull that beats the `usual` policy, if there is a stall to cure."""
     flat = solution.model.flat
     types = max(_MOST_ENTRIES * flat.n_types // len(flat.next_states), _FEWEST_TYPES)
     if not stalls(solution if flat.n_types <= types else _some(solution, types)):
         return None
     some = _some(solution, _MOST_ARMS)
-    pulls = [factor * _spread_of_values(some) for factor in _PULLS]
-    best = max(pulls, key=lambda pull: _earned(some, pull))
-    ours = run_trial(some, {"pull": best}, _TRIAL_STEPS, "tuned", _SEED)
-    return best if ours.beats(run_trial(some, rival, _TRIAL_STEPS, "tuned", _SEED)) else None
+    rivals = [entry("tuned", pull=factor * _spread_of_values(some)) for factor in _PULLS]
+    best = race(usual, rivals, simulated(some, _TRIAL_STEPS), first_heat=1)
+    return None if best is usual else best.keywords
 
 
 def stalls(solution: wm.Solution) -> bool:
     """Whether the knapsack stays short of the bound when the arms move as a fluid."""
     model, flat = solution.model, solution.model.flat
-    onward = flat.transitions(flat.block(0, flat.n_types)).T.tocsr()
+    onward = all_moves(flat).T.tocsr()
     scale, units = _ARMS_A_TYPE * flat.n_types / flat.n_arms, 1 / flat.cost_scales
     room, prices = room_for(model.stage_limits[-1]) * units * scale, lp_prices(solution) / units
     everyone = flat.idle_rows, np.zeros(flat.n_states)
@@ -104,8 +102,7 @@ def _tables(solution: wm.Solution) -> tuple[Any, Floats]:
     """The chance of each position after each row, and the LP's count of arms at each."""
     flat = solution.model.flat
     ahead = sparse.csr_array((flat.probabilities, flat.next_states, flat.first_entry))
-    arms = solution.row_frequencies * spread(flat.counts, flat.first_row[flat.first_state])
-    return ahead, arms @ ahead
+    return ahead, planned_arms(solution) @ ahead
 
 
 def _some(solution: wm.Solution, most: int) -> wm.Solution:
@@ -122,7 +119,3 @@ def _spread_of_values(solution: wm.Solution) -> float:
     highs = np.maximum.reduceat(np.where(visited, values, -np.inf), starts)
     lows = np.minimum.reduceat(np.where(visited, values, np.inf), starts)
     return max(float((highs - lows) @ flat.counts) / flat.n_arms, flat.reward_scale)
-
-
-def _earned(solution: wm.Solution, pull: float) -> float:
-    return float(run_trial(solution, {"pull": pull}, _TRIAL_STEPS, "tuned").rewards[2:].mean())

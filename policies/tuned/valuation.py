@@ -7,6 +7,9 @@ If each arm i takes the row a_i, the shop's worth is
 Once the other arms' rows are fixed, that is linear in each arm's own, so it fits the ordinary
 knapsack. The others are first taken to idle, which is exact for one crew. Then they are taken to
 do as the last knapsack said, for as long as that raises the worth.
+
+Rounding exchanges at most two jobs at a time. With two crews and lumpy costs, the best choice often
+differs in both, and each miss is a large part of a small shop's step. So branch and bound finishes.
 """
 
 from typing import NamedTuple
@@ -16,12 +19,12 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Bools, Floats, Ints, kernel, subroutine
 
-from ..lagrangian.menu import Menu, group_arms, list_options
+from ..lagrangian.menu import Menu, group_arms, list_options, units_of
 from ..lagrangian.pricing import relax
 from ..lagrangian.rounding import deal, round_to_fit
-from .branching import improve
 
 _MOST_PASSES = 3
+_MOST_OPTIONS, _MOST_JOBS, _MOST_NODES = 200, 6, 2_000
 
 
 class Valuation(NamedTuple):
@@ -49,8 +52,7 @@ class Rows(NamedTuple):
 
 
 def rows_of(flat: wm.FlatModel) -> Rows:
-    units = np.ldexp(1.0, -np.frexp(flat.cost_scales)[1])
-    numbers = np.arange(len(flat.rewards))
+    units, numbers = units_of(flat), np.arange(len(flat.rewards))
     return Rows(
         flat.first_row, flat.idle_rows, flat.costly, flat.costs, units, flat.reward_scale, numbers
     )
@@ -85,8 +87,8 @@ def _best_rows(
         _worth(values, effects, loads, fade, chosen[shop], total)
         for _ in range(_MOST_PASSES if fade else 1):
             for arm in range(here.shape[1]):
-                state, own = here[shop, arm], chosen[shop, arm]
-                _linearise(rows, values, effects, loads, fade, total, state, own, linear, free_rows)
+                state, row = here[shop, arm], chosen[shop, arm]
+                _linearise(rows, values, effects, loads, fade, total, state, row, linear, free_rows)
             first, options, gains, costs = list_options(
                 states,
                 rows.first_row,
@@ -139,7 +141,7 @@ def _linearise(
     fade: float,
     total: Floats,
     state: int,
-    own: int,
+    taken: int,
     linear: Floats,
     free_rows: Ints,
 ) -> None:
@@ -148,7 +150,64 @@ def _linearise(
     for row in range(rows.first_row[state], rows.first_row[state + 1]):
         linear[row] = values[row]
         for load in range(len(total)):
-            linear[row] += fade * effects[row, load] * (total[load] - loads[own, load])
+            linear[row] += fade * effects[row, load] * (total[load] - loads[taken, load])
         if row > free and not rows.costly[row] and linear[row] > linear[free]:
             free = row
     free_rows[state] = free
+
+
+@kernel
+def improve(menu: Menu, net: Floats, prices: Floats, room: Floats, taken: Ints) -> None:
+    """Replace `taken` by a better choice of a few jobs within `room`, if one is soon found.
+
+    The relaxation's `prices`, and the options' values `net` of them, bound what a branch can add.
+    """
+    sizes, first, _, values, costs = menu
+    if len(values) - len(sizes) > _MOST_OPTIONS:
+        return
+    options, groups = np.empty(len(values), np.int64), np.empty(len(values), np.int64)
+    n, best, jobs = 0, 0.0, 0
+    for group in range(len(sizes)):
+        for option in range(first[group] + 1, first[group + 1]):
+            best, jobs = best + taken[option] * values[option], jobs + taken[option]
+            place, groups[option], n = n, group, n + 1
+            while place and net[options[place - 1]] < net[option]:
+                options[place], place = options[place - 1], place - 1
+            options[place] = option
+    if jobs > _MOST_JOBS:
+        return
+    hopes = np.zeros(n + 1)  # the most that the options from each place on can add, net
+    for place in range(n - 1, -1, -1):
+        option = options[place]
+        hopes[place] = hopes[place + 1] + max(net[option], 0) * sizes[groups[option]]
+    held, left, path = np.zeros_like(taken), room.copy(), np.empty(_MOST_JOBS, np.int64)
+    bound, value, depth, place = 0.0, 0.0, 0, 0
+    for group in range(len(sizes)):
+        held[first[group]] = sizes[group]
+    for budget in range(len(room)):
+        bound += prices[budget] * room[budget]
+    for _ in range(_MOST_NODES):
+        onward = place < n and depth < _MOST_JOBS
+        if onward and bound + hopes[place] + min(net[options[place]], 0) > best * (1 + 1e-9):
+            option, sign = options[place], 1
+            fits = held[first[groups[option]]] > 0
+            for budget in range(len(room)):
+                fits &= costs[option, budget] <= left[budget]
+            if not fits:
+                place += 1
+                continue
+            path[depth] = place
+        elif depth:
+            option, sign, place = options[path[depth - 1]], -1, path[depth - 1] + 1
+        else:
+            return
+        held[option] += sign
+        held[first[groups[option]]] -= sign
+        depth += sign
+        bound, value = bound + sign * net[option], value + sign * values[option]
+        for budget in range(len(room)):
+            left[budget] -= sign * costs[option, budget]
+        if value > best * (1 + 1e-9):
+            best = value
+            for option in range(len(held)):
+                taken[option] = held[option]

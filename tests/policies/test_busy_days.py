@@ -12,7 +12,8 @@ import wcmdp_model as wm
 from applied import charging
 from helpers import budgets
 from wcmdp_examples import buses, outreach
-from wcmdp_policies.lagrangian.averaging import affordable, values_against
+from wcmdp_policies.lagrangian.refinements import affordable
+from wcmdp_policies.lagrangian.values import values_against
 
 Lagrangian = wm.policy_class("lagrangian")
 STEADY = partial(Lagrangian, busy_days=False)

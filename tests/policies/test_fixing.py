@@ -3,7 +3,7 @@ import pytest
 
 import wcmdp_model as wm
 from helpers import budgets, random_states
-from wcmdp_policies.lagrangian import policy
+from wcmdp_policies import lagrangian
 from wcmdp_policies.lagrangian.fixing import margins
 
 Lagrangian = wm.policy_class("lagrangian")
@@ -41,9 +41,11 @@ def test_fixing_loses_less_than_half_an_arm_at_any_limits(solution, scale):
 
 @pytest.mark.parametrize("solution", ["distinct costs"], indirect=True)
 def test_most_arms_stay_out_of_the_knapsack(solution, monkeypatch):
-    groups, relax = [], policy.relax
+    groups, relax = [], lagrangian.relax
     monkeypatch.setattr(
-        policy, "relax", lambda menu, *rest: groups.append(len(menu.sizes)) or relax(menu, *rest)
+        lagrangian,
+        "relax",
+        lambda menu, *rest: groups.append(len(menu.sizes)) or relax(menu, *rest),
     )
     wm.simulate(solution, "lagrangian", steps=50, warmup=0, replications=1)
     assert np.median(groups) < ARMS / 3

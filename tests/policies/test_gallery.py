@@ -6,7 +6,7 @@ import pytest
 import gallery
 import wcmdp_model as wm
 from helpers import solve
-from wcmdp_policies.lagrangian import valuation
+from wcmdp_policies.lagrangian import refinements
 
 pytestmark = pytest.mark.filterwarnings("ignore::wcmdp_model.WcmdpWarning")
 
@@ -32,7 +32,7 @@ def test_patients_are_enrolled_where_the_benefit_takes_weeks_to_build(coaching):
 
 
 def test_harmful_prices_lose_their_trial(coaching, monkeypatch):
-    monkeypatch.setattr(valuation, "busy_prices", lambda *_: np.array([[0.0], [5.0]]))
+    monkeypatch.setattr(refinements, "busy_prices", lambda *_: np.array([[0.0], [5.0]]))
     assert gallery.earned(coaching, "lagrangian", 300) == pytest.approx(0.99**6 / 2, abs=1e-3)
 
 

@@ -5,8 +5,7 @@ import pytest
 import wcmdp_model as wm
 from applied import queues
 from helpers import budgets
-from wcmdp_policies.lagrangian import lookahead
-from wcmdp_policies.lagrangian.trials import Trial
+from wcmdp_policies.lagrangian import refinements
 
 Lagrangian = wm.policy_class("lagrangian")
 
@@ -36,19 +35,9 @@ def test_a_fixed_income_does_not_hide_the_congestion(solution):
 
 def test_a_plan_keeps_the_lookahead_and_runs_no_trial(solution, tmp_path, monkeypatch):
     wm.plan(solution, "lagrangian").save(tmp_path / "plan")
-    monkeypatch.delattr(lookahead, "run_trial")
+    monkeypatch.delattr(refinements, "simulated")
     work = wm.decide(tmp_path / "plan", {"q0": 1, "q1": 60}).set_index("arm")
     assert work["action"].to_dict() == {"q0": "serve", "q1": "wait"}
-
-
-@pytest.mark.parametrize(
-    ("wins", "regret", "chosen"), [(8, 4.0, 1), (7, 4.0, None), (10, 4.9, None), (10, np.nan, None)]
-)
-def test_a_lookahead_must_clearly_win_on_both_counts(solution, monkeypatch, wins, regret, chosen):
-    usual = Trial(np.zeros(10), np.full(10, 5.0), None)
-    theirs = Trial(np.where(np.arange(10) < wins, 1, -1), np.full(10, regret), None)
-    monkeypatch.setattr(lookahead, "run_trial", lambda _, options, __: theirs if options else usual)
-    assert lookahead.best_lookahead(solution, {}) == chosen
 
 
 @pytest.mark.parametrize("steps", [1, 3])

@@ -16,8 +16,8 @@ from wcmdp_examples import workshop
 from wcmdp_policies.lagrangian.menu import Menu
 from wcmdp_policies.lagrangian.pricing import relax
 from wcmdp_policies.lagrangian.rounding import round_to_fit
-from wcmdp_policies.tuned.branching import improve
 from wcmdp_policies.tuned.stall import stalls
+from wcmdp_policies.tuned.valuation import improve
 
 pytestmark = [pytest.mark.thorough, pytest.mark.xdist_group("tuned")]  # they share one training
 Tuned, Lagrangian, Exact = map(wm.policy_class, ["tuned", "lagrangian", "exact"])
@@ -37,7 +37,7 @@ def test_a_small_shop_comes_within_2_percent_of_its_optimum():
 
 @pytest.mark.parametrize("time", [{"horizon": 40}, {"discount": 0.95}])
 def test_so_it_does_under_the_other_criteria(time, monkeypatch):
-    monkeypatch.setattr("wcmdp_policies.tuned.search._MOST_STEPS", 15_000)
+    monkeypatch.setattr("wcmdp_policies.tuned.shop._MOST_STEPS", 15_000)
     solution = queues().model.with_time(**time).solve()
     comparison = wm.compare(solution, ["exact", "tuned", "lagrangian"], replications=40, workers=1)
     behind = {name: -np.mean(comparison.difference(name, "exact")) for name in comparison.results}
@@ -45,7 +45,7 @@ def test_so_it_does_under_the_other_criteria(time, monkeypatch):
 
 
 def test_the_same_solution_gives_the_same_policy(monkeypatch):
-    monkeypatch.setattr("wcmdp_policies.tuned.search._MOST_STEPS", 4_000)
+    monkeypatch.setattr("wcmdp_policies.tuned.shop._MOST_STEPS", 4_000)
     first, again = (Tuned(shops.shop(shops.queues, 0).solve(), seed).settings() for seed in (0, 7))
     assert np.any(first["couplings"])
     for name, value in first.items():
@@ -78,7 +78,7 @@ def test_a_stall_is_found_without_noise_and_cured():
 @pytest.fixture
 def saved(tmp_path, monkeypatch):
     wm.plan(queues(), "tuned").save(tmp_path / "shop.plan")
-    monkeypatch.delattr("wcmdp_policies.tuned.policy._trained")
+    monkeypatch.delattr("wcmdp_policies.tuned.trained")
     return wm.load_plan(tmp_path / "shop.plan")
 
 
