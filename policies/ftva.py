@@ -29,7 +29,7 @@ class FtvaPolicy(wm.Policy):
         flat = self.model.flat
         mass = solution.derived(_state_frequencies)
         self._twins = _draw_states(mass, flat.arm_offsets, flat.arm_sizes, self.random_key())
-        self._coupled = np.full(flat.n_arms, not self.model.criterion.long_run)
+        self._coupled = np.full(flat.n_arms, self.solution.graph.n_single > 0)
         self._arrays = flat.arrays
 
     @classmethod

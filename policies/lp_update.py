@@ -19,7 +19,7 @@ import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, offsets, owners, room_for, serve, spread
 from wcmdp_model.pricing import Approach, PricedSteps
 
-from .common.prices import lp_prices, state_values
+from .common.prices import all_moves, is_steady, lp_prices, state_values
 from .common.ranked import advantages
 from .common.refusals import beyond_plain_budgets
 
@@ -63,7 +63,7 @@ class LpUpdatePolicy(wm.Policy):
     def refusal(cls, solution: wm.Solution) -> str | None:
         if reason := beyond_plain_budgets(solution.model):
             return reason
-        if solution.model.targets:
+        if solution.model.shares:
             return "it has targets, which a plan for a few steps does not hold."
         flat = solution.model.flat
         kinds = flat.derived(kinds_of)
@@ -90,7 +90,7 @@ class LpUpdatePolicy(wm.Policy):
 
     def settings(self) -> Mapping[str, Any]:
         takes_it = "horizon" in inspect.signature(type(self)).parameters
-        return {"horizon": self._length} if takes_it and self.model.criterion.long_run else {}
+        return {"horizon": self._length} if takes_it and is_steady(self.model) else {}
 
     def choose(self, states: Ints, limits: Floats) -> Ints:
         flat, kinds, step = self.model.flat, self._kinds, self.current_step
@@ -128,7 +128,7 @@ def _seconds_to_plan(flat: wm.FlatModel) -> float:
 def _longer_pays(solution: wm.Solution) -> bool:
     """Whether the usual plan stalls, and a longer one does better, when arms move without noise."""
     model = solution.model
-    if not (model.criterion.long_run and model.flat.derived(kinds_of).few):
+    if not (is_steady(model) and model.flat.derived(kinds_of).few):
         return False
     notable = _NOTABLE * min(abs(solution.bound) or np.inf, np.ptp(model.flat.rewards))
     enough = mean_field_reward(solution, HORIZON) + notable
@@ -252,7 +252,7 @@ def _one_step(flat: wm.FlatModel) -> tuple[sparse.csr_array, sparse.csr_array]:
     size = len(kinds.rows)
     members = sparse.csr_array((np.ones(size), (owners(kinds.first_row), np.arange(size))))
     now = sparse.vstack([members, (flat.costs[kinds.rows] / flat.cost_scales).T], format="csr")
-    arrivals = flat.transitions(flat.block(0, flat.n_types))[kinds.rows][:, kinds.states].T.tocsr()
+    arrivals = all_moves(flat)[kinds.rows][:, kinds.states].T.tocsr()
     arrivals.resize(now.shape)
     return now, arrivals
 

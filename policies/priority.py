@@ -123,7 +123,7 @@ def _score_table(flat: wm.FlatModel, scores: Scores) -> Floats:
         scores = scores.to_dict()  # a Series goes by its labels
     shape = _full_shape(flat)
     if isinstance(scores, Mapping) or callable(scores):
-        pairs = [(t, s) for t, own in zip(labels.types, labels.states, strict=True) for s in own]
+        pairs = [(t, s) for t, each in zip(labels.types, labels.states, strict=True) for s in each]
         if callable(scores):
             by_state = [scores(*pair) for pair in pairs]
         elif strays := set(scores) - set(pairs) - {state for _, state in pairs}:

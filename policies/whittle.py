@@ -109,7 +109,7 @@ def _find_indices(flat: wm.FlatModel, discount: float) -> Floats | str:
 def _dense(flat: wm.FlatModel, block: Block, states: Ints) -> tuple[Floats, Floats, Floats]:
     """Moves and rewards as [idle or act, type, state, ...], and the costs of acting."""
     both = flat.idle_rows, flat.derived(active_rows)
-    rows = np.stack([own[block.states][states] for own in both]) - block.rows.start
+    rows = np.stack([each[block.states][states] for each in both]) - block.rows.start
     rewards = flat.rewards[block.rows][rows] / flat.reward_scale
     costs = flat.costs[block.rows, 0][rows[1]] / flat.cost_scales[0]
     return densify(flat.transitions(block), rows, states), rewards, costs
@@ -161,7 +161,7 @@ def _inverted(systems: Floats) -> tuple[Floats, Bools]:
     """The inverses, with the identity for the matrices that are singular; and which those are."""
     try:
         inverses = np.linalg.inv(systems)
-        norms = [np.abs(own).sum(axis=1).max(axis=1) for own in (systems, inverses)]
+        norms = [np.abs(each).sum(axis=1).max(axis=1) for each in (systems, inverses)]
         singular = ~(norms[0] * norms[1] <= _SINGULAR)
     except np.linalg.LinAlgError:
         singular = np.linalg.cond(systems, 1) > _SINGULAR

@@ -5,6 +5,7 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, spread
 
+from .common.prices import all_moves
 from .common.ranked import IndexPolicy, IndexTables, advantages, index_tables
 
 __all__ = ["WorstFirstPolicy"]
@@ -28,7 +29,7 @@ class WorstFirstPolicy(IndexPolicy):
 
 def _by_reward(solution: wm.Solution) -> IndexTables:
     flat, held = solution.model.flat, solution.model.held
-    moves, rewards = flat.transitions(flat.block(0, flat.n_types)), flat.rewards[flat.idle_rows]
+    moves, rewards = all_moves(flat), flat.rewards[flat.idle_rows]
     later, running = rewards.copy(), np.flatnonzero(held.any(axis=1) if held is not None else [])
     onward = moves[flat.idle_rows[running]]
     for _ in range(_LONGEST_JOB):

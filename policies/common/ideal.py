@@ -10,7 +10,7 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, draw, kernel, spread, uniform
 
-from .prices import net_values
+from .prices import is_steady, net_values
 from .ranked import preferences
 
 _MIXED = -1
@@ -27,8 +27,8 @@ def ideal_chances(solution: wm.Solution) -> Floats:
     In a state that the LP does not reach, the paper chooses at random, which the long run forgives
     in the end. A total or a season does not, so it has `best_chances`.
     """
-    long_run = solution.model.criterion.long_run and not solution.whole.model.varies
-    return solution.row_probabilities if long_run else solution.derived(best_chances)
+    steady = is_steady(solution.whole.model)
+    return solution.row_probabilities if steady else solution.derived(best_chances)
 
 
 def best_chances(solution: wm.Solution) -> Floats:
@@ -82,8 +82,7 @@ def wants_best(policy: str, unvisited: str) -> bool:
 
 def unvisited_variants(solution: wm.Solution, effort: float) -> Mapping[str, float]:
     """The variant, where a notable share of the arms would choose at random."""
-    model = solution.model
-    matters = model.criterion.long_run and not model.varies and solution.derived(_astray) > _NOTABLE
+    matters = is_steady(solution.model) and solution.derived(_astray) > _NOTABLE
     return {"unvisited=best": effort} if matters else {}
 
 

@@ -60,11 +60,11 @@ def advantages(flat: wm.FlatModel, values: Floats) -> Floats:
     """Each row's value over that of its state's best free action, with rounding taken out."""
     gains = np.empty(len(values))
     for block in flat.blocks():
-        own, starts = values[block.rows], block.first_row
-        free = np.where(flat.costly[block.rows], -np.inf, own)
-        over = own - spread(np.maximum.reduceat(free, starts[:-1]), starts)
+        worth, starts = values[block.rows], block.first_row
+        free = np.where(flat.costly[block.rows], -np.inf, worth)
+        over = worth - spread(np.maximum.reduceat(free, starts[:-1]), starts)
         gains[block.rows] = over * (
-            np.abs(over) > TIE_TOLERANCE * (np.abs(own) + flat.reward_scale)
+            np.abs(over) > TIE_TOLERANCE * (np.abs(worth) + flat.reward_scale)
         )
     return gains
 

@@ -51,7 +51,7 @@ class ExactPolicy(wm.Policy):
             return reason
         if model.carries.any():
             return "a budget carries over, and the joint MDP does not hold its balance."
-        if model.targets:
+        if model.shares:
             return "it has targets, which the joint MDP does not hold."
         if model.n_arms > MOST_ARMS:
             return f"it has {model.n_arms:,} arms, far too many for the joint MDP."
@@ -62,7 +62,7 @@ class ExactPolicy(wm.Policy):
                 f"and memory limits it to {MOST_SIZE:.2g}."
             )
         sweeps = int(MOST_WORK / size.sweep)
-        if model.criterion.horizon is None and sweeps < LEAST_SWEEPS:
+        if model.graph.pooled and sweeps < LEAST_SWEEPS:
             return f"its {size.states:,} joint states have too many moves to solve in minutes."
         if (steps := _distinct_steps(model)) > (most := min(MOST_SIZE // size.rows, sweeps)):
             return f"it has {steps:,} steps to plan, and a joint MDP of this size allows {most:,}."
@@ -80,7 +80,7 @@ class ExactPolicy(wm.Policy):
     def setup_effort(cls, solution: wm.Solution) -> float:
         model = solution.model
         size = model.flat.derived(JointMdp).size
-        endless = 0.0 if model.criterion.horizon else endless_seconds(size)
+        endless = endless_seconds(size) if model.graph.pooled else 0.0
         return endless + _distinct_steps(model) * size.sweep * SECONDS_PER_OPERATION
 
     def choose(self, states: Ints, limits: Floats) -> Ints:
@@ -102,9 +102,9 @@ def _solve_joint(solution: wm.Solution) -> _Optimum:
     model, criterion = solution.model, solution.model.criterion
     joint = model.flat.derived(JointMdp)
     later = joint.end_values()
-    if criterion.horizon is None:
+    if solution.graph.pooled:
         gain, bias = solve_endless(joint, model.stage_limits[-1], criterion.discount)
-        if criterion.long_run:
+        if not solution.graph.n_single:
             return _Optimum([joint.rewards() + joint.expected(bias)], gain)
         later = bias - bias.flat[0] + gain / (1 - criterion.discount)
     rewards, values = joint.rewards(), []

@@ -38,13 +38,15 @@ class JointMdp:
 
     @functools.cached_property
     def size(self) -> Size:
-        states, rows = math.prod(self.shape), math.prod(own.shape[0] for own in self._moves)
-        sweep = rows * (1 + sum(own.nnz / own.shape[0] for own in self._moves))
+        states, rows = math.prod(self.shape), math.prod(moves.shape[0] for moves in self._moves)
+        sweep = rows * (1 + sum(moves.nnz / moves.shape[0] for moves in self._moves))
         width = min(
-            states // own.shape[1] * _longest_jump(arm, own)
-            for arm, own in zip(self._arms, self._moves, strict=True)
+            states // moves.shape[1] * _longest_jump(arm, moves)
+            for arm, moves in zip(self._arms, self._moves, strict=True)
         )
-        return Size(states, rows, math.prod(own.nnz for own in self._moves), sweep, states * width)
+        return Size(
+            states, rows, math.prod(moves.nnz for moves in self._moves), sweep, states * width
+        )
 
     def end_values(self) -> Floats:
         return _sums(self._flat.end_values[arm.states] for arm in self._arms)
@@ -60,10 +62,10 @@ class JointMdp:
         """Which joint rows keep to `limits`: of `rows`, or of all."""
         costs = [self._flat.costs[arm.rows] for arm in self._arms]
         if rows is not None:
-            costs = [own[part] for own, part in zip(costs, rows, strict=True)]
-        fits = np.ones([len(own) for own in costs], bool)
+            costs = [table[part] for table, part in zip(costs, rows, strict=True)]
+        fits = np.ones([len(table) for table in costs], bool)
         for budget, room in enumerate(room_for(limits)):
-            fits &= _sums(own[:, budget] for own in costs) <= room
+            fits &= _sums(table[:, budget] for table in costs) <= room
         return fits
 
     def rows_of(self, states: Ints) -> tuple[slice, ...]:
@@ -117,9 +119,9 @@ class JointMdp:
 
 
 def _expected(moves: list[sparse.csr_array], values: Floats) -> Floats:
-    for own in reversed(moves):  # each turn takes the last axis, and leaves it first
-        values = own @ values.reshape(-1, own.shape[1]).T
-    return values.reshape([own.shape[0] for own in moves])
+    for matrix in reversed(moves):  # each turn takes the last axis, and leaves it first
+        values = matrix @ values.reshape(-1, matrix.shape[1]).T
+    return values.reshape([matrix.shape[0] for matrix in moves])
 
 
 def _best(arms: list[Block], values: Floats) -> Floats:
@@ -142,8 +144,8 @@ def _sweep(
         worth += rewards
         return _best(arms, worth)
     by_row = moves[0] @ values.reshape(moves[0].shape[1], -1)
-    for ahead, own in zip(by_row, rewards, strict=True):
-        ahead[:] = _sweep(arms[1:], moves[1:], own, ahead).ravel()
+    for ahead, earned in zip(by_row, rewards, strict=True):
+        ahead[:] = _sweep(arms[1:], moves[1:], earned, ahead).ravel()
     return _best(arms[:1], by_row).reshape(values.shape)
 
 
