@@ -1,9 +1,9 @@
 """The Lagrangian policy: at each step, the best sum of action values that the budgets allow.
 
 That is a multiple-choice knapsack with K constraints. Arms of one type in one state form a
-*group*, and the actions worth taking are its *options* (`menu`). A step finds this step's own
-prices, starting from the LP's (`pricing`). It then rounds the few split arms, repairs any
-overspend, and fills what is left (`rounding`). With targets, ties are broken at random, so as to
+*group*, and the actions worth taking are its *options* (`knapsack`). A step finds this step's own
+prices, starting from the LP's (`simplex`). It then rounds the few split arms, repairs any
+overspend, and fills what is left. With targets, ties are broken at random, so as to
 meet them (`targets`). Of many distinct arms, only those near the margin take part (`fixing`).
 
 The action `values` are the LP's, unless one of the `refinements` wins a `race`.
@@ -23,13 +23,11 @@ from wcmdp_model.kernels import Floats, Ints, room_for
 from ..common.prices import is_steady, with_overtime
 from .districts import choose_rows
 from .fixing import splits, worth_fixing
+from .knapsack import Tables, deal, group_arms, round_to_fit
 from .leaning import ideal_rows, leaning_menu, rows_from
-from .menu import Tables, group_arms
-from .pacing import paced, start_bonus
-from .pricing import relax
+from .limits import paced, spendable, start_bonus
 from .refinements import PLAIN, best_options
-from .rounding import deal, round_to_fit
-from .saving import spendable
+from .simplex import relax
 from .targets import meeting_targets
 from .values import values_against, values_ahead
 

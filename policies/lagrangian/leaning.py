@@ -6,9 +6,8 @@ import wcmdp_model as wm
 from wcmdp_model.kernels import Bools, Floats, Ints, members, offsets, owners, spread
 
 from ..common.ideal import ideal_chances
-from .menu import Menu
-from .pricing import relax
-from .rounding import deal, round_to_fit
+from .knapsack import Menu, deal, round_to_fit
+from .simplex import relax
 
 _EDGE = 1e-6  # keeps an arm clear of the border between two options
 

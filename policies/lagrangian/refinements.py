@@ -23,9 +23,9 @@ import wcmdp_model as wm
 from wcmdp_model.kernels import Floats, Ints, room_for
 
 from ..common.prices import is_steady, lp_prices, planned_arms
-from .menu import Tables
-from .pricing import relax
+from .knapsack import Tables
 from .race import SEED, Entry, entry, race, simulated
+from .simplex import relax
 from .targets import has_quotas
 from .values import forgone_reward, values_against
 

@@ -8,8 +8,7 @@ Noise still moves a share of actions, when few arms are in the tied states. So a
 knapsack holds each such share to the LP's, by moving that target's price. The arms then lean
 toward its answer. That would upset the balance of a target on states, even many steps later, so
 it is done only if no such target has a price at any step. In the long run, `bonuses` that were
-fitted by simulation may meet the shares on average instead (`calibration`). A target on very
-few arms has no quota (`narrow`).
+fitted by simulation may meet the shares on average instead (`refinements`).
 """
 
 from typing import Any, NamedTuple
@@ -17,15 +16,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import wcmdp_model as wm
-from wcmdp_model.kernels import Bools, Floats, Ints, owners, spread
+from wcmdp_model.kernels import Bools, Floats, Ints, members, offsets, owners, spread
 
 from ..common.prices import lp_prices
-from .catching_up import catch_up
+from .knapsack import Menu
 from .leaning import ideal_rows, leaning_menu, rows_from, sample
-from .menu import Menu
-from .narrow import narrow_targets
-from .pacing import start_bonus
-from .pricing import relax
+from .limits import start_bonus
+from .simplex import relax
 
 _BONUS = 0.1  # of the step's highest target price
 _LEAST_BONUS = 1e-4  # of a typical reward; it breaks ties at steps where no target has a price
@@ -197,3 +194,110 @@ def _fill_quotas(
     moved = np.append(prices, quotas.reach)
     arms, _ = relax(widened, np.append(room, left), moved)
     return arms[: len(counted)], moved[k:] - quotas.reach
+
+
+class Narrow(NamedTuple):
+    """Targets on actions that cover so few arms that they allow under one action a step.
+
+    A quota for each step would fall on days when the arm has no need, and be lost. So such arms
+    lean toward the LP's proportions for their state, which meet the target on average. Spare budget
+    must not then take them over a cap: an action that was not planned is open on just as many days
+    as the cap has room for.
+    """
+
+    names: set[str]
+    types: Bools  # those that any of them covers
+    counted: Any  # sparse [row, target]: the work that counts toward each
+    chances: Floats  # [target]: the share of days on which unplanned work is open
+    from_steps: Ints  # [target]
+
+    def barred(self, step: int, rng: np.random.Generator) -> Bools:
+        """The rows that only arms that lean toward them may take today."""
+        closed = (rng.random(len(self.chances)) >= self.chances) & (step >= self.from_steps)
+        rows: Bools = self.counted @ closed > 0
+        return rows
+
+
+def narrow_targets(solution: wm.Solution) -> Narrow | None:
+    """Those of one step's solution, if there are any."""
+    from scipy.sparse import csc_array, hstack
+
+    model, flat = solution.model, solution.model.flat
+    arms = solution.row_frequencies * spread(flat.counts, flat.first_row[flat.first_state])
+    shares, chances = [], []
+    for share in model.shares:
+        asked = share.at_least if share.at_most is None else share.at_most
+        if share.states is None and 0 < (asked or 0) * share.arms(flat) < 1:
+            planned = arms @ share.amounts(flat) / share.arms(flat)
+            most = 1 if share.at_most is None else share.at_most
+            shares.append(share)
+            chances.append((most - planned) / (1 - planned) if planned < 1 else 1)
+    if not shares:
+        return None
+    return Narrow(
+        {share.name for share in shares},
+        np.any([share.types for share in shares], axis=0),
+        hstack([csc_array((share.rows & flat.costly)[:, None], dtype=float) for share in shares]),
+        np.array(chances),
+        np.array([share.from_step * (not model.criterion.long_run) for share in shares]),
+    )
+
+
+def catch_up(solution: wm.Solution, step: int, rows: Ints, room: Floats) -> None:
+    """Change `rows`, within `room`, until the next step is expected to meet each target.
+
+    With a horizon or a discount, the LP spends just enough to meet a target from the states that it
+    expects. Today's may be worse, and prices alone would leave the rest of the money unspent.
+    """
+    model = solution.model
+    for share, arriving in zip(model.shares, solution.derived(_arrivals), strict=True):
+        if arriving is None or step + 1 < share.from_step:
+            continue
+        arms, expected = share.arms(model.flat), arriving[rows].sum()
+        if share.at_most is not None and expected > share.at_most * arms:
+            _mend(solution, rows, room, -arriving, expected - share.at_most * arms)
+        elif share.at_least is not None and expected < share.at_least * arms:
+            _mend(solution, rows, room, arriving, share.at_least * arms - expected)
+
+
+def _arrivals(solution: wm.Solution) -> list[Floats | None]:
+    """For each target on states, what each row is expected to add to its count."""
+    flat = solution.model.flat
+    return [
+        None
+        if share.states is None
+        else _arriving(flat, share.states * spread(share.type_weights, flat.first_state))
+        for share in solution.model.shares
+    ]
+
+
+def _arriving(flat: wm.FlatModel, counts: Floats) -> Floats:
+    return np.concatenate([flat.transitions(b) @ counts[b.states] for b in flat.blocks()])
+
+
+def _mend(solution: wm.Solution, rows: Ints, room: Floats, good: Floats, lacking: float) -> None:
+    """Take the changes that lose least for the `good` that they do. None upsets another target."""
+    flat, values = solution.model.flat, solution.row_values
+    held, _, groups, sizes = np.unique_all(rows)
+    states = flat.first_row.searchsorted(held, "right") - 1
+    group, others = (
+        owners(offsets(np.diff(flat.first_row)[states])),
+        members(flat.first_row, states),
+    )
+    helps, extra = good[others] - good[held[group]], flat.costs[others] - flat.costs[held[group]]
+    left = room - flat.costs[rows].sum(axis=0)
+    useful = (helps > 1e-9) & (extra <= left).all(axis=1)
+    for share in solution.model.shares:
+        useful &= share.rows[others] == share.rows[held[group]]
+    changes = np.flatnonzero(useful)
+    losses = (values[held[group]] - values[others])[changes] / helps[changes]
+    arms, ends = np.argsort(groups, kind="stable"), np.cumsum(sizes)
+    for change in changes[np.argsort(losses, kind="stable")].tolist():
+        own, dear = group[change], extra[change] > 0
+        fitting = np.min(left[dear] // extra[change, dear], initial=sizes[own])
+        count = max(int(min(fitting, round(lacking / helps[change]))), 0)
+        rows[arms[ends[own] - sizes[own] :][:count]] = others[change]
+        sizes[own] -= count
+        left, lacking = left - count * extra[change], lacking - count * helps[change]
+        if lacking <= 0:
+            return

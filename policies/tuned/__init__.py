@@ -16,7 +16,7 @@ from wcmdp_model.kernels import Floats, Ints, members, room_for
 
 from ..common.prices import all_moves, is_steady
 from ..lagrangian import LagrangianPolicy
-from ..lagrangian.menu import Tables
+from ..lagrangian.knapsack import Tables
 from ..lagrangian.values import changes_for
 from .stall import pulled
 from .training import trained, type_sizes

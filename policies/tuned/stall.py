@@ -16,10 +16,10 @@ from wcmdp_model.kernels import Floats, Ints, room_for, spread
 
 from ..common.prices import all_moves, lp_prices, net_values, planned_arms
 from ..common.ranked import TIE_TOLERANCE
+from ..lagrangian.knapsack import deal, round_to_fit
 from ..lagrangian.leaning import leaning_menu, sample
-from ..lagrangian.pricing import relax
 from ..lagrangian.race import Entry, entry, race, simulated
-from ..lagrangian.rounding import deal, round_to_fit
+from ..lagrangian.simplex import relax
 
 _STEPS, _LAST_STEPS = 600, 200  # of the run without noise; the last ones are judged
 _STALLED = 0.005  # of what is at stake

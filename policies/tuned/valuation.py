@@ -19,9 +19,8 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Bools, Floats, Ints, kernel, subroutine
 
-from ..lagrangian.menu import Menu, group_arms, list_options, units_of
-from ..lagrangian.pricing import relax
-from ..lagrangian.rounding import deal, round_to_fit
+from ..lagrangian.knapsack import Menu, deal, group_arms, list_options, round_to_fit, units_of
+from ..lagrangian.simplex import relax
 
 _MOST_PASSES = 3
 _MOST_OPTIONS, _MOST_JOBS, _MOST_NODES = 200, 6, 2_000

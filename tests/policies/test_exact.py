@@ -74,10 +74,10 @@ def test_two_long_queues_cost_what_serving_the_dearer_first_does():
 def test_value_iteration_agrees_with_policy_iteration(discount, monkeypatch):
     model = queues(4, [(0.1, 0.5, 2), (0.1, 0.3, 1), (0.05, 0.6, 3)], discount=discount)
     factored = Exact(model.solve()).optimum
-    monkeypatch.setattr("wcmdp_policies.exact.stationary._MOST_BAND", 0)
+    monkeypatch.setattr("wcmdp_policies.exact._MOST_BAND", 0)
     assert Exact(model.solve()).optimum == pytest.approx(factored, rel=1e-8)
     monkeypatch.setattr("wcmdp_policies.exact.joint._LEAST_PIECE", 20)
     assert Exact(model.solve()).optimum == pytest.approx(factored, rel=1e-8)
-    monkeypatch.setattr("wcmdp_policies.exact.stationary._MOST_SWEEPS", 5)
+    monkeypatch.setattr("wcmdp_policies.exact._MOST_SWEEPS", 5)
     with pytest.raises(wm.PolicyError, match="could only place the optimum of 125 joint states"):
         Exact(model.solve())

@@ -7,8 +7,8 @@ from scipy.optimize import LinearConstraint, milp
 import wcmdp_model as wm
 from helpers import any_arrays, budgets, random_states, solve
 from wcmdp_examples import buses
-from wcmdp_policies.lagrangian.menu import Menu
-from wcmdp_policies.lagrangian.pricing import relax
+from wcmdp_policies.lagrangian.knapsack import Menu
+from wcmdp_policies.lagrangian.simplex import relax
 
 Lagrangian = wm.policy_class("lagrangian")
 

@@ -13,9 +13,8 @@ import shops
 import wcmdp_model as wm
 from helpers import solved_case
 from wcmdp_examples import workshop
-from wcmdp_policies.lagrangian.menu import Menu
-from wcmdp_policies.lagrangian.pricing import relax
-from wcmdp_policies.lagrangian.rounding import round_to_fit
+from wcmdp_policies.lagrangian.knapsack import Menu, round_to_fit
+from wcmdp_policies.lagrangian.simplex import relax
 from wcmdp_policies.tuned.stall import stalls
 from wcmdp_policies.tuned.valuation import improve
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from wcmdp_model.kernels import Floats, Ints, kernel, subroutine
 
-from .menu import Menu
+from .knapsack import Menu
 
 _ZERO_PRICE, _HELD_PRICE = -1, -2  # in place of a tie's group
 _TINY = 1e-9
