@@ -105,12 +105,14 @@ class LagrangianPolicy(wm.Policy):
             limits = spendable(self.solution, self.current_node, states, limits)
         room = room_for(with_overtime(now, states, paced(now, limits), tables.overtime)) * units
         if self.model.shares:
-            today = now, self.current_step, states, room, units, prices
+            today = tables, self.current_step, states, room
             return meeting_targets(*today, self.rng, self._remainders, self.bonuses)
         if bonus:
             leanings = ideal_rows(now, states, self.rng, evenly=True)
             bonuses = np.where(now.row_frequencies[leanings] > 0, bonus, 0.0)
-            menu, groups = leaning_menu(now, leanings, bonuses, room, units, self.rng)
+            menu, groups = leaning_menu(
+                flat, tables.values, leanings, bonuses, room, units, self.rng
+            )
             return flat.actions[rows_from(menu, groups, room, prices)]
         here = flat.arm_offsets + states
         if len(flat.sparse_costs.first):

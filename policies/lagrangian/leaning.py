@@ -54,7 +54,8 @@ def sample(
 
 
 def leaning_menu(
-    solution: wm.Solution,
+    flat: wm.FlatModel,
+    row_values: Floats,
     leanings: Ints,
     bonus: Floats,
     room: Floats,
@@ -68,7 +69,6 @@ def leaning_menu(
     Every row that fits is an option, since a quota may call for one that earns less than idling.
     A `barred` row is one only for the arms that lean toward it.
     """
-    flat = solution.model.flat
     favoured, leaders, groups, sizes = np.unique_all(leanings)
     states = flat.first_row.searchsorted(favoured, "right") - 1
     rows = members(flat.first_row, states)
@@ -78,7 +78,7 @@ def leaning_menu(
         fitting &= ~barred[rows] | (rows == favoured[group])
     rows, group = rows[fitting], group[fitting]
     bonuses = bonus[leaders] * rng.uniform(0.5, 1.5, len(sizes))
-    values = solution.row_values[rows] + bonuses[group] * (rows == favoured[group])
+    values = row_values[rows] + bonuses[group] * (rows == favoured[group])
     order = np.lexsort((-values, flat.costly[rows], group))  # the best free row first
     rows, values, first = rows[order], values[order], offsets(np.bincount(group))
     values -= values[first[group]]

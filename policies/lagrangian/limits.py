@@ -88,7 +88,7 @@ def _tables(solution: wm.Solution) -> tuple[Floats, list[Floats]]:
         reserves[node], prices[node] = graph.ahead(node, needs), lp_prices(nodes[node])
         usage = np.array(list(nodes[node].usage.values()))
         needs[node] = np.maximum(reserves[node] + usage - model.stage_limits[node], 0)
-    demands = [_demand(own, graph.ahead(node, prices)) for node, own in enumerate(nodes)]
+    demands = [_demand(now, graph.ahead(node, prices)) for node, now in enumerate(nodes)]
     return reserves[:, model.carries], demands
 
 

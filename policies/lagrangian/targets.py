@@ -18,8 +18,8 @@ import numpy as np
 import wcmdp_model as wm
 from wcmdp_model.kernels import Bools, Floats, Ints, members, offsets, owners, spread
 
-from ..common.prices import lp_prices
-from .knapsack import Menu
+from ..common.prices import all_moves, is_steady, lp_prices, planned_arms
+from .knapsack import Menu, Tables
 from .leaning import ideal_rows, leaning_menu, rows_from, sample
 from .limits import start_bonus
 from .simplex import relax
@@ -40,22 +40,21 @@ class _Quotas(NamedTuple):
 
 
 def meeting_targets(
-    solution: wm.Solution,
+    tables: Tables,
     step: int,
     states: Ints,
     room: Floats,
-    units: Floats,
-    prices: Floats,
     rng: np.random.Generator,
     remainders: Floats,
     bonuses: Floats | None,
 ) -> Ints:
-    """The actions at `step`, for its `solution`. `room` and `prices` are in `units`.
+    """The actions at `step`, from its `tables`. `room` is in their units.
 
     The last two are by target. A quota is rounded down, and `remainders` carries the rest to the
     next call. They start at random, so a policy made afresh each day meets the same shares.
     """
-    whole, flat = solution.whole, solution.model.flat
+    solution, units, prices = tables.solution, tables.units, tables.prices
+    whole, flat = solution.whole, tables.flat
     quotas = solution.derived(_quotas) if bonuses is None and has_quotas(whole) else None
     narrow = solution.derived(narrow_targets)
     barred = narrow and narrow.barred(step, rng)
@@ -64,14 +63,12 @@ def meeting_targets(
     firm = max(_BONUS * max(solution.target_prices.values()), solution.derived(start_bonus), slight)
 
     def menu_for(rows: Ints, bonus: Floats) -> tuple[Menu, Ints]:
-        return leaning_menu(solution, rows, bonus, room, units, rng, barred)
+        return leaning_menu(flat, tables.values, rows, bonus, room, units, rng, barred)
 
     if quotas is None:
         menu, groups = menu_for(leanings, np.where(planned, firm, 0.0))
         if bonuses is not None:
-            counts = np.column_stack(
-                [own.amounts(flat)[menu.rows] for own in solution.model.shares]
-            )
+            counts = np.column_stack([s.amounts(flat)[menu.rows] for s in solution.model.shares])
             menu = menu._replace(values=menu.values + _added(menu, counts) @ bonuses)
     else:
         unheld = narrow.types[flat.arm_types] if narrow else False
@@ -83,7 +80,7 @@ def meeting_targets(
         menu, groups = menu_for(menu.rows[sample(groups, menu.first, wanted, rng)], outbidding)
         menu = menu._replace(values=menu.values - _added(menu, quotas.counts[menu.rows]) @ changes)
     rows = rows_from(menu, groups, room, prices)
-    if not whole.model.criterion.long_run:
+    if whole.graph.n_single:
         catch_up(solution, step, rows, room / units)
     actions: Ints = flat.actions[rows]
     return actions
@@ -101,7 +98,7 @@ def _prices_states(solution: wm.Solution) -> bool:
 
 def _quotas(solution: wm.Solution) -> _Quotas | None:
     flat, prices = solution.model.flat, solution.target_prices
-    arms = solution.row_frequencies * spread(flat.counts, flat.first_row[flat.first_state])
+    arms = planned_arms(solution)
     held = [
         share
         for share in solution.model.shares
@@ -119,9 +116,7 @@ def _quotas(solution: wm.Solution) -> _Quotas | None:
     counts = np.column_stack([share.amounts(flat) for share in held])
     charges = flat.costs @ lp_prices(solution)
     reach = np.array([max(prices[share.name], flat.reward_scale) for share in held])
-    reach += ((counts > 0) * charges[:, None]).max(
-        axis=0
-    )  # an arm that counts must outbid the others
+    reach += ((counts > 0) * charges[:, None]).max(axis=0)  # An arm that counts must outbid others.
     reach += [_dearest_start(solution, share.rows) for share in held]
     reach /= counts.min(axis=0, where=counts > 0, initial=1)
     places = [list(prices).index(share.name) for share in held]
@@ -138,10 +133,10 @@ def _floors_at_risk(solution: wm.Solution) -> list[Any]:
 
     model, flat = solution.model, solution.model.flat
     floors = [share for share in model.shares if share.states is None and share.at_least]
-    if not (floors and model.criterion.long_run) or solution.whole.model.varies:
+    if not (floors and is_steady(solution.whole.model)):
         return []
     used = csr_array((solution.row_frequencies, np.arange(len(flat.rewards)), flat.first_row))
-    _, classes = connected_components(used @ flat.transitions(flat.block(0, flat.n_types)) > 0)
+    _, classes = connected_components(used @ all_moves(flat) > 0)
     visited = np.flatnonzero(used.sum(axis=1))
     leaders = visited[np.unique(classes[visited], return_index=True)[1]]
     split = np.bincount(owners(flat.first_state)[leaders], minlength=flat.n_types) > 1
@@ -223,7 +218,7 @@ def narrow_targets(solution: wm.Solution) -> Narrow | None:
     from scipy.sparse import csc_array, hstack
 
     model, flat = solution.model, solution.model.flat
-    arms = solution.row_frequencies * spread(flat.counts, flat.first_row[flat.first_state])
+    arms = planned_arms(solution)
     shares, chances = [], []
     for share in model.shares:
         asked = share.at_least if share.at_most is None else share.at_most
@@ -239,7 +234,7 @@ def narrow_targets(solution: wm.Solution) -> Narrow | None:
         np.any([share.types for share in shares], axis=0),
         hstack([csc_array((share.rows & flat.costly)[:, None], dtype=float) for share in shares]),
         np.array(chances),
-        np.array([share.from_step * (not model.criterion.long_run) for share in shares]),
+        np.array([share.from_step * (solution.graph.n_single > 0) for share in shares]),
     )
 
 
@@ -293,11 +288,11 @@ def _mend(solution: wm.Solution, rows: Ints, room: Floats, good: Floats, lacking
     losses = (values[held[group]] - values[others])[changes] / helps[changes]
     arms, ends = np.argsort(groups, kind="stable"), np.cumsum(sizes)
     for change in changes[np.argsort(losses, kind="stable")].tolist():
-        own, dear = group[change], extra[change] > 0
-        fitting = np.min(left[dear] // extra[change, dear], initial=sizes[own])
+        source, dear = group[change], extra[change] > 0
+        fitting = np.min(left[dear] // extra[change, dear], initial=sizes[source])
         count = max(int(min(fitting, round(lacking / helps[change]))), 0)
-        rows[arms[ends[own] - sizes[own] :][:count]] = others[change]
-        sizes[own] -= count
+        rows[arms[ends[source] - sizes[source] :][:count]] = others[change]
+        sizes[source] -= count
         left, lacking = left - count * extra[change], lacking - count * helps[change]
         if lacking <= 0:
             return

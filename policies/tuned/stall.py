@@ -51,7 +51,9 @@ def stalls(solution: wm.Solution) -> bool:
     scale, units = _ARMS_A_TYPE * flat.n_types / flat.n_arms, 1 / flat.cost_scales
     room, prices = room_for(model.stage_limits[-1]) * units * scale, lp_prices(solution) / units
     everyone = flat.idle_rows, np.zeros(flat.n_states)
-    menu, _ = leaning_menu(solution, *everyone, room, units, np.random.default_rng(0))
+    menu, _ = leaning_menu(
+        flat, solution.row_values, *everyone, room, units, np.random.default_rng(0)
+    )
     tie = TIE_TOLERANCE * (abs(solution.row_values[menu.rows]) + flat.reward_scale)
     gaining = menu.values > tie  # The policy leaves an action that merely ties with idling.
     menu = menu._replace(values=np.where(gaining | ~flat.costly[menu.rows], menu.values, -1.0))
@@ -79,7 +81,7 @@ def pulled(
     units, zeros = 1 / flat.cost_scales, np.zeros(len(states))
     room, prices = room_for(limits) * units, lp_prices(solution) / units
     idle = flat.idle_rows[flat.arm_offsets + states]
-    menu, groups = leaning_menu(solution, idle, zeros, room, units, rng)
+    menu, groups = leaning_menu(flat, solution.row_values, idle, zeros, room, units, rng)
     moves, weight = ahead[menu.rows], pull / len(states)
     shares, _ = relax(menu, room, prices)
     excess = shares @ moves - ideal
@@ -92,7 +94,9 @@ def pulled(
         length = gain / max(weight * (shift @ shift), gain)
         shares, excess = shares + length * change, excess + length * shift
     leanings = menu.rows[sample(groups, menu.first, shares, rng)]
-    menu, groups = leaning_menu(solution, leanings, zeros + _BONUS * pull, room, units, rng)
+    menu, groups = leaning_menu(
+        flat, solution.row_values, leanings, zeros + _BONUS * pull, room, units, rng
+    )
     values = menu.values - weight * (ahead[menu.rows] @ excess)
     menu = menu._replace(values=values - spread(values[menu.first[:-1]], menu.first))
     return deal(menu, round_to_fit(menu, *relax(menu, room, prices), room), groups, flat.actions)

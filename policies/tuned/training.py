@@ -46,7 +46,7 @@ def trained(solution: wm.Solution) -> Mapping[str, Any]:
     usual = LagrangianPolicy(solution)
     solution, model, graph = usual.solution, usual.model, solution.graph
     flat, copied = model.flat, can_be_copied(solution)
-    if model.shares or not flat.costly.any():
+    if not flat.costly.any():
         return {}
     cells = max(graph.size * len(flat.rewards), max(len(graph.pooled), 1) * len(flat.next_states))
     options: Mapping[str, Any] = {}

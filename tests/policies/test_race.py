@@ -72,6 +72,7 @@ def with_rule(rule):
     model = gallery.model(gallery.inventories, 0)
     (vans,) = model.budgets
     rules = {
+        "target": {"targets": [wm.Target("empty", states=0, at_most=0.1)]},
         "overtime": {"budgets": [attrs.evolve(vans, overtime=50)]},
         "carry-over": {"budgets": [attrs.evolve(vans, carry_over=True)], "horizon": 30},
         "signal": {
@@ -82,7 +83,7 @@ def with_rule(rule):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("rule", ["overtime", "signal"])
+@pytest.mark.parametrize("rule", ["overtime", "signal", "target"])
 def test_tuned_gains_under_each_rule_and_a_plan_keeps_it(rule, monkeypatch, tmp_path):
     monkeypatch.setattr("wcmdp_policies.tuned.training._FINAL_SECONDS", 0.15)
     solution = with_rule(rule).solve()
