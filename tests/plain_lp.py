@@ -46,8 +46,8 @@ class _Arms:
     """The arms' rows at one step and one value of the signal."""
 
     def __init__(self, model, step, value):
-        variant = model._variants[min(step, len(model._variants) - 1), value]
-        self.flat = flat = model._conditions(int(variant)).flat
+        variant = model.problem.variants[min(step, len(model.problem.variants) - 1), value]
+        self.flat = flat = model.problem.conditions(int(variant)).flat
         self.states = np.repeat(np.arange(flat.n_states), np.diff(flat.first_row))
         self.moves = flat.transitions(flat.block(0, flat.n_types)).toarray()
         self.state_types = np.repeat(np.arange(flat.n_types), np.diff(flat.first_state))

@@ -7,6 +7,7 @@ from . import instances
 from .acting.policy import Policy, policy_class
 from .analysis.diagnosis import Diagnosis, diagnose
 from .analysis.lyapunov import Lyapunov
+from .compiled.answers import Answer
 from .compiled.criterion import Criterion
 from .compiled.flat import FlatModel
 from .compiled.graph import Graph
@@ -33,10 +34,9 @@ from .report.page import write_report
 from .shards.model import ShardedModel, ShardedSolution
 from .simulation.events import SetBudget, SetStates, Step
 from .simulation.result import Result
-from .solving.lp.pyomo_solver import PyomoSolver
-from .solving.solution import Solution
-from .solving.solve import least_budget
-from .solving.solver import Answer, Solver
+from .solution import Solution, least_budget
+from .solving.pyomo_solver import PyomoSolver
+from .solving.solver import Solver
 from .studies.compare import compare
 from .studies.comparison import Comparison
 from .studies.forecast import forecast, plot_forecast

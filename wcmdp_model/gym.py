@@ -14,13 +14,14 @@ from numpy.typing import ArrayLike
 
 from .acting.policy import Policy, grant
 from .acting.referee import as_actions
+from .adapter import for_policies
 from .compiled.flat import FlatModel
 from .errors import PolicyError, SettingError, WcmdpWarning
 from .model import Model
 from .simulation.events import Event, schedule
 from .simulation.length import Usual, checked_steps
 from .simulation.loop import World, end_value
-from .solving.solution import Solution
+from .solution import Solution
 from .support.arrays import Bools, Floats, Ints, owners
 from .support.presentation.text import quoted
 
@@ -72,13 +73,13 @@ class Env(gymnasium.Env[Ints, Ints]):
                 stacklevel=2,
             )
         self.model = model
-        self._steps, self._strict = checked_steps(model, steps), strict
+        self._steps, self._strict = checked_steps(model.problem, steps), strict
         self._observe_step = observe_step
         values = len(model.signal.values) if model.signal else None
         sizes = _observation(model.flat.arm_sizes, values, self._steps + 1, observe_step)
         self.observation_space = gymnasium.spaces.MultiDiscrete(sizes)
         self.action_space = gymnasium.spaces.MultiDiscrete(model.flat.derived(_action_counts))
-        self._schedule = schedule(model, events, self._steps)
+        self._schedule = schedule(model.problem, events, self._steps)
         self._seed, self._episode = 0, 0
         self._world: World | None = None
 
@@ -96,7 +97,7 @@ class Env(gymnasium.Env[Ints, Ints]):
         if seed is not None or self._world is None:
             self._seed = int(self.np_random.integers(2**63)) if seed is None else seed
             self._episode = 0
-        self._world = World(self.model, self._seed, self._episode, self._schedule)
+        self._world = World(self.model.problem, self._seed, self._episode, self._schedule)
         return self._seen(self._world)
 
     def step(self, action: Ints) -> tuple[Ints, float, bool, bool, dict[str, Any]]:
@@ -108,7 +109,7 @@ class Env(gymnasium.Env[Ints, Ints]):
         if (world := self._world) is None or world.ended:
             raise gymnasium.error.ResetNeeded("Call reset() before step(), and after the horizon.")
         try:
-            seen = self.model._seen(world.place.variant)
+            seen = for_policies(self.model, world.place.variant)
             offered = world.terms.offered
             taken = action if self._strict else _trim(seen, world.states, action, offered)
             step = world.advance(taken)

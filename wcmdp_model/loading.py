@@ -13,6 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from .adapter import copy_of
 from .compiled.evidence import Evidence
 from .declare.from_arms import CompiledArms
 from .errors import ModelError, WcmdpError
@@ -70,7 +71,7 @@ def load_under(
             f"{printable(path)}: expected a folder of CSV tables, an .xlsx workbook or a .py file."
         )
     model = _run_script(path)
-    return model._with(**time) if time else model
+    return copy_of(model, **time) if time else model
 
 
 def _run_script(path: Path) -> Model:

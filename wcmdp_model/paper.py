@@ -70,7 +70,7 @@ def ratios(scale: Scale, seed: int, **where: Any) -> pd.DataFrame:
         for size in scale.sizes:
             solution = make(size, seed).solve()
             protocol = Protocol.checked(
-                solution.model, scale.steps, scale.replications, _WARMUP, seed, scale.batch
+                solution.model.problem, scale.steps, scale.replications, _WARMUP, seed, scale.batch
             )
             trials += [Trial(solution, recipe, protocol) for recipe in named(policies)]
             names += [name] * len(policies)

@@ -20,7 +20,7 @@ from .declare.dsl import Action, Arm
 from .declare.targets import Target
 from .errors import WcmdpWarning
 from .model import Model
-from .solving.solution import Solution
+from .solution import Solution
 from .solving.solver import SOLVERS, Solver, needs_of, refusal_of
 from .studies.simulate import iterate
 
@@ -47,7 +47,7 @@ def check_policy(policy: PolicyLike, *, strict: bool = False) -> list[str]:
                 _check_any_limits(recipe.make(solution, 0))
             taken.append(name)
         except AssertionError as failure:
-            beyond = [words for need, words in needs_of(model).items() if need != "average"]
+            beyond = [words for need, words in needs_of(model.problem).items() if need != "average"]
             if strict or not beyond:
                 raise
             advice = f"If it cannot take {' with '.join(beyond)}, say so in its `refusal`."

@@ -10,9 +10,12 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..adapter import for_policies, without_commitments
 from ..compiled.flat import FlatModel
+from ..compiled.ledger import Ledger
 from ..compiled.limits import Limits, resolve_limits, room_for
-from ..declare.signal import Place, locate
+from ..compiled.problem import Place
+from ..declare.signal import locate
 from ..errors import PolicyError
 from ..plugins import Registry
 from ..support.arrays import Floats, Ints, frozen
@@ -20,7 +23,7 @@ from ..support.presentation.text import quoted
 from ..support.settings import whole_number
 
 if TYPE_CHECKING:
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 
 class Policy(ABC):
@@ -78,7 +81,7 @@ class Policy(ABC):
         """Where the data vary, `self.model` becomes that of the step."""
         self.current_step, self._true_place, whole = step, place, self.solution.whole.model
         if self.solution.model.varies:
-            self._place, self.model = place, whole._seen(place.variant)
+            self._place, self.model = place, for_policies(whole, place.variant)
             self.current_signal = whole.signal and whole.signal.values[place.value]
 
     def _planned_values(self) -> Floats:
@@ -163,10 +166,15 @@ class Policy(ABC):
         from .terms import Terms
 
         model = (self.solution.whole._committed or self.solution.whole).model
-        states, place = checked_states(model.flat, states), locate(model, step, signal)
-        limits = resolve_limits(model._names, model._limits_for(step, place.value), limits)
-        conditions = model._conditions(place.variant)
-        outlook = model._outlook(int(step), place.value, states, limits)
+        states, place = (
+            checked_states(model.flat, states),
+            locate(model.problem, model.signal, step, signal),
+        )
+        limits = resolve_limits(
+            model.problem.names, model.problem.limits_for(step, place.value), limits
+        )
+        conditions = model.problem.conditions(place.variant)
+        outlook = model.problem.derived(Ledger).outlook(int(step), place.value, states, limits)
         terms = Terms.of(conditions, states, limits, outlook)
         self._go_to(int(step), place)
         chosen = self.choose(states, terms.offered)
@@ -214,7 +222,7 @@ def shown_to(policy: type[Policy], solution: Solution) -> Solution:
 
 
 def _without_commitments(solution: Solution) -> Solution:
-    return attrs.evolve(solution, model=solution.model._uncommitted, committed=solution)
+    return attrs.evolve(solution, model=without_commitments(solution.model), committed=solution)
 
 
 def refusal_of(policy: type[Policy], solution: Solution) -> str | None:

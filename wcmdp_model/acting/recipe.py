@@ -17,7 +17,7 @@ from ..support.presentation.text import quoted, typed_value
 from .policy import POLICIES, Policy, shown_to
 
 if TYPE_CHECKING:
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 PolicyLike: TypeAlias = "str | type[Policy] | functools.partial[Policy]"
 

@@ -20,7 +20,7 @@ from ..support import markov
 from ..support.arrays import Floats, frozen
 
 if TYPE_CHECKING:
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 MOST_STATES = 4_000  # mixing times take dense powers
 _SMALL = 100  # states; larger chains show their graph before any dense work

@@ -17,7 +17,7 @@ from .constants import Constants, constants
 
 if TYPE_CHECKING:
     from ..model import Model
-    from ..solving.solution import Solution
+    from ..solution import Solution
     from .chains import Structure
 
 _MOST_NAMED = 5

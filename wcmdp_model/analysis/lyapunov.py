@@ -30,7 +30,7 @@ from .diagnosis import diagnose, require_long_run
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 
 class Reading(NamedTuple):

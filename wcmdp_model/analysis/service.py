@@ -15,7 +15,7 @@ from ..studies.simulate import iterate
 
 if TYPE_CHECKING:
     from ..model import Model
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 _PHASES = 3
 

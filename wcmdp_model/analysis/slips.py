@@ -14,7 +14,7 @@ from ..support.presentation.display import number
 from ..support.presentation.text import counted, quoted
 
 if TYPE_CHECKING:
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 
 def slips(solution: Solution) -> Iterator[str]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from ..adapter import words_of
 from ..files.saving import write_table
 from ..model import Model
 from ..planning import plan as planning
@@ -126,10 +127,10 @@ def decide(
     write_table(work, out)
     rows = [
         (name, number(work[cost_header(name)].sum()), number(limit))
-        for name, limit in zip(model._names, limits, strict=True)
+        for name, limit in zip(model.problem.names, limits, strict=True)
     ]
     tally = ", ".join(f"{n:,} {name}" for name, n in work["action"].value_counts().head(8).items())
-    title = f"Wrote {model._words._counted(len(work))} to {out}: {tally}."
+    title = f"Wrote {words_of(model)._counted(len(work))} to {out}: {tally}."
     notes = [_which_step(model, step or 0, replan)] if planning.steps_differ(model) else []
     if "committed" in work:
         notes.append(f"Committed beforehand: {counted((work['committed'] == 'yes').sum(), 'arm')}.")
@@ -163,7 +164,7 @@ def _about_the_list(work: "pd.DataFrame", explore: float) -> list[str]:
 def _which_step(model: Model, step: int, replan: bool) -> str:
     span = "counted from 0" if model.horizon is None else f"of steps 0 to {model.horizon - 1:,}"
     how = ", replanned from today's states" * (replan and not model.criterion.long_run)
-    named = f", which is {model._words.when(step)}" * (model._words.start is not None)
+    named = f", which is {words_of(model).when(step)}" * (words_of(model).start is not None)
     return f"This is step {step:,}{named}, {span}{how}."
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from ..adapter import words_of
 from ..drawing.style import rendered
 from ..model import Model
 from ..plugins import PRACTICE
@@ -88,9 +89,9 @@ def _summary(table: "pd.DataFrame", model: Model) -> str:
     ]
     mean, span = with_range(*table.attrs["totals"]["reward"]["steps"])
     total = "Total" if model.discount == 1 else "Discounted total"
-    per_arm = model._words._said(f"{total} reward per arm over {counted(steps, 'step')}")
+    per_arm = words_of(model)._said(f"{total} reward per arm over {counted(steps, 'step')}")
     notes = text["notes"] + [f"From the fit: {said}" for said in table.attrs.get("warnings", ())]
     if steps != model.horizon:
-        notes.append(f"To plan for these {model._words.steps} alone, give --horizon {steps}.")
+        notes.append(f"To plan for these {words_of(model).steps} alone, give --horizon {steps}.")
     views.append(View(f"{per_arm}: {mean} ({span}).", notes=notes))
     return "\n\n".join(each.text() for each in views)

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from ..errors import SettingError
 from ..simulation.length import checked_length
-from ..solving.solution import Solution
+from ..solution import Solution
 from ..studies.candidates import named
 from ..studies.compare import compare as compare_policies
 from ..studies.least import LeastLimit, find_least_limit
@@ -58,7 +58,7 @@ def solve(
         if option or time_limit is not None:
             raise SettingError("--least solves many LPs, and takes no --option or --time-limit.")
         loaded = model.load()
-        check_study(loaded, checked_length(loaded, steps, replications, None), seed)
+        check_study(loaded, checked_length(loaded.problem, steps, replications, None), seed)
         found = find_least_limit(
             loaded, least, solver, steps=steps, replications=replications, seed=seed
         )
@@ -89,7 +89,7 @@ def compare(
 ) -> None:
     """Simulate policies on common random numbers, and rank them."""
     names, loaded = opt.split_names(policy), model.load()
-    length = checked_length(loaded, steps, replications, warmup)
+    length = checked_length(loaded.problem, steps, replications, warmup)
     check_study(loaded, length, seed, workers, len(named(names)) if names else 1)
     with opt.cluster(scheduler) as executor:
         solution = loaded.solve(solver)

@@ -8,6 +8,8 @@ from typing import Annotated
 
 from typer import Option
 
+from ..adapter import words_of
+from ..declare.compiling import Declaration
 from ..errors import SettingError
 from ..model import Model
 from ..studies import programme as programming
@@ -38,7 +40,7 @@ def programme(
     claim(PROGRAMME, out, inputs=[model.path], force=force)
     loaded = model.load()
     check_forecast(loaded, policy, steps, replications, seed, workers)
-    solution, words = loaded.solve(solver), loaded._words
+    solution, words = loaded.solve(solver), words_of(loaded)
     table = programming.programme(
         solution, policy, replications, seed, steps=steps, workers=workers
     )
@@ -96,15 +98,20 @@ def app(
 
 def _stamp(model: Model) -> str:
     return digest(
-        [model.flat.stored(), model.flat.labels.as_text(), model._as_text(), model.evidence]
+        [
+            model.flat.stored(),
+            model.flat.labels.as_text(),
+            Declaration.of(model).as_text(),
+            model.evidence,
+        ]
     )
 
 
 def _alike(one: Model, other: Model) -> bool:
     """Whether the two are the same but for rounding, though one was read back from a plan."""
-    declared = [json.loads(json.dumps(model._as_text())) for model in (one, other)]
+    declared = [json.loads(json.dumps(Declaration.of(model).as_text())) for model in (one, other)]
     return (
-        one._declared.same_as(other._declared)
+        one.problem.declared.same_as(other.problem.declared)
         and declared[0] == declared[1]
         and digest(one.evidence) == digest(other.evidence)
     )

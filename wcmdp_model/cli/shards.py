@@ -64,7 +64,7 @@ def _load(path: str, *flags: Any) -> Model:
 def _declared(name: str, load: Any) -> tuple[tuple[int | None, float], list[Budget]]:
     """On a worker: a part's horizon and discount, and its budgets as totals."""
     model = loaded(name, load).model
-    pairs = zip(model.budgets, model._totals.T, strict=True)
+    pairs = zip(model.budgets, model.problem.totals.T, strict=True)
     return (model.horizon, model.discount), [own._with_totals(totals.T) for own, totals in pairs]
 
 

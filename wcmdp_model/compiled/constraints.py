@@ -12,11 +12,46 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from ..support.arrays import Bools, Floats, Ints, spread
+from ..support.arrays import Bools, Floats, Ints, frozen, spread
 from .flat import FlatModel
 from .graph import Graph
-from .shares import Share
 from .variants import Varied, rows_of_types, variant_of
+
+
+class Share(NamedTuple):
+    """A compiled target."""
+
+    name: str
+    types: Bools  # those that it covers
+    rows: Bools  # those that count toward it
+    states: Bools | None  # likewise, if it is on states alone
+    from_step: int
+    at_least: float | None
+    at_most: float | None
+    weights: Floats | None = None  # [type], with a mean of 1 over the arms that it covers
+
+    @property
+    def aim(self) -> str:
+        """In words."""
+        sides = {"at least": self.at_least, "at most": self.at_most}
+        given = (f"{word} {100 * side:.6g}%" for word, side in sides.items() if side is not None)
+        how = " by weight" * (self.weights is not None)
+        return " and ".join(given) + how + f", from step {self.from_step:,}" * bool(self.from_step)
+
+    @property
+    def type_weights(self) -> Floats:
+        """What one arm of each type counts for: 0 if it is not covered."""
+        return self.types.astype(float) if self.weights is None else self.weights
+
+    def arms(self, flat: FlatModel) -> int:
+        """How many it covers."""
+        return int(flat.counts[self.types].sum())
+
+    def amounts(self, flat: FlatModel) -> Floats:
+        """What an arm that takes each row adds to the count."""
+        rows = flat.first_row[flat.first_state]
+        amounts: Floats = self.rows * self.type_weights.repeat(rows[1:] - rows[:-1])
+        return amounts
 
 
 class Constraint(NamedTuple):
@@ -34,6 +69,7 @@ class Constraint(NamedTuple):
     carries: bool = False  # whether what is left joins the next step's limit
     share: Share | None = None  # of a target, which holds in expectation and not on every path
     is_floor: bool = False  # whether it is a target's floor, and so has negative amounts
+    totals: Floats | None = None  # [step, value of the signal] of a budget; the last step holds on
 
     def rows(self, flat: FlatModel) -> Ints | slice:
         return slice(None) if self.types is None else rows_of_types(flat, self.types.nonzero()[0])
@@ -46,6 +82,23 @@ class Constraint(NamedTuple):
         use = np.zeros((len(own), len(flat.rewards)))
         use[:, rows] = own
         return use
+
+
+def limits_by_node(totals: Floats, graph: Graph) -> Floats:
+    """[node, budget], from `totals[step, value, budget]`. A pooled node has the last limits."""
+    steps = np.where(graph.stages < graph.criterion.n_single, graph.stages, len(totals))
+    values = graph.chain.values[graph.memories]
+    return frozen(totals[np.minimum(steps, len(totals) - 1), values])
+
+
+def stacked_totals(budgets: Sequence[Constraint], n_values: int) -> Floats:
+    """[step, value of the signal, budget], as far as any budget lists its limits."""
+    tables = [budget.totals for budget in budgets if budget.totals is not None]
+    steps = np.arange(max(map(len, tables), default=1))
+    totals = np.empty((len(steps), n_values, len(tables)))
+    for place, table in enumerate(tables):
+        totals[..., place] = table[np.minimum(steps, len(table) - 1)]
+    return frozen(totals)
 
 
 def sides_of(

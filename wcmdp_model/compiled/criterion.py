@@ -11,6 +11,7 @@ average over them, which relaxes the problem, so the bound is still an upper bou
 """
 
 import math
+import sys
 from functools import cached_property
 from typing import Any, Literal
 
@@ -79,6 +80,10 @@ class Criterion:
             return "in the long run"
         over = "in total" if self.horizon is None else f"over {counted(self.horizon, 'step')}"
         return over if self.discount == 1 else f"{over}, discounted by {self.discount:.9g} a step"
+
+    def _steps_from(self, step: int) -> int:
+        """How many steps are left, this one included. With no end, it is more than any run has."""
+        return sys.maxsize if self.horizon is None else self.horizon - step
 
     def stage(self, step: int) -> int:
         """The stage that `step` falls in. Steps count from 0, and end before any horizon."""

@@ -5,20 +5,17 @@ limits are random, it is enough that the best of them can, and any shortfall is 
 A budget that carries over can save in advance, so it counts only on the worst.
 """
 
-from __future__ import annotations
-
-from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from ..support.arrays import Bools, Floats, Ints, frozen, spread
 from .checks import running_states
 from .conditions import Conditions
 from .flat import FlatModel
-from .limits import TOLERANCE
+from .limits import TOLERANCE, room_for
+from .problem import Problem
 
 
 class Outlook(NamedTuple):
@@ -53,18 +50,21 @@ class _Tables(NamedTuple):
     values: Bools  # [ahead, value]: those that the signal may have by then
 
 
-@attrs.frozen(eq=False)
+class Bill(NamedTuple):
+    """What the promises may cost at one step, under the worst value of the signal."""
+
+    by_group: Floats  # [group, budget]: what one arm may need
+    spare: Floats  # [budget]: what the limit leaves
+
+
 class Ledger:
-    flat: FlatModel  # with a column of costs for each budget, caps included
-    conditions: Callable[[int], Conditions]  # by variant
-    variants: Ints  # [step, value of the signal]; the last step holds from then on
-    totals: Floats  # [step, value, budget]; likewise
-    follows: Bools  # [value, next value]
-    horizon: int | None
-    hard: Bools  # [budget]: whether it has no overtime
-    carries: Bools  # [budget]
-    _uses: dict[tuple[int, int, int], Floats] = attrs.field(init=False, factory=dict)
-    _tables: dict[tuple[int, int], _Tables] = attrs.field(init=False, factory=dict)
+    """Take it from `problem.derived(Ledger)`, so that its tables are shared."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.flat = problem, problem.charged
+        self.hard, self.follows = np.isinf(problem.fines), problem.graph.chain.moves > 0
+        self._uses: dict[tuple[int, int, int], Floats] = {}
+        self._tables: dict[tuple[int, int], _Tables] = {}
 
     @cached_property
     def running(self) -> Bools:
@@ -86,54 +86,91 @@ class Ledger:
 
     @cached_property
     def can_bind(self) -> bool:
-        """Whether a job that fits the model's limit at one step may not fit it at a later one."""
+        """Whether work that fits the problem's limit at one step may overdraw a later one."""
+        problem = self._problem
         if not self.reach:
-            return False
-        varies = self.flat.n_variants > 1 or (self.totals != self.totals[0, 0]).any()
-        if varies or self.carries.any():
+            return self.reserves is not None
+        varies = self.flat.n_variants > 1 or (problem.totals != problem.totals[0, 0]).any()
+        if varies or problem.carries.any():
             return True
         return bool((self._use_after(0, 0, 1) > self._use_after(0, 0, 0)).any())
 
     def use(self, step: int, value: int, ahead: int) -> Floats:
         """[state, budget]: the most that default actions take, so many steps `ahead` of `step`."""
-        key = min(step, len(self.variants) - 1), value, ahead
+        key = min(step, len(self._problem.variants) - 1), value, ahead
         if key not in self._uses:
             defaults = self._conditions_at(step, value).net.idle_rows
             self._uses[key] = frozen(self._use_after(step, value, ahead)[defaults])
         return self._uses[key]
 
     def outlook(
-        self,
-        step: int,
-        value: int,
-        states: Ints,
-        limits: Floats,
-        reserves: Floats | None,
-        set_limits: Floats | None,
-    ) -> Outlook:
+        self, step: int, value: int, states: Ints, limits: Floats, set_limits: Floats | None = None
+    ) -> Outlook | None:
         """From the arms' `states` and today's `limits`, which are balances where they carry over.
 
-        `reserves[step, budget]` must be left in those balances. `set_limits` replace the model's
-        own from now on, except where they are NaN.
+        `set_limits` replace the problem's own from now on, except where they are NaN. None if
+        neither long jobs nor promises can make the later steps matter.
         """
-        tables = self._tables_at(step, value)
-        span = self.reach + 1 if self.horizon is None else min(self.reach + 1, self.horizon - step)
+        if not self.reach and self.reserves is None:
+            return None
+        problem, tables, reserves = self._problem, self._tables_at(step, value), self.reserves
+        span = min(self.reach + 1, problem.criterion._steps_from(step))
         steps, possible = step + np.arange(span), tables.values[:span, :, None]
-        totals = self.totals[steps.clip(max=len(self.totals) - 1)]
+        totals = problem.totals[steps.clip(max=len(problem.totals) - 1)]
         if set_limits is not None:
             totals = np.where(np.isnan(set_limits), totals, set_limits)
-        totals[0] = np.where(self.carries, limits, np.inf)
+        totals[0] = np.where(problem.carries, limits, np.inf)
         best = totals.max(axis=1, where=possible, initial=0)
-        assured = totals.min(axis=1, where=possible, initial=np.inf).cumsum(axis=0)
+        assured = problem.running_totals(totals.min(axis=1, where=possible, initial=np.inf))
         if reserves is not None:
             assured -= reserves[steps.clip(max=len(reserves) - 1)]
         arms = np.bincount(self.flat.arm_offsets + states, minlength=self.flat.n_states)
         needed = (1 - 1e-3 * TOLERANCE) * np.tensordot(arms, tables.default[:, :span], 1)
-        spare = np.maximum(np.where(self.carries, assured, best) - needed, 0)
+        spare = np.maximum(np.where(problem.carries, assured, best) - needed, 0)
         return Outlook(tables.extra[:, :span], spare, tables.least_ratios[:span])
 
+    @cached_property
+    def reserves(self) -> Floats | None:
+        """[step, budget]: the balance to keep for later promises, if any must be."""
+        problem = self._problem
+        if problem.promises is None or not problem.carries.any():
+            return None
+        bills = self.bills(self.reach)
+        reserves = np.zeros((len(bills), len(problem.budgets)))
+        for step in reversed(range(1, len(bills))):
+            reserves[step - 1] = np.maximum(reserves[step] - bills[step].spare, 0) * problem.carries
+        return reserves
+
+    def bills(self, reach: int) -> list[Bill]:
+        """For each step up to the last promise, and for the `reach` steps that its job may go on.
+
+        An arm may be in any state by its promised step, so a promise counts at its dearest.
+        """
+        problem, flat = self._problem, self.flat
+        assert problem.promises is not None
+        count = min(len(problem.promises) - 1 + reach, problem.criterion._steps_from(0))
+        values = [np.flatnonzero(problem.graph.chain.chances_at(t)).tolist() for t in range(count)]
+        starts = flat.first_state[flat.group_types] + flat.group_starts
+
+        def dearest(step: int, value: int, ahead: int) -> Floats:
+            """[group, budget], for work that begins at `step`, or is running at the start."""
+            use = self.use(step, value, ahead)
+            if step or not reach:
+                use = use * ~self.running[:, None]
+            by_type: Floats = np.maximum.reduceat(use, flat.first_state[:-1])
+            return by_type[flat.group_types] if step else use[starts]
+
+        bills = []
+        for step, possible in enumerate(values):
+            earlier = range(max(step - reach, 0), step)
+            going_on = [dearest(began, v, step - began) for began in earlier for v in values[began]]
+            needs = np.array([np.max([dearest(step, v, 0), *going_on], axis=0) for v in possible])
+            limits = room_for(np.array([problem.limits_for(step, value) for value in possible]))
+            bills.append(Bill(needs.max(axis=0), (limits - flat.group_counts @ needs).min(axis=0)))
+        return bills
+
     def _conditions_at(self, step: int, value: int) -> Conditions:
-        return self.conditions(int(self.variants[min(step, len(self.variants) - 1), value]))
+        return self._problem.conditions(self._problem.variant_at(step, value))
 
     def _use_after(self, step: int, value: int, ahead: int) -> Floats:
         """[row, budget]: `use`, for an arm that takes each row at `step`."""
@@ -145,11 +182,11 @@ class Ledger:
         return _dearest_next(flat, by_state)
 
     def _tables_at(self, step: int, value: int) -> _Tables:
-        if (key := (min(step, len(self.variants) - 1), value)) in self._tables:
+        if (key := (min(step, len(self._problem.variants) - 1), value)) in self._tables:
             return self._tables[key]
         today, aheads = self._conditions_at(step, value), range(self.reach + 1)
-        uses = np.stack([self._use_after(step, value, ahead) for ahead in aheads], axis=1)
-        uses = np.where(self.carries, uses.cumsum(axis=1), uses)
+        by_ahead = np.array([self._use_after(step, value, ahead) for ahead in aheads])
+        uses = self._problem.running_totals(by_ahead).swapaxes(0, 1)
         default = uses[today.net.idle_rows]
         extra = np.maximum(uses - spread(default, today.flat.first_row), 0)
         spent, ratios = today.net.costs[:, None], np.full(extra.shape, np.inf)

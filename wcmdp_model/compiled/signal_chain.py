@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 
 import attrs
@@ -21,15 +21,19 @@ class SignalChain:
     moves: Floats  # [value, next value]
     first: Ints  # [value + 1]: offsets of the memories, by the steps for which it has held
     start: int  # a value
+    labels: tuple[Hashable, ...] = ()  # of the values, if there is a signal
 
     @classmethod
-    def of(cls, moves: Floats, start: int = 0, memory: int = 0) -> SignalChain:
+    def of(
+        cls, moves: Floats, start: int = 0, memory: int = 0, labels: tuple[Hashable, ...] = ()
+    ) -> SignalChain:
         def longest(stay: float) -> int:
             if stay == 1:
                 return memory * (len(moves) > 1)
             return min(memory, int(math.log(_RARE) / math.log(stay))) if stay else 0
 
-        return cls(moves, offsets([1 + longest(stay) for stay in moves.diagonal()]), start)
+        first = offsets([1 + longest(stay) for stay in moves.diagonal()])
+        return cls(moves, first, start, labels)
 
     @cached_property
     def size(self) -> int:
@@ -43,6 +47,11 @@ class SignalChain:
     @cached_property
     def is_random(self) -> bool:
         return bool(np.count_nonzero(self.moves) > len(self.moves))
+
+    @property
+    def longest_memory(self) -> int:
+        """The most steps for which a value is remembered."""
+        return int(np.diff(self.first).max()) - 1
 
     def after(self, memory: int, value: int) -> int:
         """The memory once the signal has gone on to `value`."""

@@ -5,6 +5,8 @@ import re
 from collections.abc import Collection, Hashable
 
 from ..compiled.checks import RUNNING
+from ..compiled.flat import FlatModel
+from ..errors import ModelError
 from ..support.presentation.text import quoted, unknown
 
 _RESTING = re.compile(r"(.*) \(rest \d+\)", re.DOTALL)
@@ -69,6 +71,15 @@ def names_of(label: Hashable) -> set[str]:
     if known := _HIDDEN.fullmatch(bare):
         names.add(last_seen(_without_rest(known[1])))
     return names
+
+
+def state_number(flat: FlatModel, arm: int, label: Hashable) -> int:
+    """The position of `label` among the states of arm number `arm`."""
+    states = flat.labels.states[int(flat.arm_types[arm])]
+    if label not in states:
+        where = f"Arm {quoted(flat.arm_name(arm))}"
+        raise ModelError(f"{where}: {unknown_label('state', label, states)}")
+    return states.index(label)
 
 
 def unknown_label(kind: str, label: object, known: Collection[object]) -> str:

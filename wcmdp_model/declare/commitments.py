@@ -14,20 +14,18 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..compiled.checks import running_states
 from ..compiled.criterion import LONGEST
-from ..compiled.excess import best_rows
 from ..compiled.flat import FlatModel
-from ..compiled.variants import Varied, variant_table
-from ..compiled.weights import weighting_of
+from ..compiled.groups import arm_groups
+from ..compiled.ledger import Ledger
+from ..compiled.problem import Problem
 from ..errors import ModelError
-from ..support.arrays import Floats, Ints, owners
+from ..support.arrays import Floats, Ints
 from ..support.memory import require_memory
-from ..support.presentation.text import quoted, unknown
+from ..support.presentation.text import listing, quoted, unknown
+from ..support.presentation.words import Words
 from ..support.settings import whole_number
 from .scopes import Scopes
-
-_SAME_CHANCE = 1e-9
 
 
 @attrs.frozen
@@ -113,31 +111,27 @@ def promised_actions(
     return actions
 
 
-def with_promises(flat: FlatModel, actions: Ints, signal_moves: Floats) -> FlatModel:
-    """`flat`, without the rows that would break or dodge the promised `actions[step, type]`."""
-    table = variant_table(flat, len(flat.labels.signals) or 1)
-    steps = np.arange(max(len(table), len(actions)))
-    variants = table[steps.clip(max=len(table) - 1)]
-    rewards, costs, chances = Varied.of(flat)
-    rewards = rewards[variants % len(rewards)]  # [step, value, row]
-    row_states, row_types = owners(flat.first_row), owners(flat.first_row[flat.first_state])
-    moves, can_begin = flat.transitions(flat.block(0, flat.n_types)), ~running_states(flat)
-    kept = np.zeros((table.shape[1], flat.n_states))  # later promises, if the arm is left alone
-    for step in reversed(range(len(actions))):
-        later = signal_moves @ kept if flat.labels.signals else kept.copy()
-        for value, (offered, variant) in enumerate(zip(rewards[step], variants[step], strict=True)):
-            promised = (flat.actions == actions[step, row_types]) & np.isfinite(offered)
-            is_due = np.logical_or.reduceat(promised, flat.first_row[:-1])
-            offered[is_due[row_states] & ~promised] = -np.inf
-            moves.data = chances[variant % len(chances)]
-            prospects, prices = moves @ later[value], costs[variant % len(costs)].sum(axis=1)
-            defaults = best_rows(np.where(np.isfinite(offered), -prices, -np.inf), flat.first_row)
-            offered[prospects < prospects[defaults][row_states] - _SAME_CHANCE] = -np.inf
-            kept[value] = prospects[defaults] + (is_due & can_begin)
-    return attrs.evolve(
-        flat,
-        varied_rewards=np.concatenate(rewards),
-        varied_costs=costs[variants.ravel()] if len(costs) > 1 else None,
-        varied_probabilities=chances[variants.ravel()] if len(chances) > 1 else None,
-        weighting=weighting_of(flat),
-    )
+def require_payable(problem: Problem, words: Words, to_the_end: bool) -> None:
+    """Refuse promises that may pass a limit at their own step, or else at any step of their jobs.
+
+    The second check waits for `solve`, so that every saved model opens.
+    """
+    if problem.promises is None or (to_the_end and not problem.derived(Ledger).reach):
+        return
+    flat, ledger = problem.flat, problem.derived(Ledger)
+    bills = ledger.bills(ledger.reach * to_the_end)
+    balances = problem.running_totals(np.array([bill.spare for bill in bills]))
+    has_promise = problem.promises.max(axis=0)[flat.group_types] >= 0
+    for step, budget in np.argwhere((balances < 0) & ledger.hard).tolist():
+        needs = bills[step].by_group[:, budget]
+        arms = np.flatnonzero((has_promise & (needs > 0))[arm_groups(flat)]).tolist()
+        if not arms:  # Jobs that were running at the start go on in any case.
+            continue
+        names, when = flat.arm_names(), words.when(step)
+        what = f"and running jobs in {when}" if to_the_end else f"for {when}"
+        raise ModelError(
+            f"The commitments {what} may take {flat.group_counts @ needs:.12g} of budget "
+            f"{quoted(problem.names[budget])}, which is {-balances[step, budget]:.6g} more than it "
+            f"has. They are for {listing([names[arm] for arm in arms], 10)}. Move or drop some, "
+            "or raise the limit."
+        )

@@ -9,6 +9,7 @@ import numpy as np
 from ..compiled.flat import FlatModel
 from ..compiled.groups import arm_groups
 from ..compiled.labels import GROUP
+from ..compiled.problem import Problem
 from ..compiled.weights import weighting_of
 from ..errors import ModelError
 from ..support.arrays import Bools, Floats, Ints
@@ -43,6 +44,11 @@ class _Level:
     def _sorted(self) -> tuple[Ints, Ints]:
         order = np.argsort(self.codes, kind="stable")
         return order, self.codes[order]
+
+
+def scopes_of(problem: Problem) -> "Scopes":
+    """Take it from `problem.derived(scopes_of)`."""
+    return Scopes(problem.flat)
 
 
 class Scopes:

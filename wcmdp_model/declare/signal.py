@@ -4,22 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 
 from ..compiled.checks import beyond_rounding
 from ..compiled.criterion import Criterion
+from ..compiled.problem import Place, Problem
 from ..compiled.signal_chain import SignalChain
 from ..errors import ModelError
 from ..support.memory import require_memory
 from ..support.presentation.text import first_repeat, listing, quoted, unknown
 from ..support.settings import whole_number
 from .short_forms import Reader, SlipError
-
-if TYPE_CHECKING:
-    from ..model import Model
 
 _STILL_HOLDING = 0.05  # By default, a value is remembered until it holds with only this chance.
 _LONGEST = 30  # steps, by default
@@ -115,7 +113,7 @@ class Signal:
         memory = self.memory if memory is None else memory
         if memory is None:
             memory = _usual_memory(moves, criterion, cells)
-        chain = SignalChain.of(moves, self._start, int(memory))
+        chain = SignalChain.of(moves, self._start, int(memory), self.values)
         require_memory(
             8.0 * chain.size**2 * (4 + criterion.n_stages),
             f"Signal {quoted(self.name)}, with a memory of {memory:,},",
@@ -148,27 +146,10 @@ def _usual_memory(moves: Any, criterion: Criterion, cells: int) -> int:
     return memory
 
 
-class Place(NamedTuple):
-    """Where a step stands in a model."""
-
-    node: int
-    variant: int
-    value: int  # of the signal
-
-
-def place_of(model: Model, step: int, memory: int) -> Place | None:
-    """None if the signal cannot have that value at that step."""
-    graph, variants = model.graph, model._variants
-    if (node := graph.find(step, memory)) is None:
-        return None
-    value = int(graph.chain.values[memory])
-    return Place(node, int(variants[min(step, len(variants) - 1), value]), value)
-
-
-def locate(model: Model, step: int, given: object) -> Place:
+def locate(problem: Problem, signal: Signal | None, step: int, given: object) -> Place:
     """`given` is today's value of the signal, or recent ones, or None if the step settles it."""
-    signal, chain = model.signal, model.graph.chain
-    model.criterion.stage(step)
+    chain = problem.graph.chain
+    problem.criterion.stage(step)
     if signal is None and given is not None:
         raise ModelError(f"The model has no signal, so it cannot be {quoted(given)}. Leave it out.")
     if signal is None:
@@ -180,7 +161,7 @@ def locate(model: Model, step: int, given: object) -> Place:
             f"Signal {quoted(signal.name)} is random, so say what it is today: one of "
             f"{listing(signal.values)}, with --signal (in Python, signal=)."
         )
-    if (place := place_of(model, int(step), chain.remembering(recent))) is None:
+    if (place := problem.place(int(step), chain.remembering(recent))) is None:
         assert signal
         possible = [signal.values[at] for at in np.flatnonzero(chain.chances_at(int(step)))]
         raise ModelError(

@@ -9,9 +9,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ..compiled.constraints import Share
 from ..compiled.criterion import LONGEST
 from ..compiled.flat import FlatModel
-from ..compiled.shares import Share
 from ..compiled.weights import set_apart
 from ..errors import ModelError
 from ..support.arrays import Bools, Floats, offsets, owners, spread

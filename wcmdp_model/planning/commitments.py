@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 
 from ..acting.recipe import Recipe
 from ..acting.terms import Terms
+from ..adapter import copy_of, same_graph
 from ..compiled.flat import FlatModel
 from ..compiled.ledger import Outlook
 from ..compiled.limits import TOLERANCE, room_for
 from ..compiled.weights import weighting_of
+from ..declare.compiling import Declaration
 from ..errors import ModelError, PolicyError, WcmdpWarning
 from ..files.table import Column, Table
-from ..solving.solution import Solution
+from ..solution import Solution
 from ..support.arrays import Bools, Floats, Ints, frozen, owners
 from ..support.presentation.text import counted, listing, quoted, unknown
 from .roster import Roster, carried_over
@@ -147,8 +149,10 @@ def _for_some(
 ) -> tuple[Solution, Recipe]:
     """The solution and policy for the `kept` arms alone, under the budget totals of them all."""
     model, arms = solution.model, np.flatnonzero(kept)
-    by_budget = zip(model.budgets, model._totals.T.mT, strict=True)
-    budgets = [budget._with_totals(own, model._calendar.values) for budget, own in by_budget]
+    by_budget = zip(model.budgets, model.problem.totals.T.mT, strict=True)
+    budgets = [
+        budget._with_totals(own, Declaration.of(model).calendar.values) for budget, own in by_budget
+    ]
     _, bases, weights = weighting_of(model.flat)
     types = model.flat.arm_types[arms]
     some = Roster(
@@ -160,4 +164,8 @@ def _for_some(
         altered=np.zeros(len(arms), bool),
         absent=roster.names[~kept],
     )
-    return carried_over(attrs.evolve(solution, model=model._alike(budgets=budgets)), recipe, some)
+    return carried_over(
+        attrs.evolve(solution, model=copy_of(model, None, same_graph(model), budgets=budgets)),
+        recipe,
+        some,
+    )

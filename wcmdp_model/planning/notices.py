@@ -7,6 +7,7 @@ import numpy as np
 from ..acting.referee import checked_rows
 from ..compiled.limits import room_for
 from ..declare.commitments import schedules
+from ..declare.scopes import scopes_of
 from ..model import Model
 from ..support.arrays import Ints
 from ..support.presentation.text import listing, quoted
@@ -48,7 +49,10 @@ def _limits_passed(roster: Roster, today: Today, actions: Ints) -> Iterator[str]
 def _promises_dropped(
     planned: Model, step: int, roster: Roster, today: Today, actions: Ints
 ) -> Iterator[str]:
-    flat, promised = today.terms.conditions.flat, schedules(planned._scopes, planned.commitments)
+    flat, promised = (
+        today.terms.conditions.flat,
+        schedules(planned.problem.derived(scopes_of), planned.commitments),
+    )
     names, present = planned.flat.arm_names(), set(roster.arms.tolist())
     pending = (arm for arm, schedule in promised.items() if max(schedule) >= step)
     if absent := [names[arm] for arm in pending if arm not in present]:

@@ -11,14 +11,16 @@ import attrs
 import numpy as np
 
 from ..acting.recipe import PolicyLike, Recipe
+from ..adapter import unit_of, words_of
+from ..compiled.ledger import Ledger
 from ..compiled.limits import Limits, resolve_limits, room_for
+from ..declare.compiling import fit_warnings
 from ..declare.signal import locate
 from ..errors import ModelError, PolicyError, WcmdpWarning
 from ..model import Model
 from ..simulation.length import Length, measured_length
 from ..simulation.protocol import Protocol
-from ..solving.diagnostics.caveats import long_run_caveat
-from ..solving.solution import Solution
+from ..solution import Solution, long_run_caveat
 from ..studies.candidates import suitable
 from ..studies.compare import compare
 from ..studies.comparison import Comparison
@@ -67,9 +69,9 @@ class Plan(Viewable):
     def _view(self) -> View:
         model, caveat = self.solution.model, long_run_caveat(self.solution)
         return View(
-            f"Plan: policy {quoted(self.policy)} for {model._words._counted(model.n_arms)}, "
-            f"against a bound of {number(self.solution.bound)} {model._unit}.",
-            notes=[*filter(None, [caveat]), *model._fit_warnings],
+            f"Plan: policy {quoted(self.policy)} for {words_of(model)._counted(model.n_arms)}, "
+            f"against a bound of {number(self.solution.bound)} {unit_of(model)}.",
+            notes=[*filter(None, [caveat]), *fit_warnings(model)],
         )
 
 
@@ -100,7 +102,7 @@ def plan(
     solution = model.solve() if isinstance(model, Model) else solved(model)
     comparison = None
     if policy is None:
-        length = measured_length(solution.model, steps, replications, warmup)
+        length = measured_length(solution.model.problem, steps, replications, warmup)
         comparison = compare_for_daily_use(solution, length, seed, workers)
         policy = comparison.best
     recipe = Recipe.of(policy)
@@ -128,7 +130,9 @@ def check_plan(
 ) -> None:
     """Refuse, before the model is solved, the settings that `plan` would refuse after it."""
     if policy is None:
-        check_study(model, measured_length(model, steps, replications, warmup), seed, workers)
+        check_study(
+            model, measured_length(model.problem, steps, replications, warmup), seed, workers
+        )
     else:
         Recipe.of(policy)
 
@@ -137,7 +141,9 @@ def compare_for_daily_use(
     solution: Solution, length: Length, seed: int, workers: int | None, *more: PolicyLike
 ) -> Comparison:
     """Compare the policies that a plan can hold, and any `more`, which replace their namesakes."""
-    recipes, left_out = suitable(solution, Protocol.checked(solution.model, seed=seed, **length))
+    recipes, left_out = suitable(
+        solution, Protocol.checked(solution.model.problem, seed=seed, **length)
+    )
     left_out |= {r.name: "it needs memory between steps." for r in recipes if r.policy.remembers}
     names = [recipe.name for recipe in recipes if recipe.name not in left_out]
     entrants: dict[str, PolicyLike] = {name: name for name in names}
@@ -249,9 +255,9 @@ def days_work(
     if model.signal and signal is not None and replan and not model.criterion.long_run:
         value = model.signal._positions(signal)[-1]
     else:
-        value = locate(model, step, signal).value
+        value = locate(model.problem, model.signal, step, signal).value
     model.criterion.stage(step)
-    totals = resolve_limits(model._names, model._limits_for(int(step), value), limits)
+    totals = resolve_limits(model.problem.names, model.problem.limits_for(int(step), value), limits)
     if step and (unstated := _unstated_balances(model, limits)):
         _warn(
             f"No balance was given for {listing(unstated, 10)}, so nothing is taken to be left "
@@ -273,9 +279,9 @@ def days_work(
                 raise
             _warn(f"The work list follows the plan as it was made, since from today: {error}")
     step, model = int(step), solution.model
-    place = locate(model, step, signal)
-    outlook = model._outlook(step, place.value, roster.states, totals)
-    terms = Terms.of(model._conditions(place.variant), roster.states, totals, outlook)
+    place = locate(model.problem, model.signal, step, signal)
+    outlook = model.problem.derived(Ledger).outlook(step, place.value, roster.states, totals)
+    terms = Terms.of(model.problem.conditions(place.variant), roster.states, totals, outlook)
     with small_work(model.n_arms + len(model.flat.next_states) <= _SMALL):
         today = Today(step, signal, totals, terms)
         fixed, trials = _with_trials(model, roster, today, explore, seed)
@@ -308,12 +314,12 @@ def _with_trials(
 
 def steps_differ(model: Model) -> bool:
     """Whether a work list depends on the step."""
-    return max(model.criterion.n_stages, len(model._totals), len(model._variants)) > 1
+    return max(model.criterion.n_stages, len(model.problem.totals), len(model.problem.variants)) > 1
 
 
 def _unstated_balances(model: Model, limits: Limits | None) -> list[str]:
     """The budgets that carry over, and that `limits` leaves out."""
-    names = model._names
+    names = model.problem.names
     unstated = np.isnan(resolve_limits(names, np.full(len(names), np.nan), limits))
     return [names[budget] for budget in np.flatnonzero(unstated & model.carries)]
 

@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..acting.terms import Terms
+from ..adapter import words_of
 from ..compiled.excess import best_rows
 from ..compiled.limits import room_for
-from ..solving.solution import Solution
+from ..solution import Solution
 from ..support.arrays import Bools, Ints
 from ..support.presentation.text import quoted
 
@@ -19,7 +20,7 @@ def reasons(
 ) -> NDArray[np.object_]:
     """A sentence for each arm, which took its one of `rows`."""
     conditions, states, outlook = terms.conditions, terms.states, terms.outlook
-    flat, words = solution.model.flat, solution.whole.model._words
+    flat, words = solution.model.flat, words_of(solution.whole.model)
     gains = solution.row_values - solution.row_values[flat.row_idles]
     best = best_rows(np.where(flat.costly, gains, -np.inf), flat.first_row)
     left = np.maximum(room_for(terms.offered) - flat.costs[rows].sum(axis=0), 0)

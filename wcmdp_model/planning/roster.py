@@ -13,16 +13,18 @@ from numpy.typing import NDArray
 
 from ..acting.policy import require_support
 from ..acting.recipe import Recipe
+from ..adapter import copy_of, same_graph, worked_out
 from ..compiled.checks import check_and_normalise
 from ..compiled.flat import FlatModel
 from ..compiled.labels import GROUP
 from ..compiled.weights import distinct_weightings, weighted, weighting_of
 from ..declare.budgets import Budget
 from ..declare.commitments import Commitment, schedules
+from ..declare.scopes import scopes_of
 from ..declare.targets import Target
 from ..errors import PolicyError
 from ..model import Model
-from ..solving.solution import Solution
+from ..solution import Solution
 from ..support.arrays import Bools, Floats, Ints, frozen, members
 from ..support.presentation.text import counted, listing
 
@@ -74,8 +76,8 @@ def carried_over(solution: Solution, recipe: Recipe, roster: Roster) -> tuple[So
     types, same = _nearest_types(old, flat, np.append(old_patterns, new_patterns))
     rules = _todays_rules(model, scopes, roster.names, marks[patterns])
     rules["commitments"] = _todays_promises(model, roster)
-    if ending := model._worked_out:
-        ending = ending._replace(starts=old.first_state[types][flat.arm_types])
+    if ending := worked_out(model):
+        ending = attrs.evolve(ending, starts=old.first_state[types][flat.arm_types])
     rows = members(old.first_row[old.first_state], types)
     flat = flat if same else check_and_normalise(flat, overtime=True)
     frequencies = frozen(solution._certified.frequencies.take(rows, axis=1))
@@ -89,7 +91,7 @@ def carried_over(solution: Solution, recipe: Recipe, roster: Roster) -> tuple[So
     )
     nodes = range(model.graph.size if same and model.criterion.long_run else 0)
     today = Solution(
-        model._alike(flat, {"terminal": ending}, **rules),
+        copy_of(model, flat, same_graph(model, terminal=ending), **rules),
         solution.solver,
         solution._certified._replace(frequencies=frequencies, prices=prices, usage=usage, stiff=()),
         solution.warnings,
@@ -126,7 +128,7 @@ def _patterns(
     says otherwise.
     """
     flat, (plain, bases, _) = model.flat, weighting_of(model.flat)
-    if not scopes and model._promised is None:
+    if not scopes and model.problem.promises is None:
         return np.zeros(len(roster.arms), int), np.zeros(flat.n_types, int), np.ones((1, 0))
     by_type = np.reshape(list(scopes.values()), (len(scopes), flat.n_types)).T
     order, types = np.lexsort(((by_type > 0).sum(axis=1), bases)), flat.arm_types[roster.arms]
@@ -141,7 +143,11 @@ def _patterns(
             for place, scope in enumerate(scopes):
                 inside = scope.arms is None or not names.isdisjoint(map(str, scope.arms))
                 by_arm[arm, place] = inside * (by_arm[arm, place] or 1)
-    promises = np.full((flat.n_types, 0), -1) if model._promised is None else model._promised.T
+    promises = (
+        np.full((flat.n_types, 0), -1)
+        if model.problem.promises is None
+        else model.problem.promises.T
+    )
     todays = np.hstack([by_arm, np.where(known[:, None], promises[types], -1)])
     marks, patterns = np.unique(
         np.vstack([todays, np.hstack([by_type, promises])]), axis=0, return_inverse=True
@@ -151,7 +157,7 @@ def _patterns(
 
 def _todays_promises(model: Model, roster: Roster) -> list[Commitment]:
     """The plan's commitments to the arms that are still there, under today's names."""
-    promised = schedules(model._scopes, model.commitments)
+    promised = schedules(model.problem.derived(scopes_of), model.commitments)
     return [
         Commitment(name, step, action)
         for name, arm in zip(roster.names.tolist(), roster.arms.tolist(), strict=True)

@@ -25,15 +25,18 @@ import numpy as np
 
 from ..acting.policy import POLICIES
 from ..acting.recipe import Recipe
+from ..adapter import worked_out
+from ..compiled.answers import Certified
 from ..compiled.checks import check_and_normalise, check_structure
 from ..compiled.evidence import Evidence
 from ..compiled.flat import FlatModel, Weighting
 from ..compiled.labels import LabelLists, Labels
+from ..declare.compiling import Basis, Declaration
+from ..declare.from_arms import CompiledArms
 from ..errors import ModelError, PolicyError
-from ..model import Fixed, Model
-from ..solving.certificate.proof import Certified
-from ..solving.solution import Solution
-from ..solving.terminal import Terminal
+from ..model import Model
+from ..reductions.planned import TerminalValues
+from ..solution import Solution
 from ..support.arrays import Floats, Ints, frozen
 from ..support.atomic import atomic
 from ..support.memory import chunks, read_into, refuse_swelling, require_memory
@@ -56,15 +59,15 @@ def write_plan(path: str | os.PathLike[str], solution: Solution, recipe: Recipe)
             f"A plan stores its policy by name, and {name!r} is not installed. "
             "Register it in the entry-point group 'wcmdp.policies'."
         )
-    labels, arrays = _stored(model._declared, "model/")
+    labels, arrays = _stored(model.problem.declared, "model/")
     arrays |= {key: getattr(solution._certified, key) for key in _BY_STAGE}
     if model.criterion.long_run:
         arrays["values"] = np.array(list(map(solution._values_at, range(model.graph.size))))
     weighted = {}
-    if model._worked_out:
+    if worked_out(model):
         arrays["terminal"] = model.flat.end_values
-    if model._declared._weighting:
-        plain, arrays["bases"], arrays["weights"] = model._declared._weighting
+    if model.problem.declared._weighting:
+        plain, arrays["bases"], arrays["weights"] = model.problem.declared._weighting
         weighted["plain_labels"], plain_arrays = _stored(plain, "plain/")
         arrays |= plain_arrays
     fitted = {}
@@ -82,14 +85,14 @@ def write_plan(path: str | os.PathLike[str], solution: Solution, recipe: Recipe)
     header = {
         "format": FORMAT,
         "version": _PLAIN if _is_plain(model) else VERSION,
-        "graph": {"stages": model.criterion.n_stages, "memory": model._memory},
+        "graph": {"stages": model.criterion.n_stages, "memory": model.graph.chain.longest_memory},
         "policy": name,
         **({} if recipe.name == name else {"variant": recipe.name}),
         "options": options,
         "labels": labels,
         **weighted,
         **fitted,
-        **model._as_text(),
+        **Declaration.of(model).as_text(),
         "solver": solution.solver,
         "bound": solution.bound,
         "duality_gap": solution.duality_gap,
@@ -255,12 +258,14 @@ def _solution(header: dict[str, Any], arrays: dict[str, Any]) -> Solution:
             evidence = Evidence(**labels, **_under("evidence/", arrays))
         graph = header.get("graph") or _stages_in_version_2(arrays)
         stages, memory = (whole_number(graph[k], k, 0, ModelError) for k in ("stages", "memory"))
-        fixed = Fixed(stages, memory)
+        basis = Basis(stages, memory)
         if (ending := arrays.get("terminal")) is not None:
             if ending.shape != (flat.n_states,) or not np.isfinite(ending).all():
                 raise ValueError("its terminal values do not fit its model")
-            fixed = fixed._replace(terminal=Terminal(ending, flat.arm_offsets))
-        model = Model._from_text(flat, header | {"evidence": evidence}, fixed)
+            basis = basis._replace(terminal=TerminalValues(ending, flat.arm_offsets))
+        model = Model(
+            CompiledArms(flat), **Declaration.read(header | {"evidence": evidence}), _basis=basis
+        )
     except ModelError as error:
         raise ValueError(error) from None
 

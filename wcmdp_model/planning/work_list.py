@@ -8,7 +8,7 @@ from ..acting.terms import Terms
 from ..compiled.labels import traits_of
 from ..files.table import header_key
 from ..fitting.records.history import READING
-from ..solving.solution import Solution
+from ..solution import Solution
 from ..studies.ties import urgency, worst_first
 from ..support.arrays import Bools, Ints
 from ..tables.schema import cost_header

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..adapter import words_of
 from ..declare.built_labels import is_built, last_seen
 from ..plugins import PRACTICE
 from ..studies.grouping import grouping_of
@@ -35,8 +36,8 @@ class Answer:
     """The figures of a forecast by "condition", which was set against current practice."""
 
     def __init__(self, model: Model, table: pd.DataFrame) -> None:
-        self._model, self._words, self.table = model, model._words, table
-        self._last, self._end = table.iloc[-1], model._words.when(len(table) - 1)
+        self._model, self._words, self.table = model, words_of(model), table
+        self._last, self._end = table.iloc[-1], words_of(model).when(len(table) - 1)
         self.budgets = [budget.name for budget in model.budgets if budget.within is None]
         self.main_budgets = self.budgets[:_MAIN_BUDGETS]
         said = headlines(model, table)
@@ -117,7 +118,7 @@ class Answer:
 
     def spending(self, budget: str) -> View:
         """By step, against the limit, and then in all."""
-        words, position = self._words, self._model._names.index(budget)
+        words, position = self._words, self._model.problem.names.index(budget)
         steps = range(len(self.table) - 1)
         spent = self.table[[f"{part}spent: {budget}" for part in _BAND]].to_numpy()
         limits = self.table[f"limit: {budget}"].to_numpy()
@@ -168,7 +169,7 @@ class Answer:
 
 def _worst_condition(model: Model) -> str:
     """That in which an idle arm earns least, or failing that earns least at the next step."""
-    flat, grouping = model._declared, grouping_of(model.flat, "condition")
+    flat, grouping = model.problem.declared, grouping_of(model.flat, "condition")
     rewards, size = flat.rewards[flat.idle_rows], int(grouping.codes.max()) + 1
     losses, counts = np.zeros(size), np.zeros(size)
     for index in np.unique(np.linspace(0, flat.n_types - 1, _MOST_TYPES).astype(int)).tolist():

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..simulation.result import Result
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 
 def budgets(result: Result) -> View:

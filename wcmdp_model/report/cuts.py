@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..adapter import copy_of, words_of
+from ..declare.commitments import require_payable
+from ..declare.compiling import Declaration
 from ..errors import ModelError, WcmdpWarning
 from ..support.presentation.display import View, percent
 from ..support.presentation.text import listing
@@ -17,7 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..model import Model
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 _CUTS = 0.1, 0.25
 
@@ -35,7 +38,7 @@ def cuts(answer: Answer, solution: Solution, project: Callable[[Solution], pd.Da
                     if not model.targets:
                         notes.append(f"With {label}: {error}")
                         continue
-                    tables[label] = project(smaller._with(targets=()).solve())
+                    tables[label] = project(copy_of(smaller, targets=()).solve())
                     targets = listing([target.name for target in model.targets])
                     notes.append(f"With {label}, no plan meets {targets}.")
         if not tables:
@@ -51,7 +54,7 @@ def cuts(answer: Answer, solution: Solution, project: Callable[[Solution], pd.Da
 
     def losses(table: pd.DataFrame) -> list[str]:
         left = table.attrs["totals"]["reward"]
-        return [model._words.amount(model.n_arms * (earned[p][0] - left[p][0])) for p in parts]
+        return [words_of(model).amount(model.n_arms * (earned[p][0] - left[p][0])) for p in parts]
 
     def condition(table: pd.DataFrame) -> str:
         return share(table[f"state: {answer.worst}"].iloc[-1])
@@ -63,14 +66,21 @@ def cuts(answer: Answer, solution: Solution, project: Callable[[Solution], pd.Da
 
 def _cut(model: Model, name: str) -> list[tuple[float, Model]]:
     """Whole limits stay whole where the costs are. A cut that commitments forbid is left out."""
-    position, found = model._names.index(name), {}
-    totals, whole = model._totals[..., position], (model._charged.costs[:, position] % 1 == 0).all()
+    position, found = model.problem.names.index(name), {}
+    totals, whole = (
+        model.problem.totals[..., position],
+        (model.problem.charged.costs[:, position] % 1 == 0).all(),
+    )
     for cut in _CUTS if totals.any() else ():
         limits = np.floor(totals * (1 - cut) + 1e-9) if whole else totals * (1 - cut)
-        amounts: Any = model.budgets[position]._with_totals(limits, model._calendar.values).limit
+        amounts: Any = (
+            model.budgets[position]
+            ._with_totals(limits, Declaration.of(model).calendar.values)
+            .limit
+        )
         try:
             smaller = model.with_limits({name: amounts})
-            smaller._require_payable_jobs()
+            require_payable(smaller.problem, words_of(smaller), to_the_end=True)
         except ModelError:
             continue
         found[1 - limits.sum() / totals.sum()] = smaller

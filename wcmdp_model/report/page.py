@@ -9,15 +9,17 @@ from importlib import resources
 from typing import TYPE_CHECKING, Any
 
 from ..acting.recipe import PolicyLike, Recipe
+from ..adapter import unit_of, words_of
 from ..analysis.diagnosis import diagnose
 from ..analysis.service import watch
+from ..declare.compiling import fit_warnings
 from ..drawing.style import rendered
 from ..errors import SettingError
 from ..model import Model
 from ..planning.plan import Plan, compare_for_daily_use
 from ..plugins import PRACTICE, RECOMMENDED
 from ..simulation.length import Length, measured_length
-from ..solving.diagnostics.caveats import long_run_caveat
+from ..solution import long_run_caveat
 from ..studies.census import Census
 from ..studies.forecast import (
     check_forecast,
@@ -47,7 +49,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from ..solving.solution import Solution
+    from ..solution import Solution
     from ..studies.comparison import Comparison
 
 _MOST_CHARTS = 4  # of budgets
@@ -95,7 +97,7 @@ def write_report(
     policy = recommended(solution) if policy is None else policy
     if runs is None:
         runs = _usual_runs(solution, policy) if replications is None else max(replications, 2)
-    length = measured_length(declared, steps, replications, warmup)
+    length = measured_length(declared.problem, steps, replications, warmup)
     ranking, curve = (
         _capped(length, replications or most) for most in (_RANKING_RUNS, _CURVE_RUNS)
     )
@@ -106,7 +108,7 @@ def write_report(
     page = template.render(
         title=title,
         changes=changes,
-        words=declared._words,
+        words=words_of(declared),
         criterion=declared.criterion,
         **_first_pages(solution, policy, runs, seed, workers),
         **_appendix(solution, policy, ranking, curve, seed, workers),
@@ -125,7 +127,7 @@ def check_report(
     runs: int | None = None,
 ) -> None:
     """Refuse, before the model is solved, the settings that `write_report` would refuse after."""
-    check_study(model, measured_length(model, steps, replications, warmup), seed, workers)
+    check_study(model, measured_length(model.problem, steps, replications, warmup), seed, workers)
     check_forecast(model, policy, None, runs, seed, workers)
 
 
@@ -163,10 +165,10 @@ def _first_pages(
         return forecast(other, _quick(policy), by="condition", **options)
 
     return {
-        "size": f"{model._words._counted(model.n_arms)}, {answer.span}",
+        "size": f"{words_of(model)._counted(model.n_arms)}, {answer.span}",
         "answer": answer,
         "noisy": bool(model.evidence and model.evidence.withholds_gain),
-        "picture": answer_figure(table, work, charted, model._words),
+        "picture": answer_figure(table, work, charted, words_of(model)),
         "ending": running_down(model, table),
         "spending": list(map(answer.spending, charted)),
         "groups": groups(model, work, answer.main_budgets),
@@ -191,10 +193,10 @@ def _appendix(
     service = watch(solution, policy, ranking, seed)
     main = [budget.name for budget in model.budgets if budget.within is None]
     notes = [*weakness(chosen, comparison._idle), *comparison.warnings, *diagnosis.warnings]
-    notes += model._fit_warnings
+    notes += fit_warnings(model)
     unproven = model.criterion.long_run and not diagnosis.holds
     return {
-        "unit": model._unit,
+        "unit": unit_of(model),
         "bound": solution.bound,
         "comparison": comparison,
         "chosen": chosen,
@@ -225,8 +227,8 @@ def _better_policy(comparison: Comparison, name: str) -> str:
     if mended := [target for target in chosen.missed if target not in best.missed]:
         how = f"it meets {listing(mended)}"
     elif low > 0:
-        lead = model._words.amount((low + high) / 2, spread=high - low)
-        how = f"it earns about {lead} more {model._words._said(model._unit)}"
+        lead = words_of(model).amount((low + high) / 2, spread=high - low)
+        how = f"it earns about {lead} more {words_of(model)._said(unit_of(model))}"
     else:
         return ""
     return (
@@ -253,7 +255,7 @@ def _trust(model: Model, table: pd.DataFrame) -> list[str]:
             "costs and rewards as exact, so the plan is only as good as those figures."
         ]
     return [
-        f"{opening} {model._words._said(table.attrs['bands'])}",
+        f"{opening} {words_of(model)._said(table.attrs['bands'])}",
         "The figures in the appendix take the fitted chances as exact, so their last digits mean "
         "little. To test the fit against its own records, run wcmdp backtest.",
     ]

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..adapter import copy_of
 from ..errors import WcmdpWarning
 from ..support.presentation.display import View, number
 
 if TYPE_CHECKING:
     from ..simulation.result import Result
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 _MOST_SOLVES = 8
 
@@ -38,5 +39,5 @@ def _bound_without(solution: Solution, name: str) -> float:
     model = solution.model
     others = [target for target in model.targets if target.name != name]
     with warnings.catch_warnings(action="ignore", category=WcmdpWarning):  # `solution` has them
-        free = model._with(targets=others).solve().bound
+        free = copy_of(model, targets=others).solve().bound
     return free if free - solution.bound > 1e-7 * model.flat.reward_scale else solution.bound

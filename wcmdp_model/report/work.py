@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from ..adapter import words_of
 from ..compiled.labels import GROUP
 from ..errors import WcmdpWarning
 from ..planning.first_list import first_work_list
@@ -41,7 +42,7 @@ def groups(model: Model, work: pd.DataFrame, budgets: Sequence[str]) -> View:
             group or "(none)",
             f"{sizes[group]:,}",
             number(jobs, 2),
-            *map(model._words.amount, costs, budgets),
+            *map(words_of(model).amount, costs, budgets),
             percent(share, 0),
         )
         for (group, jobs, *costs), share in zip(
@@ -49,7 +50,7 @@ def groups(model: Model, work: pd.DataFrame, budgets: Sequence[str]) -> View:
         )
     ]
     notes = [f"... and {len(rows) - _MOST_GROUPS:,} more groups."] * (len(rows) > _MOST_GROUPS)
-    columns = GROUP, model._words.arms, "jobs", *budgets, "share"
+    columns = GROUP, words_of(model).arms, "jobs", *budgets, "share"
     return View("", columns, rows[:_MOST_GROUPS], notes)
 
 
@@ -57,10 +58,10 @@ def first_jobs(plan: Plan, budgets: Sequence[str], seed: int) -> View:
     """The jobs on the first step's work list, the most valuable first."""
     from ..tables.schema import cost_header
 
-    model, words = plan.solution.model, plan.solution.model._words
+    model, words = plan.solution.model, words_of(plan.solution.model)
     with warnings.catch_warnings(action="ignore", category=WcmdpWarning):  # about a day's file
         work = first_work_list(plan, seed=seed)
-    spends = (work[list(map(cost_header, model._names))] != 0).any(axis=1)
+    spends = (work[list(map(cost_header, model.problem.names))] != 0).any(axis=1)
     jobs = work[spends | (work["advantage"] != 0)]
     if jobs.empty:
         return View("No work is planned then.")
@@ -78,7 +79,7 @@ def first_jobs(plan: Plan, budgets: Sequence[str], seed: int) -> View:
     ]
     counts = jobs["action"].value_counts().items()
     summary = ", ".join(f"{count:,} × {quoted(action)}" for action, count in counts if count)
-    limits = dict(zip(model._names, model.limits_at(0), strict=True))
+    limits = dict(zip(model.problem.names, model.limits_at(0), strict=True))
     uses = "".join(
         f" Of {quoted(name)} it uses {words.amount(used, name)}, against a limit of "
         f"{words.amount(limits[name], name)}."

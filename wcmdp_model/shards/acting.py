@@ -20,7 +20,7 @@ from ..declare.budgets import Budget
 from ..errors import ModelError, WcmdpWarning
 from ..model import Model
 from ..plugins import POLISHER, RECOMMENDED
-from ..solving.solution import Solution
+from ..solution import Solution
 from ..support.arrays import Floats, Ints, members, offsets, owners, spread
 from .part import Part
 from .pricing import Whole
@@ -62,7 +62,7 @@ def choose(
         offers = cluster.replies(ballots)
         left = limits - np.sum([own.fixed_use for own in offers], axis=0)
         if (left >= 0).all():
-            cleared, choices = _knapsack(offers, whole.ledger._names, left)
+            cleared, choices = _knapsack(offers, whole.ledger.problem.names, left)
             moved = (np.abs(cleared - prices) * whole.cost_scales).max(initial=0)
             if moved <= min(own.margin for own in offers):
                 ends = np.cumsum([own.counts.sum() for own in offers])[:-1]

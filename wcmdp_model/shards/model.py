@@ -12,12 +12,14 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..adapter import copy_of, unit_of
 from ..compiled.criterion import criterion_for
 from ..compiled.limits import Limits, resolve_limits
 from ..declare.budgets import Budget, as_budgets
+from ..declare.compiling import Basis
 from ..declare.dsl import Action, Arm
 from ..errors import ModelError, SettingError, WcmdpWarning
-from ..model import Fixed, Model
+from ..model import Model
 from ..simulation.protocol import Protocol
 from ..support.arrays import Floats, Ints
 from ..support.presentation.display import View, Viewable, number
@@ -117,11 +119,13 @@ class ShardedModel:
         given = Model([idle], self.budgets, self.horizon, self.discount)
         budgets = [
             budget._with_totals(totals.T * (1 if budget.per_arm is None else arms))
-            for budget, totals in zip(self.budgets, given._totals.T, strict=True)
+            for budget, totals in zip(self.budgets, given.problem.totals.T, strict=True)
         ]
         rows = sum(own.rows for own in outlines)
-        stages = criterion_for(self.horizon, self.discount, rows, len(given._totals)).n_stages
-        return given._with(budgets=budgets, _fixed=Fixed(stages=stages))
+        stages = criterion_for(
+            self.horizon, self.discount, rows, len(given.problem.totals)
+        ).n_stages
+        return copy_of(given, budgets=budgets, basis=Basis(stages=stages))
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -141,7 +145,9 @@ class ShardedSolution(Viewable):
     def prices(self) -> dict[str, float]:
         """What one more unit of each budget at every step adds to the reward of all the arms."""
         ledger = self._whole.ledger
-        return dict(zip(ledger._names, (ledger.graph.weights @ self._prices).tolist(), strict=True))
+        return dict(
+            zip(ledger.problem.names, (ledger.graph.weights @ self._prices).tolist(), strict=True)
+        )
 
     def act(
         self, states: Sequence[ArrayLike], limits: Limits | None = None, step: int = 0
@@ -158,7 +164,7 @@ class ShardedSolution(Viewable):
                 f"Give an array of states for each of the {counted(len(self._solved), 'part')}, "
                 f"not {len(states):,}."
             )
-        totals = resolve_limits(ledger._names, ledger.limits_at(step), limits)
+        totals = resolve_limits(ledger.problem.names, ledger.limits_at(step), limits)
         today = totals, int(step), self._prices[ledger.criterion.stage(step)]
         whole.cluster.warn_if_empty()
         futures = choose(whole, self._solved, [np.asarray(own) for own in states], *today)
@@ -171,7 +177,7 @@ class ShardedSolution(Viewable):
         """
         from .simulate import simulate
 
-        protocol = Protocol.checked(self._whole.ledger, steps, 1, None, seed)
+        protocol = Protocol.checked(self._whole.ledger.problem, steps, 1, None, seed)
         self._whole.cluster.warn_if_empty()
         return simulate(self._whole, self._solved, self._prices, self.bound, protocol)
 
@@ -179,5 +185,5 @@ class ShardedSolution(Viewable):
         whole = self._whole
         size = f"{whole.n_arms:,} arms in {counted(len(self._solved), 'part')}"
         rows = [(name, number(price, 7)) for name, price in self.prices.items()]
-        title = f"Bound: {number(self.bound, 7)} {whole.ledger._unit} ({size})"
+        title = f"Bound: {number(self.bound, 7)} {unit_of(whole.ledger)} ({size})"
         return View(title, ("budget", "price"), rows)

@@ -10,11 +10,13 @@ from typing import NamedTuple, TypeAlias
 import attrs
 import numpy as np
 
+from ..adapter import copy_of
 from ..declare.budgets import Budget
+from ..declare.compiling import Basis, Declaration
 from ..declare.varying import Varying
 from ..errors import ModelError
 from ..loading import load
-from ..model import Fixed, Model
+from ..model import Model
 from ..support.arrays import Floats
 from ..support.digest import digest
 from ..support.presentation.text import quoted
@@ -66,7 +68,7 @@ def loaded(name: str, source: Source) -> Part:
         raise ModelError(f"{name} failed to load. {cause}") from error
     if not isinstance(model, Model):
         raise ModelError(f"{name} gave {quoted(model)[:100]}, not a Model.")
-    declared = {k: v for k, v in model._declaration().items() if k not in _TAKEN}
+    declared = {k: v for k, v in Declaration.of(model)._asdict().items() if k not in _TAKEN}
     unsupported = {_IN_WORDS.get(k, k.replace("_", " ")): v for k, v in declared.items()} | {
         "data that vary by step": model.flat.n_variants > 1,
         "jobs that last, or compulsory work": len(model.flat.bound_states),
@@ -124,12 +126,12 @@ def prepared(part: Part, stamp: str, ledger: Model) -> Part:
             f"{part.name} was loaded again after a worker was lost, and it came out differently. "
             "Leave its files alone during the solve, and give any random numbers a seed."
         )
-    flat, names = part.model.flat, ledger._names
+    flat, names = part.model.flat, ledger.problem.names
     if flat.labels.budgets != names:
         known = dict(zip(flat.labels.budgets, flat.costs.T, strict=True))
         costs: Floats = np.zeros((len(flat.rewards), len(names)))
         for column, name in enumerate(names):
             costs[:, column] = known.get(name, 0.0)
         flat = attrs.evolve(flat, costs=costs, labels=attrs.evolve(flat.labels, budgets=names))
-    model = ledger._with(flat, _fixed=Fixed(stages=ledger.criterion.n_stages))
+    model = copy_of(ledger, flat, basis=Basis(stages=ledger.criterion.n_stages))
     return Part(part.name, model)

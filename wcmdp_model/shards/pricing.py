@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..compiled.answers import Answer
 from ..model import Model
 from ..pricing import LongRunPricing, PricedArms, PricedSteps, Response
 from ..pricing.induction import spreads_of
-from ..solving.solver import Answer
 from ..support.arrays import Floats, Ints
 from .cluster import Cluster
 from .part import Outline, Part
@@ -40,7 +40,7 @@ class Whole(NamedTuple):
 
     @property
     def cost_scales(self) -> Floats:
-        names = self.ledger._names
+        names = self.ledger.problem.names
         largest = [max(own.largest_costs.get(name, 0) for own in self.outlines) for name in names]
         return np.array([cost or 1 for cost in largest], float)
 

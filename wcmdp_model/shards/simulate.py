@@ -38,12 +38,12 @@ def simulate(
             actions = choose(whole, solved, cluster.start(_states, worlds), limits, t, prices[node])
             worlds = cluster.start(_advanced, worlds, actions)
             own = whole.shares @ np.array(cluster.replies(worlds))
-            own[1] += bound if ledger._steady else prices[node] @ limits / whole.n_arms
+            own[1] += bound if ledger.problem.steady else prices[node] @ limits / whole.n_arms
             figures.append(own)
             bar.advance()
     table = np.array(figures)
     mean, regret = np.fromiter(protocol.weights(), float) @ table[protocol.warmup :, :2]
-    if ledger._steady:
+    if ledger.problem.steady:
         mean, regret = mean / protocol.steps, regret / protocol.steps
     mean += ledger.criterion.end_weight * table[-1, 2]
     return ShardedRun(float(mean), float(regret), table[:, 3:] * whole.n_arms)
@@ -52,8 +52,8 @@ def simulate(
 def _world(part: Part, solved: Any, number: int, seed: int) -> tuple[World, None]:
     """Each part has random numbers of its own, as if it were another replication."""
     model = part.model
-    losses = frozen(shortfalls(model, state_values(model, solved[0]._certified)))
-    return World(model, seed, number, {}, Regrets(losses, 0.0)), None
+    losses = frozen(shortfalls(model.problem, state_values(model.problem, solved[0]._certified)))
+    return World(model.problem, seed, number, {}, Regrets(losses, 0.0)), None
 
 
 def _states(_: Part, before: Any) -> Ints:
@@ -64,5 +64,5 @@ def _states(_: Part, before: Any) -> Ints:
 def _advanced(part: Part, before: Any, actions: Ints) -> tuple[World, list[float]]:
     """The next world; and per arm the reward, the regret, the terminal value and the usage."""
     step = (world := copy.copy(before[0])).advance(actions)
-    left = end_value(part.model, world.states) if world.ended else 0.0
+    left = end_value(part.model.problem, world.states) if world.ended else 0.0
     return world, [step.reward, step.regret, left, *step.usage / len(actions)]

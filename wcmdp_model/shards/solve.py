@@ -8,15 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..compiled.answers import Answer, Certified
 from ..compiled.limits import room_for
 from ..errors import SolverError
 from ..plugins import POLISHER
 from ..pricing import Approach, Search
+from ..solution import Solution
 from ..solving.certificate.certify import tightened
-from ..solving.certificate.proof import TOLERANCE, Certified, relative_gap
-from ..solving.solution import Solution
-from ..solving.solver import Answer
-from ..solving.standard import with_node_limits
+from ..solving.certificate.proof import TOLERANCE, relative_gap
 from ..support.arrays import Floats, frozen, spread
 from ..support.presentation.progress import Progress
 from .part import Part
@@ -48,7 +47,7 @@ def solve(whole: Whole) -> tuple[list[Any], Floats, float, float]:
             if number > _MOST_ROUNDS:
                 raise SolverError("The sharded solve made no progress, so there is no bound.")
 
-        prices, answers = (_long_run if whole.ledger._steady else _by_steps)(whole, tick)
+        prices, answers = (_long_run if whole.ledger.problem.steady else _by_steps)(whole, tick)
         solved = whole.cluster.start(_certified, answers)
         prices = (
             prices.reshape(whole.ledger.stage_limits.shape) / whole.ledger.graph.weights[:, None]
@@ -120,7 +119,7 @@ def _certified(part: Part, answer: Answer) -> tuple[Solution, Bounds]:
     used = np.atleast_2d(answer.frequencies) @ (arms[:, None] * flat.costs)
     limits = used * (1 + 1e-11) + 1e-14 * model.stage_limits  # never 0, which would forbid actions
     try:
-        proof = tightened(with_node_limits(model, limits), answer)
+        proof = tightened(model.problem.with_node_limits(limits), answer)
     except SolverError as error:
         raise SolverError(f"{part.name} has a wrong answer: {error}.") from None
     primal, dual = proof.primal, float(proof.dual_bounds @ flat.counts) / flat.n_arms

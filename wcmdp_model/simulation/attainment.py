@@ -1,21 +1,17 @@
 """The share that a run achieves for each target, and whether that meets it."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled.shares import Share
+from ..compiled.constraints import Share
+from ..compiled.problem import Problem
 from ..support.arrays import Bools, Floats
 from ..support.presentation.text import quoted
 from .events import Step
 from .protocol import Protocol
 from .statistics import CONFIDENCE, half_width
-
-if TYPE_CHECKING:
-    from ..model import Model
 
 _MARGIN = 0.01  # a shortfall that is negligible
 _RELATIVE_MARGIN = 0.1  # of the distance from 0 or 1, so that a rare event is judged more finely
@@ -28,24 +24,26 @@ class Attainment(NamedTuple):
     shortfall: float  # of a target that is missed, and else 0
 
 
-def shape_of_shares(model: Model, protocol: Protocol, replications: int) -> tuple[int, int, int]:
+def shape_of_shares(
+    problem: Problem, protocol: Protocol, replications: int
+) -> tuple[int, int, int]:
     """[batch, moment, target]. A total has each step, and the end. The long run has each season."""
-    moments = seasons_of(model) if protocol.criterion.long_run else protocol.steps + 1
-    return replications * protocol.batches, moments, len(model.shares)
+    moments = seasons_of(problem) if protocol.criterion.long_run else protocol.steps + 1
+    return replications * protocol.batches, moments, len(problem.shares)
 
 
-def seasons_of(model: Model) -> int:
+def seasons_of(problem: Problem) -> int:
     """How many steps make a cycle, in each of which a long-run target holds."""
-    return 1 if model.graph.chain.is_random else len(model.graph.chain.moves)
+    return 1 if problem.graph.chain.is_random else len(problem.graph.chain.moves)
 
 
 class ShareGauge:
     """Reads each target's share from a step."""
 
-    def __init__(self, model: Model) -> None:
-        self._flat, self._shares = model.flat, model.shares
-        self._amounts = [share.amounts(model.flat) for share in model.shares]
-        self._arms = np.array([share.arms(model.flat) for share in model.shares], float)
+    def __init__(self, problem: Problem) -> None:
+        self._flat, self._shares = problem.flat, problem.shares
+        self._amounts = [share.amounts(problem.flat) for share in problem.shares]
+        self._arms = np.array([share.arms(problem.flat) for share in problem.shares], float)
 
     def during(self, step: Step) -> Floats:
         """[target], from the step's states and actions."""
@@ -77,15 +75,15 @@ class ShareGauge:
 class ShareMeter:
     """An observer that measures each target's share in some replications."""
 
-    def __init__(self, model: Model, protocol: Protocol, replications: range) -> None:
-        self._model, self._protocol, self._first = model, protocol, replications.start
-        self._sums = np.zeros(shape_of_shares(model, protocol, len(replications)))
+    def __init__(self, problem: Problem, protocol: Protocol, replications: range) -> None:
+        self._problem, self._protocol, self._first = problem, protocol, replications.start
+        self._sums = np.zeros(shape_of_shares(problem, protocol, len(replications)))
         self._steps = np.zeros(self._sums.shape[:2])
         self._batch_ends = protocol.warmup + np.cumsum(protocol.slice_sizes.sum(axis=1))
-        self._gauge = ShareGauge(model)
+        self._gauge = ShareGauge(problem)
 
     def __call__(self, step: Step) -> None:
-        model, protocol = self._model, self._protocol
+        problem, protocol = self._problem, self._protocol
         if step.t < protocol.warmup:
             return
         batch = int(self._batch_ends.searchsorted(step.t, "right"))
@@ -94,7 +92,7 @@ class ShareMeter:
         moment = step.t % len(sums) if protocol.criterion.long_run else step.t
         self._steps[batch, moment] += 1
         sums[moment] += self._gauge.during(step)
-        if step.t + 1 == model.horizon:
+        if step.t + 1 == problem.criterion.horizon:
             sums[-1] = np.nan_to_num(self._gauge.after(step))
 
     def shares(self) -> Floats:
@@ -146,11 +144,11 @@ def attainment(share: Share, measured: Floats, protocol: Protocol) -> Attainment
     return Attainment(float(means[worst]), noise(worst), 0.0 if met else float(shortfalls[worst]))
 
 
-def target_notes(model: Model) -> list[str]:
+def target_notes(problem: Problem) -> list[str]:
     """What to print below the shares achieved."""
-    if not model.targets:
+    if not problem.shares:
         return []
-    timed = not model.criterion.long_run or seasons_of(model) > 1
+    timed = not problem.criterion.long_run or seasons_of(problem) > 1
     worst = " The share shown is that of the worst step." * timed
-    aims = [f"Target {quoted(share.name)} asks for {share.aim}." for share in model.shares]
+    aims = [f"Target {quoted(share.name)} asks for {share.aim}." for share in problem.shares]
     return [*aims, f"A target holds on average, and not in every run or step.{worst}"]

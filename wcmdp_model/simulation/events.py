@@ -11,6 +11,8 @@ import numpy as np
 
 from ..compiled.limits import budget_position
 from ..compiled.naming import named_arms
+from ..compiled.problem import Problem
+from ..declare.built_labels import state_number
 from ..errors import ModelError, SettingError
 from ..support.arrays import Floats, Ints
 from ..support.presentation.text import quoted, sentence, unknown
@@ -18,7 +20,6 @@ from ..support.settings import amount, whole_number
 
 if TYPE_CHECKING:
     from ..acting.policy import Policy
-    from ..model import Model
 
 OVERTIME, EXCESS = "overtime: ", "excess: "  # before a budget's name, in `Step.info`
 
@@ -85,7 +86,7 @@ class Change(NamedTuple):
 Schedule: TypeAlias = Mapping[int, list[Change]]
 
 
-def schedule(model: Model, events: Iterable[Event], length: int) -> Schedule:
+def schedule(problem: Problem, events: Iterable[Event], length: int) -> Schedule:
     """The checked events by step, in their given order."""
     by_step = defaultdict(list)
     for event in events if isinstance(events, Iterable) else [events]:
@@ -93,32 +94,34 @@ def schedule(model: Model, events: Iterable[Event], length: int) -> Schedule:
             raise SettingError(f"An event is a SetBudget or a SetStates, not {quoted(event)}.")
         if event.step >= length:
             raise SettingError(f"An event is at step {event.step}, but the last is {length - 1}.")
-        by_step[event.step].append(_change(model, event))
+        by_step[event.step].append(_change(problem, event))
     return dict(by_step)
 
 
-def last_change(model: Model, schedule: Schedule) -> int:
+def last_change(problem: Problem, schedule: Schedule) -> int:
     """The last step with an event or a new limit, or else 0."""
-    changes = np.flatnonzero(np.diff(model._totals, axis=0).any(axis=(1, 2))) + 1
-    return max([len(model._variants) - 1, *schedule, *changes[-1:].tolist()])
+    changes = np.flatnonzero(np.diff(problem.totals, axis=0).any(axis=(1, 2))) + 1
+    return max([len(problem.variants) - 1, *schedule, *changes[-1:].tolist()])
 
 
-def _change(model: Model, event: Event) -> Change:
+def _change(problem: Problem, event: Event) -> Change:
     if isinstance(event, SetBudget):
-        position = budget_position(model._names, event.budget)
+        position = budget_position(problem.names, event.budget)
         limit = amount(event.limit, f"Budget {quoted(event.budget)}: limit", ModelError)
         return Change(True, np.array([position]), np.array([limit]))
-    arms = np.arange(model.n_arms) if event.arms is None else _arm_numbers(model, event.arms)
-    _, first, member = np.unique(model.flat.arm_types[arms], return_index=True, return_inverse=True)
-    states = [model.encode_state(arm, event.state) for arm in arms[first].tolist()]
+    arms = np.arange(problem.n_arms) if event.arms is None else _arm_numbers(problem, event.arms)
+    _, first, member = np.unique(
+        problem.flat.arm_types[arms], return_index=True, return_inverse=True
+    )
+    states = [state_number(problem.flat, arm, event.state) for arm in arms[first].tolist()]
     return Change(False, arms, np.array(states, np.int64)[member])
 
 
-def _arm_numbers(model: Model, arms: tuple[int | str, ...]) -> Ints:
+def _arm_numbers(problem: Problem, arms: tuple[int | str, ...]) -> Ints:
     named: dict[str, range] = {}
     if any(isinstance(arm, str) for arm in arms):
-        named = {name: range(arm, arm + 1) for arm, name in enumerate(model.flat.arm_names())}
-        groups = named_arms(model.flat.labels.groups, model.flat.group_counts)
+        named = {name: range(arm, arm + 1) for arm, name in enumerate(problem.flat.arm_names())}
+        groups = named_arms(problem.flat.labels.groups, problem.flat.group_counts)
         named |= {str(name): members for name, members in groups}
     numbers: list[int] = []
     for arm in arms:
@@ -126,8 +129,8 @@ def _arm_numbers(model: Model, arms: tuple[int | str, ...]) -> Ints:
             if arm not in named:
                 raise ModelError(sentence(unknown("arm", arm, named)))
             numbers += named[arm]
-        elif whole_number(arm, "An arm's number", 0) >= model.n_arms:
-            raise SettingError(f"There is no arm {arm}; they run from 0 to {model.n_arms - 1}.")
+        elif whole_number(arm, "An arm's number", 0) >= problem.n_arms:
+            raise SettingError(f"There is no arm {arm}; they run from 0 to {problem.n_arms - 1}.")
         else:
             numbers.append(arm)
     return np.array(numbers, np.int64)

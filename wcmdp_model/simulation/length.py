@@ -1,21 +1,17 @@
 """How many steps and replications to run, where the user has not said."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, TypedDict, TypeGuard
+from typing import TypedDict, TypeGuard
 
 import numpy as np
 
 from ..compiled.flat import FlatModel
+from ..compiled.problem import Problem
 from ..compiled.variants import Varied
 from ..errors import SettingError
 from ..support.arrays import Floats
 from ..support.presentation.text import tallied
 from ..support.settings import whole_number
-
-if TYPE_CHECKING:
-    from ..model import Model
 
 
 class Usual(int):
@@ -36,17 +32,17 @@ class Length(TypedDict):
 
 
 def checked_length(
-    model: Model, steps: int | None, replications: int | None, warmup: int | None
+    problem: Problem, steps: int | None, replications: int | None, warmup: int | None
 ) -> Length:
     """Settings that are None, or left at their defaults, are chosen to suit the criterion."""
-    steps, horizon = checked_steps(model, steps), model.criterion.horizon
+    steps, horizon = checked_steps(problem, steps), problem.criterion.horizon
     if horizon is not None and steps < horizon:
         raise _not_the_horizon(steps, horizon)
     if not is_given(replications):
-        replications = REPLICATIONS if model.criterion.long_run else _enough(model, steps)
+        replications = REPLICATIONS if problem.criterion.long_run else _enough(problem, steps)
     if warmup is None:
-        warmup = steps // 10 if model.criterion.long_run else 0
-    if (warmup := whole_number(warmup, "warmup", 0)) and not model.criterion.long_run:
+        warmup = steps // 10 if problem.criterion.long_run else 0
+    if (warmup := whole_number(warmup, "warmup", 0)) and not problem.criterion.long_run:
         raise SettingError(
             f"warmup={tallied(warmup)} does not go with a horizon or a discount, where the reward "
             "counts from the start states. Leave it out."
@@ -57,13 +53,13 @@ def checked_length(
 
 
 def measured_length(
-    model: Model, steps: int | None, replications: int | None, warmup: int | None
+    problem: Problem, steps: int | None, replications: int | None, warmup: int | None
 ) -> Length:
     """As `checked_length`, but quicker in the long run, where more arms need fewer steps."""
-    if not model.criterion.long_run:
-        return checked_length(model, steps, replications, warmup)
+    if not problem.criterion.long_run:
+        return checked_length(problem, steps, replications, warmup)
     if steps is None:
-        steps = first_steps(model)
+        steps = first_steps(problem)
     return Length(
         steps=steps,
         replications=2 if replications is None else replications,
@@ -71,16 +67,18 @@ def measured_length(
     )
 
 
-def first_steps(model: Model) -> Usual:
+def first_steps(problem: Problem) -> Usual:
     """Of a long run that stops by precision. More arms average out more luck in each step."""
-    return Usual(min(max(3_000_000 // model.n_arms, 80), STEPS))
+    return Usual(min(max(3_000_000 // problem.n_arms, 80), STEPS))
 
 
-def checked_steps(model: Model, steps: int | None) -> int:
+def checked_steps(problem: Problem, steps: int | None) -> int:
     """The steps of one run, which may stop short of a horizon but not pass it."""
-    criterion = model.criterion
+    criterion = problem.criterion
     if not is_given(steps):
-        return int(steps or STEPS) if criterion.long_run else criterion.horizon or _mattering(model)
+        return (
+            int(steps or STEPS) if criterion.long_run else criterion.horizon or _mattering(problem)
+        )
     steps = whole_number(steps, "steps", 1)
     if criterion.horizon is not None and steps > criterion.horizon:
         raise _not_the_horizon(steps, criterion.horizon)
@@ -96,11 +94,11 @@ def widest_swing(flat: FlatModel, by_row: Floats) -> float:
     return float((highs - lows) @ flat.counts) / flat.n_arms
 
 
-def reward_swing(model: Model) -> float:
+def reward_swing(problem: Problem) -> float:
     """The same for the reward, with the most that overtime could cost."""
-    bought = np.isfinite(model.fines)
-    overtime = model.fines[bought] @ model._charged.largest_costs[bought]
-    return widest_swing(model.flat, Varied.of(model.flat).rewards) + float(overtime)
+    bought = np.isfinite(problem.fines)
+    overtime = problem.fines[bought] @ problem.charged.largest_costs[bought]
+    return widest_swing(problem.flat, Varied.of(problem.flat).rewards) + float(overtime)
 
 
 def is_given(setting: int | None) -> TypeGuard[int]:
@@ -114,14 +112,14 @@ def _not_the_horizon(steps: int, horizon: int) -> SettingError:
     )
 
 
-def _mattering(model: Model) -> int:
+def _mattering(problem: Problem) -> int:
     """The steps after which no rewards could change a discounted total noticeably."""
-    swing, typical = reward_swing(model), model.flat.reward_scale
+    swing, typical = reward_swing(problem), problem.flat.reward_scale
     weight = _NEGLIGIBLE * typical / max(swing, typical)
-    return min(math.ceil(math.log(weight) / math.log(model.criterion.discount)), _LONGEST)
+    return min(math.ceil(math.log(weight) / math.log(problem.criterion.discount)), _LONGEST)
 
 
-def _enough(model: Model, steps: int) -> int:
+def _enough(problem: Problem, steps: int) -> int:
     """Replications of a total. More arms, or more steps, average out more luck in each."""
-    cheap = min(_STEPS_IN_ALL // steps, _ARM_STEPS_IN_ALL // (steps * model.n_arms), 2_000)
+    cheap = min(_STEPS_IN_ALL // steps, _ARM_STEPS_IN_ALL // (steps * problem.n_arms), 2_000)
     return max(cheap, min(3 * _STEPS_IN_ALL // steps, 30), 8)

@@ -11,8 +11,9 @@ from ..acting.policy import Policy
 from ..acting.recipe import Recipe
 from ..acting.referee import FAIR, Rules, checked_rows, judge, rules
 from ..acting.terms import Terms
+from ..compiled.ledger import Ledger
 from ..compiled.limits import room_for
-from ..declare.signal import Place, place_of
+from ..compiled.problem import Place, Problem
 from ..errors import PolicyError
 from ..kernels import kernel
 from ..support.arrays import Floats, Ints, frozen
@@ -22,8 +23,7 @@ from .regret import Regrets, regrets_for
 from .truth import Doubt, Truth
 
 if TYPE_CHECKING:
-    from ..model import Model
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 _WORLD, _POLICY, _TRUTH, _SIGNAL = range(4)
 _STEPS_DRAWN = 1000  # at the least, so that runs of different lengths meet the same truth
@@ -43,7 +43,7 @@ class World:
 
     def __init__(
         self,
-        model: Model,
+        problem: Problem,
         seed: int,
         replication: int,
         schedule: Schedule,
@@ -51,32 +51,32 @@ class World:
         truth: Truth | None = None,
     ) -> None:
         self.t = 0
-        self.states = frozen(model.start_states())
-        self._model = model
+        self.states = frozen(problem.start_states())
+        self._problem = problem
         self._replication = replication
         self._schedule = schedule
         self._regrets = regrets
         self._truth = truth
         self._set_limits: Floats | None = None  # by events; NaN where the model's own hold
-        self._carries = bool(model.carries.any())
-        self._balance = np.zeros(len(model.budgets))  # of the budgets that carry over
+        self._carries = bool(problem.carries.any())
+        self._balance = np.zeros(len(problem.budgets))  # of the budgets that carry over
         self._key = _stream(seed, replication, _WORLD)
-        self._chain = chain = model.graph.chain
+        self._chain = chain = problem.graph.chain
         self._memory = int(chain.first[chain.start])
         if chain.size > 1:
             self._weather = np.random.default_rng(_stream(seed, replication, _SIGNAL))
-        self._looks_ahead = model._ledger.can_bind or model._reserves is not None
+        self._ledger = ledger if (ledger := problem.derived(Ledger)).can_bind else None
         self._variant = -1
         self._begin_step()
 
     @property
     def ended(self) -> bool:
         """Whether the horizon has been reached."""
-        return self.t == self._model.criterion.horizon
+        return self.t == self._problem.criterion.horizon
 
     def advance(self, chosen: Any, policy: Policy | None = None) -> Step:
         t, states, limits, regrets = self.t, self.states, self.limits, self._regrets
-        conditions, (node, _, value) = self.conditions, self.place
+        conditions, node = self.conditions, self.place.node
         given = self.terms.carried_out(chosen, policy._planned_values if policy else None)
         allowed = self.terms.allowed
         losses = regrets.by_row[node] if regrets else _NO_LOSSES
@@ -94,10 +94,10 @@ class World:
         if allowed is not limits:
             beyond, charge = self._beyond(usage)
             info, reward, loss = {**info, **beyond}, reward - charge, loss + charge
-        signal = self._model.signal and self._model.signal.values[value]
+        signal = self._problem.signal_at(self.place)
         self.t, self.states = t + 1, frozen(moved)
         if self._carries:
-            self._balance -= usage * self._model.carries
+            self._balance -= usage * self._problem.carries
         if not self.ended:
             self._move_the_signal()
             self._begin_step()
@@ -107,10 +107,10 @@ class World:
     def _beyond(self, usage: Floats) -> tuple[dict[str, float], float]:
         """What is spent beyond each limit that can be passed, and its price for each arm."""
         excess = (usage - self.limits) * (usage > room_for(room_for(self.limits)))
-        bought = np.isfinite(prices := self._model.fines)
+        bought = np.isfinite(prices := self._problem.fines)
         figures = {
             f"{OVERTIME if own else EXCESS}{name}": amount
-            for name, amount, own in zip(self._model._names, excess.tolist(), bought, strict=True)
+            for name, amount, own in zip(self._problem.names, excess.tolist(), bought, strict=True)
             if own or amount
         }
         return figures, float(excess[bought] @ prices[bought]) / len(self.states)
@@ -122,13 +122,13 @@ class World:
             self._memory = chain.after(self._memory, int(value))
 
     def _begin_step(self) -> None:
-        model, place = self._model, place_of(self._model, self.t, self._memory)
+        problem, place = self._problem, self._problem.place(self.t, self._memory)
         assert place is not None
         if place.variant != self._variant:
-            self._variant, self.conditions = place.variant, model._conditions(place.variant)
+            self._variant, self.conditions = place.variant, problem.conditions(place.variant)
             self._tables = rules(self.conditions.flat), self.conditions.flat.derived(move_tables)
         self.place: Place = place
-        self.limits: Floats = model._limits_for(self.t, place.value)
+        self.limits: Floats = problem.limits_for(self.t, place.value)
         for of_limits, positions, values in self._schedule.get(self.t, ()):
             if of_limits:
                 if self._set_limits is None:
@@ -142,17 +142,17 @@ class World:
             self.limits = frozen(np.where(np.isnan(fixed), self.limits, fixed))
         if self._carries:  # an overdraft within rounding is carried too, so that none adds up
             available = self._balance + self.limits
-            self._balance = np.where(self._model.carries, available, 0.0)
+            self._balance = np.where(self._problem.carries, available, 0.0)
             self.limits = frozen(np.maximum(available, 0))
         outlook = None
-        if self._looks_ahead:
-            outlook = model._outlook(self.t, place.value, self.states, self.limits, fixed)
+        if self._ledger:
+            outlook = self._ledger.outlook(self.t, place.value, self.states, self.limits, fixed)
         self.terms = Terms.of(self.conditions, self.states, self.limits, outlook)
 
 
-def end_value(model: Model, states: Ints) -> float:
+def end_value(problem: Problem, states: Ints) -> float:
     """The terminal value per arm, undiscounted."""
-    flat = model.flat
+    flat = problem.flat
     return 0.0 if flat.terminal is None else float(flat.terminal[flat.arm_offsets + states].mean())
 
 
@@ -196,7 +196,7 @@ def run(
         doubt.draw(_stream(seed, replication, _TRUTH), max(length, _STEPS_DRAWN)) if doubt else None
     )
     regrets = None if truth else regrets_for(solution, schedule)
-    world = World(solution.model, seed, replication, schedule, regrets, truth)
+    world = World(solution.model.problem, seed, replication, schedule, regrets, truth)
     for t in range(length):
         policy._go_to(t, world.place)
         try:

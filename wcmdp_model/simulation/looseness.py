@@ -11,7 +11,7 @@ from ..support.presentation.display import number, percent
 from ..support.presentation.text import counted
 
 if TYPE_CHECKING:
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 _FEW_ARMS = 100
 _NOTABLE = 0.03  # a gap, as a share of the bound

@@ -5,21 +5,18 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
 from ..compiled.criterion import Criterion
+from ..compiled.problem import Problem
 from ..errors import SettingError
 from ..support.arrays import Ints
 from ..support.presentation.text import tallied
 from ..support.settings import whole_number
 from .events import Event, Schedule, schedule
 from .length import checked_length
-
-if TYPE_CHECKING:
-    from ..model import Model
 
 _BATCHES = 20  # over all replications
 _SLICES = 8  # to a batch; they show whether the reward has settled
@@ -46,7 +43,7 @@ class Protocol:
     @classmethod
     def checked(
         cls,
-        model: Model,
+        problem: Problem,
         steps: int | None,
         replications: int | None,
         warmup: int | None,
@@ -55,7 +52,7 @@ class Protocol:
         events: Iterable[Event] | None = None,
         trace: bool = False,
     ) -> Protocol:
-        length, criterion = checked_length(model, steps, replications, warmup), model.criterion
+        length, criterion = checked_length(problem, steps, replications, warmup), problem.criterion
         steps, replications, warmup = length["steps"], length["replications"], length["warmup"]
         if (total := (warmup + steps) * replications) > _MOST_STEPS:
             raise SettingError(
@@ -66,22 +63,22 @@ class Protocol:
         if criterion.long_run:
             batches, together = _batches(steps, replications, batch), 1
         elif batch is None:
-            batches, together = 1, _together(model, steps, replications)
+            batches, together = 1, _together(problem, steps, replications)
         else:
             raise SettingError(
                 "batch does not go with a horizon or a discount, where intervals come from the "
                 "replications. Leave it out."
             )
-        timetable = schedule(model, events or (), warmup + steps)
+        timetable = schedule(problem, events or (), warmup + steps)
         seed = whole_number(seed, "seed", 0)
         grouping = batches, timetable, trace, criterion, together, batch is not None
         return cls(steps, replications, warmup, seed, *grouping)
 
     @classmethod
-    def from_the_start(cls, model: Model, steps: int, replications: int, seed: int) -> Protocol:
+    def from_the_start(cls, problem: Problem, steps: int, replications: int, seed: int) -> Protocol:
         """For runs that are followed step by step, whatever the criterion."""
-        together = _together(model, steps, replications)
-        return cls(steps, replications, 0, seed, 1, {}, False, model.criterion, together)
+        together = _together(problem, steps, replications)
+        return cls(steps, replications, 0, seed, 1, {}, False, problem.criterion, together)
 
     @property
     def length(self) -> int:
@@ -123,8 +120,8 @@ class Protocol:
         return [every[first : first + self.together] for first in every[:: self.together]]
 
 
-def _together(model: Model, steps: int, replications: int) -> int:
-    worthwhile = min(_CELL_STEPS, _CELL_ARM_STEPS // model.n_arms) // steps
+def _together(problem: Problem, steps: int, replications: int) -> int:
+    worthwhile = min(_CELL_STEPS, _CELL_ARM_STEPS // problem.n_arms) // steps
     return max(min(worthwhile, replications // _CELLS), 1)
 
 

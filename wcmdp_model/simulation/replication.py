@@ -17,7 +17,7 @@ from .protocol import Protocol
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 
 class Cell(NamedTuple):
@@ -53,8 +53,8 @@ def replicate(solution: Solution, cell: Cell, observers: Sequence[Observer] = ()
     from .regret import regrets_for
 
     recipe, protocol, replications = cell.recipe, cell.protocol, cell.replications
-    model, sizes = solution.model, protocol.slice_sizes.ravel().tolist()
-    usage = np.zeros(len(model.limits))
+    problem, sizes = solution.model.problem, protocol.slice_sizes.ravel().tolist()
+    usage = np.zeros(len(problem.limits))
     trace = np.zeros((len(replications) * protocol.length * bool(protocol.trace), 1 + len(usage)))
     info: dict[str, float] = {}
     rewards, regrets = [], []
@@ -63,9 +63,9 @@ def replicate(solution: Solution, cell: Cell, observers: Sequence[Observer] = ()
         earlier = (step.replication - replications.start) * protocol.length
         trace[earlier + step.t] = step.reward, *step.usage
 
-    meter = ShareMeter(model, protocol, replications)
+    meter = ShareMeter(problem, protocol, replications)
     watching = [*observers, record] if protocol.trace else list(observers)
-    if model.targets:
+    if problem.shares:
         watching.append(meter)
     for number in replications:
         steps = run(solution, recipe, protocol.length, protocol.seed, number, protocol.schedule)
@@ -83,7 +83,7 @@ def replicate(solution: Solution, cell: Cell, observers: Sequence[Observer] = ()
                     info[name] = info.get(name, 0.0) + weight * float(value)
             rewards.append(reward)
             regrets.append(regret)
-        rewards[-1] += model.criterion.end_weight * end_value(model, step.next_states)
+        rewards[-1] += problem.criterion.end_weight * end_value(problem, step.next_states)
     shape, table = (
         (len(replications) * protocol.batches, -1),
         regrets_for(solution, protocol.schedule),

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
+from ..adapter import unit_of
 from ..support.arrays import Floats, Ints
 from ..support.presentation.display import View, Viewable, number, percent
 from ..support.presentation.text import counted, quoted
@@ -23,7 +24,7 @@ from .statistics import FEWEST, half_width, has_settled
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 _PASSED = "A limit fell below what running jobs needed. They went on, and 'excess' is the mean."
 
@@ -87,7 +88,7 @@ class Result(Viewable):
         material = 1e-3 * max(abs(self.solution.bound), abs(self.mean)) + 1e-300
         if not self._protocol.criterion.long_run:
             return self._reward_cut <= max(material, 1e-3 * self.solution.model.flat.reward_scale)
-        changed = last_change(self.solution.model, self._protocol.schedule)
+        changed = last_change(self.solution.model.problem, self._protocol.schedule)
         if changed > self._protocol.warmup:
             return self._protocol.steps >= FEWEST  # change was asked for
         series = (self._reward_totals / self._protocol.slice_sizes).mean(axis=0).ravel()
@@ -105,7 +106,7 @@ class Result(Viewable):
     def usage(self) -> dict[str, float]:
         """The mean total spent from each budget in a step, weighted by any discount."""
         means = np.sum([tally.usage for tally in self._tallies], axis=0) / self._weight
-        return dict(zip(self.solution.model._names, means.tolist(), strict=True))
+        return dict(zip(self.solution.model.problem.names, means.tolist(), strict=True))
 
     @property
     def excess(self) -> dict[str, float]:
@@ -221,7 +222,7 @@ class Result(Viewable):
     def _reward_cut(self) -> float:
         """The most that the steps after a discounted run could change the mean."""
         weight = self._protocol.cut_weight
-        return weight and weight * reward_swing(self.solution.model)
+        return weight and weight * reward_swing(self.solution.model.problem)
 
     @cached_property
     def _regret_cut(self) -> float:
@@ -268,7 +269,7 @@ class Result(Viewable):
     def _view(self) -> View:
         shares = {"ratio": self.ratio, "cost above bound": self.cost_above_bound}
         rows = [
-            (f"reward {self.solution.model._unit}", number(self._denoised(self.mean))),
+            (f"reward {unit_of(self.solution.model)}", number(self._denoised(self.mean))),
             ("95% interval", " to ".join(number(self._denoised(end)) for end in self.interval)),
             ("bound", number(self.solution.bound)),
             ("gap", number(self._denoised(self.gap), 3)),
@@ -280,6 +281,6 @@ class Result(Viewable):
         ]
         notes = [self._method()] + ["The reward has not settled: run longer."] * (not self.settled)
         notes += [_PASSED] * any(name.startswith(EXCESS) for name in self.info)
-        notes += target_notes(self.solution.model)
+        notes += target_notes(self.solution.model.problem)
         notes += [*self._stand_in(), *looseness(self.solution, self.regret)]
         return View(f"Policy {quoted(self.policy)}", ("figure", "value"), rows, notes)

@@ -51,7 +51,9 @@ def _lead_in_reward(result: Result) -> float:
     model, protocol = result.solution.model, result._protocol
     if model.criterion.long_run:
         return 0.0
-    swing = reward_swing(model) * protocol.total_weight + float(np.ptp(model.flat.end_values))
+    swing = reward_swing(model.problem) * protocol.total_weight + float(
+        np.ptp(model.flat.end_values)
+    )
     chances = protocol.replications * (1 if model.graph.chain.is_random else model.n_arms)
     noise = half_width(result.batch_means, _CONFIDENCE) + result._reward_cut
     return -result.gap - noise - _UNSEEN * swing * _dearest_share(result) / chances

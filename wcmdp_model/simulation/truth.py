@@ -23,7 +23,6 @@ from ..support.arrays import Bools, Floats, Ints, members, offsets, owners, spre
 from .beliefs import Hidden, hidden_in
 
 if TYPE_CHECKING:
-    from ..model import Model
     from .events import Step
 
 _SAME_CHANCE = 2e-6  # so that chances may be copied to six decimals
@@ -116,12 +115,11 @@ class Doubt(NamedTuple):
         return truth
 
 
-def doubt_of(model: Model) -> Doubt | None:
+def doubt_of(flat: FlatModel, evidence: Evidence | None) -> Doubt | None:
     """None if the model has no evidence, or chances that vary, which no evidence is about."""
-    evidence = model.evidence
-    if evidence is None or not len(evidence.cells) or model.flat.varied_probabilities is not None:
+    if evidence is None or not len(evidence.cells) or flat.varied_probabilities is not None:
         return None
-    plain, bases, weights = weighting_of(model.flat)
+    plain, bases, weights = weighting_of(flat)
     entry_rows, row_states = owners(plain.first_entry), owners(plain.first_row)
     state_types = owners(plain.first_state)
     kind = state_types[row_states][entry_rows]

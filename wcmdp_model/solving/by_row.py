@@ -1,21 +1,16 @@
 """What an optimum says of each row: the chance of its action, and the action's value."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from ..compiled.answers import Certified
 from ..compiled.flat import FlatModel
 from ..compiled.limits import oversized_rows
+from ..compiled.problem import Problem
 from ..compiled.variants import variant_of
+from ..reductions.lifting import lifting_of
 from ..support.arrays import Floats, frozen, spread
 from .certificate.long_run import priced_bias
-from .certificate.proof import Certified
 from .certificate.totals import values_by_node
-
-if TYPE_CHECKING:
-    from ..model import Model
 
 
 def action_chances(flat: FlatModel, frequencies: Floats, limits: Floats) -> Floats:
@@ -29,13 +24,13 @@ def action_chances(flat: FlatModel, frequencies: Floats, limits: Floats) -> Floa
     return frozen(chances)
 
 
-def later_values(standard: Model, certified: Certified) -> Floats:
+def later_values(standard: Problem, certified: Certified) -> Floats:
     """[node, state]: what it is worth to arrive in each state at the step after each node.
 
     LP duals are arbitrary in unvisited states, so this comes from the arms' priced MDPs.
     """
     graph, values = standard.graph, state_values(standard, certified)
-    if standard._steady:
+    if standard.steady:
         return values
     later = np.empty((graph.size, values.shape[1]))
     for node in range(graph.size):
@@ -43,19 +38,19 @@ def later_values(standard: Model, certified: Certified) -> Floats:
     return later
 
 
-def state_values(standard: Model, certified: Certified) -> Floats:
+def state_values(standard: Problem, certified: Certified) -> Floats:
     """[node, state], at the LP's prices. A horizon's end follows."""
     scale = abs(certified.bound)
-    if standard._steady:
+    if standard.steady:
         return priced_bias(standard.flat, certified.prices[0], scale)[None]
-    if not standard.criterion.long_run:
+    if standard.graph.n_single:
         return values_by_node(standard, certified.prices)
-    lifted = standard.lifted
+    lifted = standard.derived(lifting_of)
     prices = lifted.raised(certified.frequencies, certified.prices, None).prices
-    return lifted.by_state(priced_bias(lifted.model.flat, prices, scale))
+    return lifted.by_state(priced_bias(lifted.problem.flat, prices, scale))
 
 
-def action_values(standard: Model, certified: Certified, node: int, later: Floats) -> Floats:
+def action_values(standard: Problem, certified: Certified, node: int, later: Floats) -> Floats:
     """For one node. The targets are charged, and the budgets are not.
 
     Where the LP mixes actions they tie exactly, and rounding would choose between them. A nudge,
@@ -65,7 +60,7 @@ def action_values(standard: Model, certified: Certified, node: int, later: Float
     flat = variant_of(standard.flat, int(standard.graph.variants[node]))
     prices, frequencies = certified.prices[node], certified.frequencies[node]
     values = np.where(np.isinf(flat.rewards), standard.flat.rewards, flat.rewards)
-    first = len(prices) - standard._fixed.n_targets
+    first = np.count_nonzero(~standard.expected)
     for block in flat.blocks():
         values[block.rows] += flat.transitions(block) @ later[block.states]
         if first < len(prices):

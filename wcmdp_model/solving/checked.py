@@ -1,31 +1,27 @@
-"""From one solver to a checked `Solution`."""
-
-from __future__ import annotations
+"""From one solver to a certified optimum."""
 
 import contextlib
 import copy
 import math
 import time
 import warnings
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import attrs
 import numpy as np
 
+from ..compiled.answers import Answer, Certified
+from ..compiled.problem import Problem
 from ..errors import SolverError, WcmdpWarning
 from ..plugins import POLISHER
+from ..support.arrays import Floats
 from ..support.presentation.progress import Progress
 from ..support.presentation.text import quoted
 from .certificate.certify import certify
-from .certificate.proof import Certified
-from .lp.pyomo_solver import PyomoSolver
 from .perturbation import perturbations
-from .solution import Solution
-from .solver import SOLVERS, Answer, Solver, is_plug_in
-from .standard import with_node_limits
-
-if TYPE_CHECKING:
-    from ..model import Model
+from .pyomo_solver import PyomoSolver
+from .solver import SOLVERS, Model, Solver, is_plug_in
 
 _ROUGH = 1e-7  # an LP solver's answer with a larger gap is polished
 _FEW_PRICES = 64
@@ -36,30 +32,45 @@ _REPLACED = (
 )
 
 
-def checked_solution(
-    solver: Solver, model: Model, needed: bool = True, started: float | None = None
-) -> Solution:
+class Adapter(Protocol):
+    """Gives the `Model` that a solver expects, for a standard form and a warm start."""
+
+    def __call__(self, problem: Problem, start: Floats | None = None) -> Model: ...
+
+
+class Optimum(NamedTuple):
+    certified: Certified
+    solver: str
+    polished: bool = False  # whether the pricing kernel had to finish the solver's work
+
+
+def checked_optimum(
+    solver: Solver, model: Model, adapt: Adapter, started: float | None = None, needed: bool = True
+) -> Optimum:
     """The solver's answer, certified. An LP solver's is polished if it falls short.
 
     With many prices that can take minutes, so then it is only for a `needed` answer that fails.
     The time limit counts from `started`, where this is not the first LP of a solve.
     """
-    timed = _with_time_left(solver, started) if started else solver
+    timed, problem = _with_time_left(solver, started) if started else solver, model.problem
     started = started or time.monotonic()
     answer = _answer(timed, model)
-    outcome = _judged(model, answer, solver.name)
+    outcome = _judged(problem, answer, solver.name)
     gap = outcome.gap if isinstance(outcome, Certified) else math.inf
-    worthwhile = model.stage_limits.size <= _FEW_PRICES or (needed and gap == math.inf)
+    worthwhile = problem.stage_limits.size <= _FEW_PRICES or (needed and gap == math.inf)
     if isinstance(solver, PyomoSolver) and gap > _ROUGH and worthwhile:
-        better = _polish(solver, model, answer, started)
-        if better and better.duality_gap < gap:
+        better = _polished(solver, problem, answer, adapt, started)
+        if better and better.gap < gap:
             if isinstance(outcome, SolverError) and is_plug_in(solver):
                 warnings.warn(f"{outcome} {_REPLACED}", WcmdpWarning, stacklevel=2)
-            return better
+            return Optimum(better, solver.name, polished=True)
     if isinstance(outcome, SolverError):
         raise outcome
-    certified = _price_empty_budgets(solver, model, answer, outcome, started)
-    return Solution(model, solver.name, certified)
+
+    def prices_of(eased: Problem) -> Floats:
+        return checked_optimum(solver, adapt(eased), adapt, started, False).certified.prices
+
+    return Optimum(_with_least_prices(problem, answer, outcome, prices_of), solver.name)
 
 
 def _with_time_left(solver: Solver, started: float) -> Solver:
@@ -71,22 +82,23 @@ def _with_time_left(solver: Solver, started: float) -> Solver:
     return timed
 
 
-def _judged(model: Model, answer: Answer, solver: str) -> Certified | SolverError:
+def _judged(problem: Problem, answer: Answer, solver: str) -> Certified | SolverError:
     try:
-        return certify(model, answer, solver)
+        return certify(problem, answer, solver)
     except SolverError as error:
         return error
 
 
-def _polish(solver: Solver, model: Model, answer: Answer, started: float) -> Solution | None:
+def _polished(
+    solver: Solver, problem: Problem, answer: Answer, adapt: Adapter, started: float
+) -> Certified | None:
     """Carry on from the answer's prices with the pricing kernel, in the time that is left."""
-    warm = model._alike(_warm_start=np.abs(np.nan_to_num(answer.prices, posinf=0, neginf=0)))
+    warm = adapt(problem, np.abs(np.nan_to_num(answer.prices, posinf=0, neginf=0)))
     try:
         polisher = SOLVERS.load(POLISHER)(time_limit=solver.time_limit)
-        solution = checked_solution(polisher, warm, started=started)
+        return checked_optimum(polisher, warm, adapt, started).certified
     except SolverError:
         return None
-    return Solution(model, solver.name, solution._certified, polished=True)
 
 
 def _answer(solver: Solver, model: Model) -> Answer:
@@ -100,26 +112,26 @@ def _answer(solver: Solver, model: Model) -> Answer:
     return answer
 
 
-def _price_empty_budgets(
-    solver: Solver, model: Model, answer: Answer, certified: Certified, started: float
+def _with_least_prices(
+    problem: Problem, answer: Answer, certified: Certified, prices_of: Callable[[Problem], Floats]
 ) -> Certified:
     """Where a limit leaves no room, report what a first small increase would earn.
 
     A perturbation so large that it passes the next kink gives prices that fail the certificate. The
     true ones then lie between those and the solver's own, which are optimal all the same.
     """
-    given = model.graph.weights @ certified.prices
+    given = problem.graph.weights @ certified.prices
     doubtful = np.zeros(len(given), bool)
-    for more in perturbations(model):
-        empty, raised = more > 0, with_node_limits(model, model.stage_limits + more)
+    for more in perturbations(problem):
+        empty, raised = more > 0, problem.with_node_limits(problem.stage_limits + more)
         if not certified.prices[empty].any():
             break
         doubtful[:] = (empty & (certified.prices > 0)).any(axis=0)
         with contextlib.suppress(SolverError):
-            prices = checked_solution(solver, raised, False, started)._node_prices
+            prices = prices_of(raised) * problem.graph.weights[:, None]
             doubtful &= given > (1 + _SAME_PRICE) * prices.sum(axis=0)
             prices = prices * (1 + 1e-10 * empty)  # clear of the tie, where rounding would decide
             lower = attrs.evolve(answer, prices=prices.reshape(np.shape(answer.prices)))
-            if (better := certify(model, lower, solver.name)).gap <= 10 * certified.gap + 1e-9:
+            if (better := certify(problem, lower, "")).gap <= 10 * certified.gap + 1e-9:
                 return better
     return certified._replace(overpriced=tuple(np.flatnonzero(doubtful).tolist()))

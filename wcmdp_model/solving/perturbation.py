@@ -4,27 +4,21 @@ So it is at a limit of 0, even one added to savings that the plan has spent, and
 asks for all, for none, or for just the share that the arms start with.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from ..compiled.problem import Problem
 from ..compiled.variants import variant_of
 from ..support.arrays import Floats, spread
-
-if TYPE_CHECKING:
-    from ..model import Model
 
 _PERTURBATIONS = 1e-5, 1e-7  # of the dearest action's cost, for each arm; solvers seldom see less
 _OF_CHEAPEST = 1e-3  # of the cheapest action's cost, for all the arms together
 
 
-def perturbations(model: Model) -> list[Floats]:
+def perturbations(problem: Problem) -> list[Floats]:
     """Ever smaller [stage, budget] additions to the limits that leave no room."""
-    flat, least = model.flat, _least_use(model)
-    sizes = np.where(least > 0, least, model.n_arms * flat.largest_costs)
-    sizes *= np.isclose(model.stage_limits, least, 1e-12, 0)
+    flat, least = problem.flat, _least_use(problem)
+    sizes = np.where(least > 0, least, problem.n_arms * flat.largest_costs)
+    sizes *= np.isclose(problem.stage_limits, least, 1e-12, 0)
     if not sizes.any():
         return []
     usual = [size * sizes for size in _PERTURBATIONS]
@@ -33,9 +27,9 @@ def perturbations(model: Model) -> list[Floats]:
     return [*usual, finest] if (finest < usual[-1]).any() else usual
 
 
-def _least_use(model: Model) -> Floats:
+def _least_use(problem: Problem) -> Floats:
     """[stage, budget]: what the arms draw whatever they do."""
-    flat, graph, least = model.flat, model.graph, np.zeros_like(model.stage_limits)
+    flat, graph, least = problem.flat, problem.graph, np.zeros_like(problem.stage_limits)
     if flat._defaults is not None:
         for variant in np.unique(graph.variants).tolist():
             own = variant_of(flat, variant)

@@ -5,39 +5,17 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
-import attrs
-
+from ..compiled.answers import Answer
+from ..compiled.problem import Problem
 from ..errors import SettingError, SolverError
 from ..plugins import Registry
-from ..support.arrays import Floats
 from ..support.digest import PACKAGES
 from ..support.presentation.progress import Progress
 from ..support.settings import is_number
 
-if TYPE_CHECKING:
-    from ..model import Model
-
-
-@attrs.frozen(eq=False)
-class Answer:
-    """A solver's optimum in the model's units. It is cleaned and checked before anyone sees it.
-
-    `frequencies` has one value for each row of `model.flat`, and `prices` one for each budget.
-    `bias`, the duals of the balance equations by state, is optional and only speeds up the check.
-    Duals may have either sign.
-
-    With a horizon or a discount, or data that vary, all have a first axis for the nodes of
-    `model.graph`. Without a signal those are `model.criterion.n_stages`. A type's frequencies sum
-    to 1 at each node, a price is what one more unit at every step of the node adds to the result,
-    and only the long run uses `bias`. Targets come as further budgets. They, and budgets with
-    overtime, may be overdrawn at `model.fines`.
-    """
-
-    frequencies: Floats
-    prices: Floats
-    bias: Floats | None = None
+Model: TypeAlias = Any  # a `wm.Model`, which is defined above this layer
 
 
 class Solver(ABC):
@@ -102,24 +80,24 @@ def is_plug_in(solver: Solver) -> bool:
     return type(solver).__module__.partition(".")[0] not in PACKAGES
 
 
-def needs_of(model: Model) -> dict[str, str]:
-    """The `criteria` that a solver must declare to take `model`, each with its name in words."""
-    kind = model.criterion.kind
-    needs: dict[str, str] = {kind: "the long-run average" if kind == "average" else f"a {kind}"}
-    if model.varies:
+def needs_of(problem: Problem) -> dict[str, str]:
+    """The `criteria` that a solver must declare to take `problem`, each with its name in words."""
+    kind = problem.criterion.kind
+    needs: dict[str, str] = {kind: {"average": "the long-run average"}.get(kind, f"a {kind}")}
+    if problem.varies:
         needs["variation"] = "a signal, or data that vary by step"
-    if model.targets or model._fixed.n_targets:
+    if problem.shares or problem.expected.any():
         needs["targets"] = "targets"
-    elif (model.fines < math.inf).any():
+    elif (problem.fines < math.inf).any():
         needs["targets"] = "overtime, which comes as targets do"
-    if model.carries.any():
+    if problem.carries.any():
         needs["carry-over"] = "a budget that carries over"
     return needs
 
 
 def refusal_of(solver: Solver | type[Solver], model: Model) -> str | None:
     """Why the solver cannot take `model`: by what it declares, or in its own words."""
-    for need, words in needs_of(model).items():
+    for need, words in needs_of(model.problem).items():
         if need not in solver.criteria:
             return (
                 f"it has not declared that it takes {words} ({need!r} is not in its `criteria`). "

@@ -13,7 +13,7 @@ from ..errors import PolicyError, SettingError
 from ..simulation.protocol import Protocol
 
 if TYPE_CHECKING:
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 Candidates: TypeAlias = "Iterable[PolicyLike] | Mapping[str, PolicyLike]"
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ..model import Model
     from ..simulation.events import Observer, Step
     from ..simulation.truth import Doubt, Truth
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 
 class Census:
@@ -36,7 +36,12 @@ class Census:
         self._first_action = np.cumsum([0, *map(len, labels.actions)])
         self._n_actions = len(actions)
         targets = [share.name for share in model.shares]
-        named = {"state": states, "action": actions, "spent": model._names, "target": targets}
+        named = {
+            "state": states,
+            "action": actions,
+            "spent": model.problem.names,
+            "target": targets,
+        }
         self.columns = [f"{kind}: {name}" for kind, names in named.items() for name in names]
         edges = itertools.pairwise(np.cumsum([0, *map(len, named.values())]).tolist())
         self.states, self.actions, self.spent, self.targets = itertools.starmap(slice, edges)
@@ -59,7 +64,7 @@ class Census:
             run(solution, cell.recipe, self.steps, cell.protocol.seed, number, {}, doubt)
             for number in cell.replications
         )
-        model, gauge = solution.model, ShareGauge(solution.model)
+        model, gauge = solution.model, ShareGauge(solution.model.problem)
         return np.array([self._of(model, observed(r, observers), gauge, truths) for r in runs])
 
     def balances(self, model: Model, figures: Floats) -> Floats:
@@ -73,7 +78,7 @@ class Census:
         least, most = np.full(self.shape, -np.inf), np.full(self.shape, np.inf)
         least[:, : self.spent.stop] = 0
         most[:, self.states], most[:, self.actions] = 1, model.n_arms
-        least[:, self.targets], most[:, self.targets] = ShareGauge(model).extremes()
+        least[:, self.targets], most[:, self.targets] = ShareGauge(model.problem).extremes()
         if np.isinf(model.fines).all() and not (model.signal or len(model.flat.bound_states)):
             limits = self._limits(model)
             most[:, self.spent] = np.where(model.carries, limits.cumsum(axis=0), limits)
@@ -98,7 +103,7 @@ class Census:
             parts = self._shares(model, step.states), counts, step.usage, gauge.during(step)
             figures[step.t] = np.concatenate([*parts, [reward, total]])
         if self.steps == criterion.horizon:
-            total += criterion.end_weight * end_value(model, step.next_states)
+            total += criterion.end_weight * end_value(model.problem, step.next_states)
         figures[-1, self.states] = self._shares(model, step.next_states)
         figures[-1, self.targets] = gauge.after(step)
         figures[-1, -1] = total
@@ -117,4 +122,4 @@ def doubt_about(solution: Solution) -> Doubt | None:
 def _doubt(solution: Solution) -> Doubt | None:
     from ..simulation.truth import doubt_of
 
-    return doubt_of(solution.model)
+    return doubt_of(solution.model.flat, solution.model.evidence)

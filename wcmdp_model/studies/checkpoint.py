@@ -24,7 +24,8 @@ import numpy as np
 
 from ..acting.policy import POLICIES, Policy
 from ..acting.recipe import Recipe
-from ..compiled.shares import Share
+from ..compiled.constraints import Share
+from ..declare.compiling import Declaration
 from ..errors import SettingError, WcmdpWarning
 from ..simulation.attainment import shape_of_shares
 from ..simulation.replication import Cell, Tally, replicate
@@ -34,7 +35,7 @@ from ..support.presentation.text import printable
 
 if TYPE_CHECKING:
     from ..model import Model
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 VERSION = 2
 _SETTINGS = "steps", "replications", "warmup", "seed", "batches", "schedule", "trace", "together"
@@ -93,7 +94,7 @@ class Checkpoint:
     def _tally(self, path: Path, cell: Cell) -> Tally:
         saved, model = _read(path), self._solutions[cell.solution].model
         budgets = len(model.limits)
-        shares = shape_of_shares(model, cell.protocol, len(cell.replications))
+        shares = shape_of_shares(model.problem, cell.protocol, len(cell.replications))
         batches, slices = cell.protocol.slice_sizes.shape
         batches, regrets = batches * len(cell.replications), saved.get("regrets")
         try:
@@ -163,7 +164,9 @@ def _study(solutions: Sequence[Solution], cells: Sequence[Cell]) -> dict[str, An
             [(m.criterion.horizon, m.criterion.discount) for m in models]
         ),
         "model": digest([(model.flat.stored(), model.limits) for model in models]),
-        "limits by step": digest([m._totals if m.signal else m._totals[:, 0] for m in models]),
+        "limits by step": digest(
+            [m.problem.totals if m.signal else m.problem.totals[:, 0] for m in models]
+        ),
         "targets": _digest_if_any([list(map(_share, model.shares)) for model in models]),
         "overtime or caps": _digest_if_any(list(map(_rules, models))),
         "carry-over": _digest_if_any([np.flatnonzero(m.carries).tolist() for m in models]),
@@ -186,7 +189,10 @@ def _rules(model: Model) -> list[Any]:
 
 def _declaration(models: Sequence[Model], *ignored: str) -> str | None:
     """Of the fields in use that have no entry of their own, so that no new one is overlooked."""
-    skipped, texts = (*_OWN_ENTRY, *ignored), [model._as_text().items() for model in models]
+    skipped, texts = (
+        (*_OWN_ENTRY, *ignored),
+        [Declaration.of(model).as_text().items() for model in models],
+    )
     return _digest_if_any([[(k, v) for k, v in text if v and k not in skipped] for text in texts])
 
 

@@ -22,7 +22,7 @@ from .simulate import solved
 from .study import Trial
 
 if TYPE_CHECKING:
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 
 def compare(
@@ -63,7 +63,9 @@ def compare(
             terminal.
     """
     model = (solution := solved(solution)).model
-    protocol = Protocol.checked(model, steps, replications, warmup, seed, batch, events, trace)
+    protocol = Protocol.checked(
+        model.problem, steps, replications, warmup, seed, batch, events, trace
+    )
     recipes, left_out = suitable(solution, protocol) if policies is None else (named(policies), {})
     if policies is None and predates_precision(checkpoint):
         recipes = [recipe for recipe in recipes if recipe.name not in ADDED_LATER]

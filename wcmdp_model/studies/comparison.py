@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 import attrs
 
+from ..adapter import unit_of
 from ..errors import SettingError
 from ..simulation.attainment import target_notes
 from ..simulation.looseness import looseness, true_optimum
 from ..simulation.result import Result
-from ..solving.diagnostics.caveats import every_arm_ends, long_run_caveat
+from ..solution import every_arm_ends, long_run_caveat
 from ..support.presentation.display import View, Viewable, number, percent
 from ..support.presentation.text import listing, quoted, sentence, unknown
 from .ranking import Standing, difference, possible_gain, standing
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..compiled.criterion import Criterion
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 _MEANINGS = {
     "regret (95%)": "'Regret' is the gap with less sampling noise. It sets the order.",
@@ -108,7 +109,7 @@ class Comparison(Viewable):
         table, bound = self.to_frame(), self.solution.bound
         steadied = table.assign(mean=bound - table["regret"], high=bound - table["regret_low"])
         return comparison_figure(
-            steadied, bound, self.best, self._missing, self.solution.model._unit
+            steadied, bound, self.best, self._missing, unit_of(self.solution.model)
         )
 
     @property
@@ -222,12 +223,11 @@ class Comparison(Viewable):
             *(note for result in self.results.values() for note in result._stand_in()),
             *self._none_meets(),
             *self._too_short(),
-            *target_notes(self.solution.model),
+            *target_notes(self.solution.model.problem),
             *(meaning for column, meaning in _MEANINGS.items() if column in table),
             self._idle._method(),
             *(f"Left out {quoted(name)}: {reason}" for name, reason in self.left_out.items()),
         ]
-        title = (
-            f"Reward {self.solution.model._unit}, against a bound of {number(self.solution.bound)}"
-        )
+        unit, bound = unit_of(self.solution.model), number(self.solution.bound)
+        title = f"Reward {unit}, against a bound of {bound}"
         return View(title, list(table), list(zip(*table.values(), strict=True)), notes)

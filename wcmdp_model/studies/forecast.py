@@ -12,6 +12,7 @@ import numpy as np
 
 from ..acting.policy import Policy, require_support
 from ..acting.recipe import PolicyLike, Recipe
+from ..adapter import words_of
 from ..errors import SettingError, WcmdpWarning
 from ..plugins import IDLE, RECOMMENDED, TUNED
 from ..simulation.length import checked_steps
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
 
     from ..model import Model
     from ..simulation.truth import Doubt
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 _SECONDS = 2.0  # roughly, for the default number of runs
 _USUAL_EFFORT, _SLOW_EFFORT = 3, 20  # of a step, as multiples of the plainest policy's
@@ -117,7 +118,7 @@ def forecast(
         [pd.DataFrame(part, columns=census.columns).add_prefix(p) for p, part in parts.items()],
         axis=1,
     )
-    for name, limits in zip(model._names, census.balances(model, mean).T, strict=True):
+    for name, limits in zip(model.problem.names, census.balances(model, mean).T, strict=True):
         table[f"limit: {name}"] = limits
     withheld = bool(model.evidence and model.evidence.withholds_gain and not as_fitted)
     has_end = census.steps == model.horizon and model.flat.terminal is not None
@@ -140,10 +141,10 @@ def forecast(
     spent = mean_and_band(runs[:, :-1, census.spent].sum(axis=1)).clip(0).T.tolist()
     doubt = None if as_fitted else doubt_about(solution)
     table.attrs = {"policy": recipe.name, "replications": replications, "seed": seed}
-    table.attrs["spent"] = dict(zip(model._names, spent, strict=True))
+    table.attrs["spent"] = dict(zip(model.problem.names, spent, strict=True))
     table.attrs |= {"discount": model.discount, "totals": totals, "targets": targets}
     if census.grouping.notes:
-        table.attrs["grouping"] = model._words._said(" ".join(census.grouping.notes))
+        table.attrs["grouping"] = words_of(model)._said(" ".join(census.grouping.notes))
     if keep_runs:
         kept = np.r_[census.states, census.spent]
         names = *(census.columns[place] for place in kept), *so_far
@@ -194,7 +195,7 @@ def runs_for(
     if replications is None:
         replications = runs_to_make(solution, policy, census.steps, census.plain_size)
     runs = whole_number(replications, "replications", 2)
-    return recipe, Protocol.from_the_start(solution.model, census.steps, runs, seed)
+    return recipe, Protocol.from_the_start(solution.model.problem, census.steps, runs, seed)
 
 
 def period_column(words: Words) -> str:
@@ -208,7 +209,7 @@ def running_down(model: Model, table: pd.DataFrame) -> list[str]:
         return []
     if not (spent[-1] < 0.5 * spent[:-1].mean(axis=0)).any():
         return []
-    words = model._words
+    words = words_of(model)
     return [
         f"Spending falls away by {words.when(len(spent) - 1)}, because the plan counts nothing "
         "after that, and late work has no time to pay back. To value what is left at the end, set "
@@ -252,7 +253,7 @@ def steps_to_show(model: Model, steps: int | None = None) -> int:
     if steps is None:
         matter = math.ceil(math.log(0.01) / math.log(discount)) if discount < 1 else 100
         return horizon or min(max(matter, 10), 100, max(20_000_000 // model.n_arms, 20))
-    return checked_steps(model, steps)
+    return checked_steps(model.problem, steps)
 
 
 def runs_to_make(solution: Solution, policy: PolicyLike, steps: int, kept: int = 1) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from ..adapter import words_of
 from ..support.presentation.text import counted
 from ..support.presentation.words import Words
 from .forecast import running_down
@@ -30,7 +31,7 @@ def headlines(model: Model, table: pd.DataFrame) -> dict[str, Any]:
         model: The model that was solved.
         table: What `forecast` gave.
     """
-    words, totals = model._words, table.attrs["totals"]
+    words, totals = words_of(model), table.attrs["totals"]
 
     def figure(name: str, figures: Sequence[float], budget: str | None = None) -> dict[str, str]:
         scale = model.n_arms if budget is None else 1
@@ -61,7 +62,7 @@ def _period(words: Words, first: int, last: int) -> str:
 
 
 def _covers(model: Model, table: pd.DataFrame) -> str:
-    words, steps = model._words, len(table) - 1
+    words, steps = words_of(model), len(table) - 1
     discounting = "Nothing is discounted."
     if model.discount < 1:
         discounting = (
@@ -76,7 +77,7 @@ def _covers(model: Model, table: pd.DataFrame) -> str:
 
 
 def _notes(model: Model, table: pd.DataFrame) -> list[str]:
-    words, steps, totals = model._words, len(table) - 1, table.attrs["totals"]
+    words, steps, totals = words_of(model), len(table) - 1, table.attrs["totals"]
     notes = []
     if totals["gain"]["steps"][1] <= 0:
         notes.append(
@@ -95,7 +96,7 @@ def _notes(model: Model, table: pd.DataFrame) -> list[str]:
 
 
 def _target(name: str, found: dict[str, Any], model: Model) -> dict[str, str]:
-    words = model._words
+    words = words_of(model)
     sides = {"at least": found["at_least"], "at most": found["at_most"]}
     aim = " and ".join(f"{word} {100 * x:.6g}%" for word, x in sides.items() if x is not None)
     aim += " by weight" * any(s.name == name and s.weights is not None for s in model.shares)

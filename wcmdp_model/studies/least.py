@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
+from ..adapter import copy_of
 from ..compiled.limits import budget_position
+from ..declare.compiling import fit_warnings
 from ..errors import ModelError
 from ..plugins import RECOMMENDED
 from ..simulation.attainment import target_notes
 from ..simulation.result import Result
-from ..solving.solve import least_budget
+from ..solution import least_budget
 from ..solving.solver import Solver
 from ..support.presentation.display import number, with_range
 from ..support.presentation.progress import Progress
@@ -75,9 +77,9 @@ class LeastLimit:
             *(f"  at {limit:,.12g}: {_shares(result)}" for limit, result in self.trials.items()),
             self._verdict(),
             "",
-            *target_notes(self.result.solution.model),
+            *target_notes(self.result.solution.model.problem),
             "A shortfall within noise, or within a margin of at most 0.01, is not a miss.",
-            *self.result.solution.model._fit_warnings,
+            *fit_warnings(self.result.solution.model),
         ]
         return "\n".join(lines)
 
@@ -126,7 +128,7 @@ def least_budget_range(
 
     draws, seed = whole_number(draws, "draws", 19), whole_number(seed, "seed", 0)
     least_budget(model, name, solver=solver)  # which refuses a wrong name, or no targets
-    if (doubt := doubt_of(model)) is None:
+    if (doubt := doubt_of(model.flat, model.evidence)) is None:
         raise ModelError(
             "The model has no evidence, so its least budget is one figure: use least_budget. For a "
             "range, load the folder that `wcmdp fit` wrote, with its evidence.csv."
@@ -134,8 +136,8 @@ def least_budget_range(
     limits, steps = [], model.criterion.horizon or _LONG_RUN
     with Progress("Trying other plausible chances", draws) as progress:
         for stream in np.random.SeedSequence(seed).generate_state(draws).tolist():
-            other = model._with(
-                doubt.draw(stream, steps).on_average(model._declared), terminal=None
+            other = copy_of(
+                model, doubt.draw(stream, steps).on_average(model.problem.declared), terminal=None
             )
             try:
                 limits.append(least_budget(other, name, solver=solver))
@@ -150,7 +152,7 @@ def least_budget_range(
 def find_least_limit(model: Model, budget: str, solver: str | None, **options: Any) -> LeastLimit:
     """Search upward from the LP's least limit. `options` are those of `simulate`."""
     lp_limit = least_budget(model, budget, solver=solver)
-    costs = model._charged.costs[:, budget_position(model._names, budget)]
+    costs = model.problem.charged.costs[:, budget_position(model.problem.names, budget)]
     dearest = float(costs.max())
     decimals = _FIGURES - 1 - math.floor(math.log10(lp_limit or dearest or 1))
     if (costs % 1 == 0).all():

@@ -51,7 +51,7 @@ def run_precisely(
 
     effort = sum(trial.recipe.policy.effort(trial.solution) for trial in trials)
     most = _MOST_SECONDS / (effort * protocol.replications * protocol.length / protocol.steps)
-    length, folder = int(first_steps(model)), checkpoint
+    length, folder = int(first_steps(model.problem)), checkpoint
     while True:
         own = lasting(length)
         passes = [trial._replace(protocol=own) for trial in trials]

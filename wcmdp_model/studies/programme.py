@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..acting.recipe import PolicyLike, Recipe
+from ..adapter import words_of
 from ..compiled.labels import GROUP, traits_of
 from ..errors import SettingError
+from ..reductions.standard import standard_form
 from ..simulation.replication import Cell, observed
 from ..support.arrays import Floats, Ints
 from ..support.presentation.text import sentence, unknown
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
 
     from ..model import Model
     from ..simulation.events import Observer
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 SHEETS = "programme", "totals", "by step", "by group", "about"
 
@@ -70,10 +72,10 @@ def programme(
     run_cells([solution], dict(enumerate(cells)), parts.__setitem__, **options)
     table = _table(model, _Work.summed([parts[number] for number in sorted(parts)]), runs)
     table.attrs = {"policy": recipe.name, "replications": runs, "seed": seed}
-    table.attrs["period"] = period_column(model._words)
+    table.attrs["period"] = period_column(words_of(model))
     table.attrs["units"] = {
         prefix + name: unit
-        for name, unit in model._words.units.items()
+        for name, unit in words_of(model).units.items()
         for prefix in ("", "cost:", "expected ")
     }
     return table
@@ -171,15 +173,16 @@ def _work_in(solution: Solution, cell: Cell, observers: Sequence[Observer]) -> _
     model, protocol, doubt = solution.model, cell.protocol, doubt_about(solution)
     n_arms, n_actions = _shape(model)
 
-    offsets, order, parts = shared_offsets(model._standard.flat), _urgency(solution), []
+    offsets = shared_offsets(model.problem.derived(standard_form).flat)
+    order, parts = _urgency(solution), []
     listed = _first_rows(solution, cell.recipe, order, protocol.seed)
     for number in cell.replications:
         dealer = Dealer(offsets, order, np.random.default_rng([protocol.seed, number]))
         steps = run(solution, cell.recipe, protocol.steps, protocol.seed, number, {}, doubt)
         for step in observed(steps, observers):
             value = model.signal._position(step.signal) if model.signal else 0
-            variant = int(model._variants[min(step.t, len(model._variants) - 1), value])
-            flat = model._conditions(variant).flat
+            variant = model.problem.variant_at(step.t, value)
+            flat = model.problem.conditions(variant).flat
             rows = checked_rows(flat, step.states, step.actions)
             served = flat.costly[rows] | (rows != flat.row_idles[rows])
             values = solution._seen.at(step.t, step.signal).row_values

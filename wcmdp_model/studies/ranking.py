@@ -12,7 +12,7 @@ from ..acting.recipe import Recipe
 from ..plugins import BASELINES, PREFERRED, RECOMMENDED, TUNED
 from ..simulation.result import Result
 from ..simulation.statistics import half_width
-from ..solving.diagnostics.caveats import every_arm_ends
+from ..solution import every_arm_ends
 
 _NEGLIGIBLE = 0.01  # of what is at stake
 _SAME_REWARD = 1e-12

@@ -29,7 +29,7 @@ from ..support.parallel.threads import LONGEST_SLEEP
 from ..support.presentation.text import quoted
 
 if TYPE_CHECKING:
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 Finished = Generator[tuple[int, Any], None, None]
 Solutions: TypeAlias = "Sequence[Solution]"

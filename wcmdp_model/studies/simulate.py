@@ -12,7 +12,7 @@ from ..errors import SettingError
 from ..simulation.events import Event, Observer, Step, schedule
 from ..simulation.length import REPLICATIONS, STEPS, checked_steps
 from ..simulation.protocol import Protocol
-from ..solving.solution import Solution
+from ..solution import Solution
 from ..support.settings import whole_number
 from .precision import run_precisely
 from .study import Trial
@@ -62,7 +62,9 @@ def simulate(
             terminal.
     """
     model = (solution := solved(solution)).model
-    protocol = Protocol.checked(model, steps, replications, warmup, seed, batch, events, trace)
+    protocol = Protocol.checked(
+        model.problem, steps, replications, warmup, seed, batch, events, trace
+    )
     trial = Trial(solution, Recipe.of(policy), protocol)
     where = workers, executor, checkpoint, progress, observers
     return run_precisely([trial], steps, warmup, *where)[0]
@@ -88,10 +90,10 @@ def iterate(
     from ..simulation.loop import run
 
     steps, seed = (
-        checked_steps((solution := solved(solution)).model, steps),
+        checked_steps((solution := solved(solution)).model.problem, steps),
         whole_number(seed, "seed", 0),
     )
-    timetable = schedule(solution.model, events or (), steps)
+    timetable = schedule(solution.model.problem, events or (), steps)
     recipe = Recipe.of(policy)
     require_support(recipe.policy, solution)
     replication = whole_number(replication, "replication", 0)

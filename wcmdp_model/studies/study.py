@@ -25,7 +25,7 @@ from .dispatch import run_cells
 
 if TYPE_CHECKING:
     from ..model import Model
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 # Bytes at the peak, rounded from measurements with the built-in policies
 _CELL_BYTES = 3_500  # for each cell: its task and its totals
@@ -100,7 +100,9 @@ def check_study(
 ) -> None:
     """Refuse, before the model is solved, the settings that a study would refuse after it."""
     thread_count(workers)
-    _require_room_for_results([(model, Protocol.checked(model, seed=seed, **length))] * policies)
+    _require_room_for_results(
+        [(model, Protocol.checked(model.problem, seed=seed, **length))] * policies
+    )
 
 
 def _on_one_footing(cells: Sequence[Cell], tallies: Mapping[int, Tally]) -> list[Tally]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..compiled.flat import FlatModel
 from ..compiled.variants import Varied
-from ..solving.solution import Solution
+from ..solution import Solution
 from ..support.arrays import Bools, Floats, Ints, spread
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..compiled.shares import Share
+from ..compiled.constraints import Share
 from ..simulation.attainment import attainment, seasons_of, within
 from ..simulation.protocol import Protocol
 from ..support.arrays import Floats
@@ -27,7 +27,7 @@ def verdict(
     holds = (steps >= share.from_step) & ~np.isnan(measured[0])
     by_step = np.where(holds, within(share, measured).mean(axis=0), np.nan)
     if model.criterion.long_run:
-        cycle = min(seasons_of(model), protocol.steps)
+        cycle = min(seasons_of(model.problem), protocol.steps)
         judged = steps[-1 - max(protocol.steps // 2 // cycle, 1) * cycle : -1]
         figures = moments = measured[:, judged].reshape(len(measured), -1, cycle).mean(axis=1)
     else:

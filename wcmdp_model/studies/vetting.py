@@ -17,7 +17,7 @@ from .ranking import possible_gain
 from .study import Trial, run_study
 
 if TYPE_CHECKING:
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 _ENOUGH = 0.5  # of the gain from idling to the bound
 _USUAL_SECONDS, _MOST_SECONDS = 0.3, 60.0  # by `Policy.effort`
@@ -43,7 +43,7 @@ def vet(solution: Solution, recipe: Recipe, seed: int, workers: int | None) -> l
     idle = Recipe.of(IDLE)
     if recipe.policy is idle.policy or (length := _short_trial(solution, recipe)) is None:
         return []
-    protocol = Protocol.checked(solution.model, seed=seed, **length)
+    protocol = Protocol.checked(solution.model.problem, seed=seed, **length)
     try:
         found = weakness(
             *run_study([Trial(solution, r, protocol) for r in (recipe, idle)], workers)
@@ -58,7 +58,7 @@ def vet(solution: Solution, recipe: Recipe, seed: int, workers: int | None) -> l
 def _short_trial(solution: Solution, recipe: Recipe) -> Length | None:
     """None if even the shortest would be slow."""
     length, effort = (
-        measured_length(solution.model, None, None, None),
+        measured_length(solution.model.problem, None, None, None),
         recipe.policy.effort(solution),
     )
     cheap = int(_USUAL_SECONDS / max(effort, 1e-9))  # steps in all

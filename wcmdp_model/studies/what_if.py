@@ -12,7 +12,9 @@ import attrs
 import numpy as np
 
 from ..acting.recipe import PolicyLike, Recipe
+from ..adapter import unit_of
 from ..compiled.limits import budget_position
+from ..declare.compiling import Declaration
 from ..errors import ModelError, SettingError, WcmdpWarning
 from ..model import Model
 from ..plugins import RECOMMENDED
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from ..solving.solution import Solution
+    from ..solution import Solution
 
 _FACTORS = np.array([0.5, 0.75, 1.25, 1.5, 2])
 
@@ -60,7 +62,7 @@ class WhatIf(Viewable):
         """The bound and the simulated reward against the limit."""
         from ..drawing.plots import what_if_figure
 
-        policy, unit = self.results[0].policy, self.results[0].solution.model._unit
+        policy, unit = self.results[0].policy, unit_of(self.results[0].solution.model)
         table = self.to_frame().assign(misses=[bool(result.missed) for result in self.results])
         return what_if_figure(table, self.budget, self.present, policy, unit)
 
@@ -87,7 +89,7 @@ class WhatIf(Viewable):
         title = f"Budget {quoted(self.budget)}, under policy {quoted(self.results[0].policy)}"
         rows = [list(map(number, row[:4])) for row in self._rows()]
         models = [result.solution.model for result in self.results]
-        notes = [f"Rewards are {models[0]._unit}.", *self._target_notes()]
+        notes = [f"Rewards are {unit_of(models[0])}.", *self._target_notes()]
         if any(np.ptp(_by_stage(model, self.budget)) for model in models):
             notes.append("A limit that changes by step is shown as its mean.")
         return View(title, ("limit", "bound", "price", "simulated"), rows, notes, labels=0)
@@ -130,11 +132,11 @@ def what_if(
             terminal.
     """
     model, recipe = (solution := solved(solution)).model, Recipe.of(policy)
-    position = budget_position(model._names, budget)
+    position = budget_position(model.problem.names, budget)
     chosen = _around(model, position) if limits is None else list(limits)
     if not chosen:
         raise SettingError("limits is empty.")
-    protocol = Protocol.checked(model, steps, replications, warmup, seed)
+    protocol = Protocol.checked(model.problem, steps, replications, warmup, seed)
     uncommitted = model.with_changes(commitments=()) if model.commitments else model
     asked = [uncommitted.with_limits({budget: limit}) for limit in chosen]  # which checks them
     solutions, left_out = [], {}
@@ -163,25 +165,31 @@ def what_if(
 
 def _around(model: Model, position: int) -> Sequence[Any]:
     """Whole numbers where the limits and the costs are whole."""
-    totals, flat = model._totals[..., position], model._charged
+    totals, flat = model.problem.totals[..., position], model.problem.charged
     present, costs = totals.ravel(), flat.costs[:, position]
     limits = np.outer(_FACTORS, present + (not present.any()) * 4 * flat.cost_scales[position])
     if (present % 1 == 0).all() and (costs % 1 == 0).all():
         few = not np.ptp(present) and present[0] < 4  # which scaling would hardly change
         limits = np.vstack([limits.round(), *([present + 1, present + 2] if few else [])])
     ascending = np.unique(np.vstack([present, limits]), axis=0).reshape(-1, *totals.shape)
-    budget, values = model.budgets[position], model._calendar.values
+    budget, values = model.budgets[position], Declaration.of(model).calendar.values
     return [budget._with_totals(own, values).limit for own in ascending]
 
 
 def _same_limits(one: Model, other: Model) -> bool:
-    steps = min(max(len(one._totals), len(other._totals)), one.criterion.horizon or sys.maxsize)
-    held = (own._totals[np.arange(steps).clip(max=len(own._totals) - 1)] for own in (one, other))
+    steps = min(
+        max(len(one.problem.totals), len(other.problem.totals)),
+        one.criterion.horizon or sys.maxsize,
+    )
+    held = (
+        own.problem.totals[np.arange(steps).clip(max=len(own.problem.totals) - 1)]
+        for own in (one, other)
+    )
     return np.array_equal(*held)
 
 
 def _by_stage(model: Model, budget: str) -> Floats:
-    return model.stage_limits[:, budget_position(model._names, budget)]
+    return model.stage_limits[:, budget_position(model.problem.names, budget)]
 
 
 def _mean_limit(model: Model, budget: str) -> float:

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..compiled.flat import FlatModel
 from ..compiled.groups import picked
+from ..compiled.problem import Problem
 from ..compiled.variants import Varied
 from ..compiled.weights import weighting_of
+from ..declare.compiling import Declaration
+from ..declare.scopes import scopes_of
 from ..errors import ModelError
 from ..files.table import Reading
 from ..files.writer import csv_paths, write_csv_files, write_workbook
@@ -27,12 +30,9 @@ from .signal import signal_table
 from .sources import unrelated
 from .targets import target_table, weight_header
 
-if TYPE_CHECKING:
-    from ..model import Model
 
-
-def tables_of(model: Model) -> dict[str, pd.DataFrame]:
-    arms, criterion = model._declared, model.criterion
+def tables_of(problem: Problem, model: Declaration) -> dict[str, pd.DataFrame]:
+    arms, criterion = problem.declared, problem.criterion
     flat, bases, weights = weighting_of(arms)
     groups = _declared_groups(arms)
     group_types, group_weights = (
@@ -84,12 +84,12 @@ def tables_of(model: Model) -> dict[str, pd.DataFrame]:
                 "count": np.add.reduceat(arms.group_counts, groups),
                 "state": states.take(flat.first_state[group_types] + arms.group_starts[groups]),
                 **{n: own for n, own in zip(WEIGHTS, group_weights, strict=True) if any(own != 1)},
-                **_other_columns(model, groups),
+                **_other_columns(problem, model, groups),
             }
         ),
-        "budgets": budget_table(model._storable()["budgets"]),
+        "budgets": budget_table(model.storable().budgets),
     }
-    if not criterion.long_run or model.words or model.terminal:
+    if problem.graph.n_single or model.words or model.terminal:
         tables["settings"] = settings_table(criterion, model.terminal, model.words)
     if model.commitments:
         tables["commitments"] = commitment_table(model.commitments)
@@ -130,9 +130,9 @@ def _lines(flat: FlatModel, differing: Bools) -> tuple[Ints, Ints, dict[str, Any
     return variants, items, columns
 
 
-def _other_columns(model: Model, groups: Ints) -> dict[str, Any]:
+def _other_columns(problem: Problem, model: Declaration, groups: Ints) -> dict[str, Any]:
     """Of the table of arms: their traits, and their weights in targets."""
-    labels, starts = model.flat.labels, offsets(model.flat.group_counts)[groups]
+    labels, starts = problem.flat.labels, offsets(problem.flat.group_counts)[groups]
     names = picked(labels.groups, groups)
     columns: dict[str, Any] = {
         column: np.array([text or None for text in labels.trait(column, names)], object)
@@ -140,7 +140,7 @@ def _other_columns(model: Model, groups: Ints) -> dict[str, Any]:
     }
     for target in model.targets:
         if target.weights:
-            own = model._scopes.figures(target.weights, "")
+            own = problem.derived(scopes_of).figures(target.weights, "")
             if not np.array_equal(own, spread(own[starts], np.append(starts, len(own))), True):
                 raise ModelError(
                     f"Target {quoted(target.name)}: arms that share a name have different weights, "

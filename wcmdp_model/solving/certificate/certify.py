@@ -1,55 +1,41 @@
 """Prove that a solver's answer is optimal, without trusting the solver."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from ...compiled.variants import Varied
+from ...compiled.answers import Answer, Certified
+from ...compiled.problem import Problem
 from ...errors import SolverError
-from ...support.arrays import frozen, spread
-from ..solver import Answer
+from ...reductions.lifting import lifting_of
 from . import long_run, totals
-from .proof import TIGHT, Certified, Proof, by_stage
-
-if TYPE_CHECKING:
-    from ...model import Model
+from .proof import TIGHT, Proof, by_stage
 
 
-def certify(model: Model, answer: Answer, solver: str) -> Certified:
+def certify(problem: Problem, answer: Answer, solver: str) -> Certified:
     """The clean answer, or `SolverError` if it is infeasible or not optimal."""
     try:
-        return (_by_lifting if model.varies and model.criterion.long_run else _proved)(
-            model, answer
+        return (_proved if problem.steady or problem.graph.n_single else _by_lifting)(
+            problem, answer
         )
     except SolverError as error:
         raise SolverError(f"Solver {solver!r} gave a wrong answer: {error}.") from None
 
 
-def _proved(model: Model, answer: Answer) -> Certified:
-    return tightened(model, answer).conclusion()
+def _proved(problem: Problem, answer: Answer) -> Certified:
+    return tightened(problem, answer).conclusion()
 
 
-def tightened(model: Model, answer: Answer) -> Proof:
-    proof = Proof(model, answer)
-    for _ in long_run.tighten(proof, answer) if model._steady else totals.tighten(proof):
+def tightened(problem: Problem, answer: Answer) -> Proof:
+    proof = Proof(problem, answer)
+    for _ in long_run.tighten(proof, answer) if problem.steady else totals.tighten(proof):
         if proof.gap <= TIGHT:
             break
     return proof
 
 
-def _by_lifting(model: Model, answer: Answer) -> Certified:
-    flat, graph, lifted = model.flat, model.graph, model.lifted
-    frequencies = by_stage(answer.frequencies, model, len(flat.rewards), "frequencies")
-    prices = np.abs(by_stage(answer.prices, model, len(model.limits), "prices"))
-    bias = None if answer.bias is None else by_stage(answer.bias, model, flat.n_states, "bias")
-    found = _proved(lifted.model, lifted.raised(frequencies, prices / graph.weights[:, None], bias))
-    frequencies = lifted.by_row(found.frequencies[0])
-    arms = frequencies * spread(flat.counts, flat.first_row[flat.first_state])
-    costs = Varied.of(flat).costs
-    usage = np.array(
-        [own @ costs[v % len(costs)] for own, v in zip(arms, graph.variants, strict=True)]
-    )
-    arrays = frequencies, lifted.by_node(found.prices[0]), usage
-    return Certified(*map(frozen, arrays), *found[3:])  # type: ignore[arg-type, call-arg]
+def _by_lifting(problem: Problem, answer: Answer) -> Certified:
+    flat, graph, lifted = problem.flat, problem.graph, problem.derived(lifting_of)
+    frequencies = by_stage(answer.frequencies, problem, len(flat.rewards), "frequencies")
+    prices = np.abs(by_stage(answer.prices, problem, len(problem.limits), "prices"))
+    bias = None if answer.bias is None else by_stage(answer.bias, problem, flat.n_states, "bias")
+    raised = lifted.raised(frequencies, prices / graph.weights[:, None], bias)
+    return lifted.invert(_proved(lifted.problem, raised))

@@ -1,32 +1,27 @@
 """Tighten a `Proof` for the long-run average, cheapest ways first."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...compiled.answers import Answer
 from ...compiled.excess import best_rows, row_excesses
 from ...compiled.flat import FlatModel
+from ...compiled.problem import Problem
 from ...errors import SolverError
 from ...support.arrays import Floats, spread
 from ...support.presentation.text import quoted
-from ..solver import Answer
 from .dual_bound import type_bounds
 from .primal_bound import primal_bound_of
 from .proof import TIGHT, TOLERANCE, Proof, by_stage
 
-if TYPE_CHECKING:
-    from ...model import Model
-
 
 def tighten(proof: Proof, answer: Answer) -> Iterator[None]:
     """Tighten the primal or the dual bound, and yield after each step."""
-    flat, (prices,), bias = proof.model.flat, proof.prices, None
-    claim = _claimed_reward(proof.model, proof.given[0])
+    flat, (prices,), bias = proof.problem.flat, proof.prices, None
+    claim = _claimed_reward(proof.problem, proof.given[0])
     if answer.bias is not None:
-        (bias,) = by_stage(answer.bias, proof.model, flat.n_states, "bias")
+        (bias,) = by_stage(answer.bias, proof.problem, flat.n_states, "bias")
         dual = proof.lower_dual_bounds(type_bounds(flat, prices, bias))
         if dual - claim > TOLERANCE * abs(claim):  # duals may have either sign
             flipped = proof.lower_dual_bounds(type_bounds(flat, prices, -bias))
@@ -45,13 +40,13 @@ def priced_bias(flat: FlatModel, prices: Floats, scale: float) -> Floats:
 
 
 def _with_bias(proof: Proof, bias: Floats) -> Iterator[None]:
-    model, (prices,) = proof.model, proof.prices
+    problem, (prices,) = proof.problem, proof.prices
     for noise in proof.noise_levels():
-        proof.raise_primal_bound(primal_bound_of(model, proof.given[0], prices, bias, noise))
+        proof.raise_primal_bound(primal_bound_of(problem, proof.given[0], prices, bias, noise))
         yield
-    usable = model.flat.costs @ (model.limits == 0) == 0
+    usable = problem.flat.costs @ (problem.limits == 0) == 0
     for vector in bias, np.zeros_like(bias):
-        proof.lower_dual_bounds(type_bounds(model.flat, prices, vector, usable))
+        proof.lower_dual_bounds(type_bounds(problem.flat, prices, vector, usable))
         yield
 
 
@@ -60,7 +55,7 @@ def _with_the_kernel(proof: Proof, bias: Floats | None, scale: float) -> Iterato
     from ...pricing import PricedArms
     from ...pricing.stiff import solve_precisely
 
-    flat, (prices,) = proof.model.flat, proof.prices
+    flat, (prices,) = proof.problem.flat, proof.prices
     arms = PricedArms(flat)
     if bias is not None:  # start near the optimum
         for block in flat.blocks():
@@ -80,9 +75,9 @@ def _with_the_kernel(proof: Proof, bias: Floats | None, scale: float) -> Iterato
             proof.doubts[index] = proof.dual_bounds[index] - gains[index]
 
 
-def _claimed_reward(model: Model, frequencies: Floats) -> float:
+def _claimed_reward(problem: Problem, frequencies: Floats) -> float:
     """The mean reward, unless the frequencies are plainly infeasible."""
-    flat, reward, usage = model.flat, 0.0, np.zeros(len(model.limits))
+    flat, reward, usage = problem.flat, 0.0, np.zeros(len(problem.limits))
     for block in flat.blocks():
         own, type_rows = frequencies[block.rows], block.first_row[block.first_state]
         if own.min() < -TOLERANCE:
@@ -94,9 +89,9 @@ def _claimed_reward(model: Model, frequencies: Floats) -> float:
         arms = own * spread(flat.counts[block.types], type_rows)
         reward += (arms * flat.rewards[block.rows]).sum()
         usage += np.einsum("r,rk->k", arms, flat.costs[block.rows])
-    slack = TOLERANCE * (model.limits + 1e-3 * flat.cost_scales * model.n_arms)
-    slack[np.isfinite(model.fines)] = np.inf
-    for budget, used, most in zip(model.budgets, usage, model.limits + slack, strict=True):
+    slack = TOLERANCE * (problem.limits + 1e-3 * flat.cost_scales * problem.n_arms)
+    slack[np.isfinite(problem.fines)] = np.inf
+    for budget, used, most in zip(problem.budgets, usage, problem.limits + slack, strict=True):
         if used > most:
             raise SolverError(f"it is infeasible, using {used:g} of {quoted(budget.name)}")
     return float(reward) / flat.n_arms

@@ -4,35 +4,29 @@ A solver's frequencies balance only to its tolerance, and a state that it rounds
 large reward. So only the policy is taken from them, and its frequencies are worked out afresh.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...compiled.excess import best_rows, row_excesses
 from ...compiled.flat import Block, FlatModel
 from ...compiled.limits import room_for
+from ...compiled.problem import Problem
 from ...support.arrays import Floats, spread
 from ...support.markov import TRANSIENT, averaging, stationary
 from .proof import PrimalBound
 
-if TYPE_CHECKING:
-    from ...model import Model
-
 
 def primal_bound_of(
-    model: Model, given: Floats, prices: Floats, bias: Floats, noise: float
+    problem: Problem, given: Floats, prices: Floats, bias: Floats, noise: float
 ) -> PrimalBound:
     """Frequencies up to `noise` count as 0. Unvisited states take their best action by `bias`."""
-    flat, frequencies = model.flat, np.empty(len(given))
+    flat, frequencies = problem.flat, np.empty(len(given))
     reward, size, usage = 0.0, 0.0, np.zeros(len(prices))
     for block in flat.blocks():
         own = np.where(given[block.rows] > noise, given[block.rows], 0)
         visits = np.add.reduceat(own, block.first_row[:-1])
         if not visits.all():
             excess = row_excesses(flat, block, prices, bias)
-            excess[flat.costs[block.rows][:, model.limits == 0].any(axis=1)] = -np.inf
+            excess[flat.costs[block.rows][:, problem.limits == 0].any(axis=1)] = -np.inf
             own[best_rows(excess, block.first_row)[visits == 0]] = 1
         chances = own / spread(np.where(visits > 0, visits, 1), block.first_row)
         mass = _long_run(flat, block, chances, visits)
@@ -42,7 +36,7 @@ def primal_bound_of(
         earned = arms * flat.rewards[block.rows]
         reward, size = reward + earned.sum(), size + np.abs(earned).sum()
         usage += np.einsum("r,rk->k", arms, flat.costs[block.rows])
-    value = float(reward - _overspend(model, reward, usage, prices))
+    value = float(reward - _overspend(problem, reward, usage, prices))
     return PrimalBound(
         frequencies[None], usage[None], value / flat.n_arms, float(size) / flat.n_arms
     )
@@ -60,14 +54,18 @@ def _long_run(flat: FlatModel, block: Block, chances: Floats, visits: Floats) ->
     return mass
 
 
-def _overspend(model: Model, reward: float, usage: Floats, prices: Floats) -> float:
+def _overspend(problem: Problem, reward: float, usage: Floats, prices: Floats) -> float:
     """Penalties, and the loss from idling enough arms to fit. Rounding costs the prices."""
-    flat, over, elastic = model.flat, np.maximum(usage - model.limits, 0), np.isfinite(model.fines)
-    beyond = usage > room_for(model.limits)
-    penalised = float(model.fines[elastic & beyond] @ over[elastic & beyond])
+    flat, over, elastic = (
+        problem.flat,
+        np.maximum(usage - problem.limits, 0),
+        np.isfinite(problem.fines),
+    )
+    beyond = usage > room_for(problem.limits)
+    penalised = float(problem.fines[elastic & beyond] @ over[elastic & beyond])
     over[elastic & beyond] = 0
     if not beyond[~elastic].any():
         return penalised + float(prices @ over)
     worst = np.minimum.reduceat(flat.rewards[flat.idle_rows], flat.first_state[:-1]) @ flat.counts
-    fined = model.fines[elastic] @ flat.largest_costs[elastic] * flat.n_arms
+    fined = problem.fines[elastic] @ flat.largest_costs[elastic] * flat.n_arms
     return penalised + float((over[over > 0] / usage[over > 0]).max() * (reward - worst + fined))

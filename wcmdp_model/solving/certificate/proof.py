@@ -3,19 +3,15 @@
 They must meet, relative to the answer: no figure of the input sets the tolerance.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ...compiled.answers import Answer, Certified
+from ...compiled.problem import Problem
 from ...errors import SolverError
 from ...support.arrays import Floats, frozen
-from ..solver import Answer
-
-if TYPE_CHECKING:
-    from ...model import Model
 
 TOLERANCE = 1e-6  # for the relative gap, and for what counts as plainly infeasible
 TIGHT = 1e-8  # a gap that no further work is spent on
@@ -33,34 +29,24 @@ class PrimalBound(NamedTuple):
     size: float  # the same, with every reward taken as positive
 
 
-class Certified(NamedTuple):
-    frequencies: Floats  # [node, row]
-    prices: Floats  # [node, budget], not discounted, and conditional on the node
-    usage: Floats  # [node, budget]
-    bound: float
-    gap: float
-    stiff: tuple[int, ...] = ()  # the types that keep the gap above the tolerance, if it is
-    overpriced: tuple[int, ...] = ()  # budgets with no room, whose least price was not found
-
-
 class Proof:
     """`dual_bounds` bound what each type can earn at `prices`. `doubts` is their known slack."""
 
-    def __init__(self, model: Model, answer: Answer) -> None:
-        flat, weights = model.flat, model.graph.weights
-        self.model, self._weights = model, weights
-        self.given = by_stage(answer.frequencies, model, len(flat.rewards), "frequencies")
-        self.prices = np.abs(by_stage(answer.prices, model, len(model.limits), "prices"))
+    def __init__(self, problem: Problem, answer: Answer) -> None:
+        flat, weights = problem.flat, problem.graph.weights
+        self.problem, self._weights = problem, weights
+        self.given = by_stage(answer.frequencies, problem, len(flat.rewards), "frequencies")
+        self.prices = np.abs(by_stage(answer.prices, problem, len(problem.limits), "prices"))
         self.prices /= weights[:, None]
         shares = np.repeat(flat.counts / flat.n_arms, np.diff(flat.first_row[flat.first_state]))
         # After a long @, BLAS's threads spin on the cores that the next solve needs.
         visits = np.abs(np.einsum("n,nr->r", weights, self.given)) / weights.sum()
         size = (visits * shares * np.abs(flat.rewards)).sum()
         self.prices[self.prices * flat.largest_costs < 1e-14 * size] = 0
-        self.prices = np.minimum(self.prices, model.fines)
-        self.prices = _dual_feasible(model, self.prices)
+        self.prices = np.minimum(self.prices, problem.fines)
+        self.prices = _dual_feasible(problem, self.prices)
         self.dual_bounds, self.doubts = np.full(flat.n_types, np.inf), np.zeros(flat.n_types)
-        self.primal = PrimalBound(self.given, model.stage_limits, -np.inf, 0.0)
+        self.primal = PrimalBound(self.given, problem.stage_limits, -np.inf, 0.0)
 
     def noise_levels(self) -> Iterator[float]:
         """Sizes below which to take the frequencies as 0. Each gives another policy."""
@@ -90,7 +76,7 @@ class Proof:
 
     @property
     def _terms(self) -> float:
-        return self.primal.size + self._worth(self.primal.usage) / self.model.n_arms
+        return self.primal.size + self._worth(self.primal.usage) / self.problem.n_arms
 
     def conclusion(self) -> Certified:
         primal, dual, gap = self.primal, self._dual(self.dual_bounds), self.gap
@@ -108,8 +94,8 @@ class Proof:
         return float(self._weights @ (self.prices * amounts).sum(axis=1))
 
     def _dual(self, by_type: Floats) -> float:
-        total = self._worth(self.model.stage_limits) + (by_type * self.model.flat.counts).sum()
-        return float(total) / self.model.n_arms
+        total = self._worth(self.problem.stage_limits) + (by_type * self.problem.flat.counts).sum()
+        return float(total) / self.problem.n_arms
 
     def _gap(self, by_type: Floats) -> float:
         return relative_gap(self.primal.value, self._dual(by_type), self._terms)
@@ -124,27 +110,27 @@ def relative_gap(primal: float, dual: float, terms: float) -> float:
     return float(abs(dual - primal) / (scale or 1e-300))
 
 
-def _dual_feasible(model: Model, prices: Floats) -> Floats:
+def _dual_feasible(problem: Problem, prices: Floats) -> Floats:
     """Money that keeps is worth at least what it will be worth later. An average has one price."""
-    graph = model.graph
-    if model.carries.any():
-        prices = np.vstack([prices, np.zeros(len(model.carries))])
+    graph = problem.graph
+    if problem.carries.any():
+        prices = np.vstack([prices, np.zeros(len(problem.carries))])
         for node in reversed(range(graph.size)):
-            later = model.criterion.discount * graph.ahead(node, prices)
-            prices[node] = np.maximum(prices[node], later * model.carries)
+            later = problem.criterion.discount * graph.ahead(node, prices)
+            prices[node] = np.maximum(prices[node], later * problem.carries)
         prices = prices[:-1]
-    if model._averaged.any():
+    if problem.averaged.any():
         means = graph.by_stage(prices * graph.chances[:, None])[graph.stages]
-        prices = np.where(model._averaged, means, prices)
+        prices = np.where(problem.averaged, means, prices)
     return prices
 
 
-def by_stage(given: Floats, model: Model, length: int, name: str) -> Floats:
+def by_stage(given: Floats, problem: Problem, length: int, name: str) -> Floats:
     """One of an answer's arrays, checked. In a plain long run it has no axis of nodes."""
     array = np.asarray(given, float)
-    shape = (length,) if model._steady else (model.graph.size, length)
+    shape = (length,) if problem.steady else (problem.graph.size, length)
     if array.shape != shape:
         raise SolverError(f"{name} has shape {array.shape}, not {shape}")
     if not np.isfinite(array).all():
         raise SolverError(f"{name} holds NaN or infinity")
-    return array.reshape(model.graph.size, length)
+    return array.reshape(problem.graph.size, length)

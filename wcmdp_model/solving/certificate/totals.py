@@ -9,10 +9,8 @@ The primal bound runs the answer's policy forward from the start states, and idl
 fit.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -20,34 +18,32 @@ from ...compiled.excess import ROUND_UP, best_rows
 from ...compiled.flat import Block
 from ...compiled.limits import room_for
 from ...compiled.pooled import PooledChain, best_pooled, suits_iteration
+from ...compiled.problem import Problem
 from ...compiled.variants import BlockData, variant_of
 from ...errors import SolverError
 from ...support.arrays import Floats, Ints, spread
 from ...support.markov import averaging
 from .proof import TOLERANCE, PrimalBound, Proof
 
-if TYPE_CHECKING:
-    from ...model import Model
-
 _RESIDUAL_NOISE = 1e-13  # relative to the terms of one Bellman equation
 
 
 def tighten(proof: Proof) -> Iterator[None]:
     """Tighten the primal or the dual bound, and yield after each step."""
-    flat = proof.model.flat
-    ahead = values_by_node(proof.model, proof.prices, ROUND_UP)
+    flat = proof.problem.flat
+    ahead = values_by_node(proof.problem, proof.prices, ROUND_UP)
     proof.lower_dual_bounds(np.add.reduceat(flat.start_shares * ahead[0], flat.first_state[:-1]))
     for noise in proof.noise_levels():
         proof.raise_primal_bound(_Run(proof, ahead, noise).primal())
         yield
 
 
-def values_by_node(model: Model, prices: Floats, rounding: float = 0.0) -> Floats:
+def values_by_node(problem: Problem, prices: Floats, rounding: float = 0.0) -> Floats:
     """V[node, state], and then the terminal values.
 
     Every term is raised by the share `rounding` of its size.
     """
-    flat, graph, discount = model.flat, model.graph, model.criterion.discount
+    flat, graph, discount = problem.flat, problem.graph, problem.criterion.discount
     values = np.empty((graph.size + 1, flat.n_states))
     values[-1] = flat.end_values
     for block in flat.blocks():
@@ -94,22 +90,22 @@ class _Run:
 
     def __init__(self, proof: Proof, ahead: Floats, noise: float) -> None:
         self._proof, self._ahead, self._noise = proof, ahead, noise
-        self._model, flat, self._graph = proof.model, proof.model.flat, proof.model.graph
+        self._problem, flat, self._graph = proof.problem, proof.problem.flat, proof.problem.graph
         self._data = BlockData(flat, flat.block(0, flat.n_types), self._graph)
         self._arms = spread(flat.counts.astype(float), flat.first_row[flat.first_state])
-        self._hard = np.isinf(self._model.fines)
-        self._most = self._model.carried(self._model.stage_limits)
+        self._hard = np.isinf(self._problem.fines)
+        self._most = self._problem.carried(self._problem.stage_limits)
         self._frequencies, self._usage = np.empty_like(proof.given), np.empty_like(self._most)
 
     def primal(self) -> PrimalBound:
-        model, flat, graph = self._model, self._model.flat, self._graph
+        problem, flat, graph = self._problem, self._problem.flat, self._graph
         arriving = {0: flat.start_shares}  # by node, in all
         saved = np.zeros((graph.size + 1, len(self._hard)))
         for node in range(graph.n_single):
-            limits = model.stage_limits[node] + saved[node] / graph.chances[node]
+            limits = problem.stage_limits[node] + saved[node] / graph.chances[node]
             self._single(node, arriving.pop(node) / graph.chances[node], limits)
             later = self._frequencies[node] @ self._data.at(node)[2]
-            left = np.maximum(limits - self._usage[node], 0) * model.carries
+            left = np.maximum(limits - self._usage[node], 0) * problem.carries
             for head, chance in zip(*(own.tolist() for own in graph.arcs(node)), strict=True):
                 arriving[head] = arriving.get(head, 0) + graph.chances[node] * chance * later
                 saved[head] += graph.chances[node] * chance * left
@@ -117,10 +113,10 @@ class _Run:
         if graph.pooled:
             self._pooled(np.concatenate([arriving.get(node, nobody) for node in graph.pooled]))
         ending = arriving.get(graph.size, nobody) * spread(flat.counts, flat.first_state)
-        return self._valued(ending * flat.end_values * model.criterion.end_weight)
+        return self._valued(ending * flat.end_values * problem.criterion.end_weight)
 
     def _valued(self, left: Floats) -> PrimalBound:
-        model, weights, usage = self._model, self._graph.weights, self._usage
+        problem, weights, usage = self._problem, self._graph.weights, self._usage
         value, size = left.sum(), np.abs(left).sum()
         for node, own in enumerate(self._frequencies):
             earned = own * self._arms * np.where(own != 0, self._data.at(node)[0], 0)
@@ -128,17 +124,19 @@ class _Run:
                 value + weights[node] * earned.sum(),
                 size + weights[node] * abs(earned).sum(),
             )
-        over = np.maximum(model.carried(usage - model.stage_limits), 0)
-        allowed = TOLERANCE * (self._most + model.n_arms * model.flat.cost_scales)
+        over = np.maximum(problem.carried(usage - problem.stage_limits), 0)
+        allowed = TOLERANCE * (self._most + problem.n_arms * problem.flat.cost_scales)
         if (weights @ (over - allowed).clip(0) > TOLERANCE * weights @ allowed)[self._hard].any():
             raise SolverError("it is infeasible, as jobs that cannot stop would pass a limit")
         rounding = self._hard | (self._most + over <= room_for(self._most))
-        value -= weights @ (over * np.where(rounding, self._proof.prices, model.fines)).sum(axis=1)
-        figures = float(value) / model.n_arms, float(size) / model.n_arms
+        value -= weights @ (over * np.where(rounding, self._proof.prices, problem.fines)).sum(
+            axis=1
+        )
+        figures = float(value) / problem.n_arms, float(size) / problem.n_arms
         return PrimalBound(self._frequencies, usage, *figures)
 
     def _single(self, node: int, shares: Floats, limits: Floats) -> None:
-        starts, costs = self._model.flat.first_row, self._data.at(node)[1]
+        starts, costs = self._problem.flat.first_row, self._data.at(node)[1]
         frequencies = self._chances(node) * spread(shares, starts)
         used = np.einsum("r,r,rk->k", frequencies, self._arms, costs)
         for budget in np.flatnonzero(self._hard & (used > room_for(limits))):
@@ -156,9 +154,9 @@ class _Run:
         def following(chances: Floats) -> Floats:
             taken, iterate = (
                 averaging(chances, first_row) @ moves,
-                suits_iteration(self._model.flat),
+                suits_iteration(self._problem.flat),
             )
-            chain = PooledChain(taken, self._model.discount, iterate)
+            chain = PooledChain(taken, self._problem.criterion.discount, iterate)
             visits = chances * spread(chain.shares(arriving), first_row)
             return visits.reshape(len(nodes), -1) / self._graph.chances[nodes, None]
 
@@ -167,7 +165,7 @@ class _Run:
 
         frequencies[:] = following(np.concatenate(list(map(self._chances, nodes))))
         spend()
-        limits = self._model.stage_limits[nodes]
+        limits = self._problem.stage_limits[nodes]
         if (over := (usage > room_for(limits)) & self._hard).any():
             idle = [np.bincount(self._idle_rows(n), minlength=len(self._arms)) for n in nodes]
             idling = following(np.concatenate(idle).astype(float))
@@ -175,16 +173,18 @@ class _Run:
             spend()
 
     def _idle_rows(self, node: int) -> Ints:
-        return variant_of(self._model.flat, int(self._graph.variants[node]), True).idle_rows
+        return variant_of(self._problem.flat, int(self._graph.variants[node]), True).idle_rows
 
     def _chances(self, node: int) -> Floats:
-        given, starts = self._proof.given[node], self._model.flat.first_row
+        given, starts = self._proof.given[node], self._problem.flat.first_row
         rewards, costs, moves = self._data.at(node)
         usable = (costs @ (self._most[node] == 0) == 0) & (rewards > -np.inf)
         chances = np.where((given > self._noise) & usable, given, 0)
         visits = np.add.reduceat(chances, starts[:-1])
         if not visits.all():
-            later = moves @ (self._model.discount * self._graph.ahead(node, self._ahead))
+            later = moves @ (
+                self._problem.criterion.discount * self._graph.ahead(node, self._ahead)
+            )
             worth = rewards - costs @ self._proof.prices[node] + later
             chances[best_rows(np.where(usable, worth, -np.inf), starts)[visits == 0]] = 1
         chances /= spread(np.where(visits > 0, visits, 1), starts)

@@ -1,15 +1,15 @@
 """Cases where the LP's bound is true but misleading."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import attrs
 import numpy as np
 
+from ...compiled.answers import Certified
 from ...compiled.flat import Block, FlatModel
 from ...compiled.limits import oversized_rows
+from ...compiled.problem import Problem
 from ...compiled.variants import variant_table
+from ...reductions.lifting import lifting_of
+from ...reductions.standard import standard_form
 from ...support.arrays import Bools, Floats, Ints, owners
 from ...support.markov import strong_components
 from ...support.presentation.text import counted, listing, quoted
@@ -17,48 +17,32 @@ from ..structure import reachable, sparse_blocks, state_graph
 from .clocks import clock_periods
 from .dead_ends import short_lived_types
 
-if TYPE_CHECKING:
-    from ...model import Model
-    from ..solution import Solution
 
-
-def caveats(solution: Solution) -> tuple[str, ...]:
-    model = solution.model
-    found = [_oversized(model), _aimless(model), _unused_limits(model)]
-    if model.criterion.long_run and model.flat.rewards.any():
-        flat, frequencies = _as_one_chain(solution)
-        found += _out_of_reach(flat, frequencies), _short_lived(flat, frequencies), _clocks(model)
+def caveats(problem: Problem, optimum: Certified) -> tuple[str, ...]:
+    found = [_oversized(problem), _aimless(problem), _unused_limits(problem)]
+    if not problem.graph.n_single and problem.flat.rewards.any():
+        flat, frequencies = _as_one_chain(problem, optimum)
+        found += _out_of_reach(flat, frequencies), _short_lived(flat, frequencies), _clocks(problem)
     return tuple(text for text in found if text)
 
 
-def _as_one_chain(solution: Solution) -> tuple[FlatModel, Floats]:
-    """A long-run model's arms and their frequencies, with any signal as part of the state."""
-    whole = solution.whole
-    if not whole.model.varies:
-        return whole.model.flat, whole.row_frequencies
-    lifted, certified = whole.model._standard.lifted, whole._certified
-    return lifted.model.flat, lifted.raised(
-        certified.frequencies, certified.prices, None
-    ).frequencies
+def _as_one_chain(problem: Problem, optimum: Certified) -> tuple[FlatModel, Floats]:
+    """A long-run problem's arms and their frequencies, with any signal as part of the state."""
+    if not problem.varies:
+        return problem.flat, optimum.frequencies[0]
+    lifted = problem.derived(standard_form).derived(lifting_of)
+    return lifted.problem.flat, lifted.raised(optimum.frequencies, optimum.prices, None).frequencies
 
 
-def long_run_caveat(solution: Solution) -> str | None:
-    """That the long run cannot rank policies, and for which arms, if that is so."""
-    return _cannot_rank(solution.model.flat, solution.derived(_short_lived_types))
+def ending_types(problem: Problem, optimum: Certified) -> Bools:
+    """The types to whose choices the long run is blind."""
+    if problem.graph.n_single:
+        return np.zeros(problem.flat.n_types, bool)
+    return short_lived_types(*_as_one_chain(problem, optimum))
 
 
-def every_arm_ends(solution: Solution) -> bool:
-    """Whether the long run is blind to the choices of all the arms."""
-    return bool(solution.derived(_short_lived_types).all())
-
-
-def _short_lived_types(solution: Solution) -> Bools:
-    if not solution.model.criterion.long_run:
-        return np.zeros(solution.model.flat.n_types, bool)
-    return short_lived_types(*_as_one_chain(solution))
-
-
-def _cannot_rank(flat: FlatModel, found: Bools) -> str | None:
+def cannot_rank(flat: FlatModel, found: Bools) -> str | None:
+    """That the long run cannot rank policies on the types that were `found`, if any were."""
     if not found.any():
         return None
     if found.all():
@@ -71,7 +55,7 @@ def _cannot_rank(flat: FlatModel, found: Bools) -> str | None:
 
 
 def _short_lived(flat: FlatModel, frequencies: Floats) -> str | None:
-    if not (finding := _cannot_rank(flat, short_lived_types(flat, frequencies))):
+    if not (finding := cannot_rank(flat, short_lived_types(flat, frequencies))):
         return None
     return (
         f"{finding} The bound and the prices count only where such an arm ends, as in an absorbing "
@@ -81,39 +65,38 @@ def _short_lived(flat: FlatModel, frequencies: Floats) -> str | None:
     )
 
 
-def _aimless(model: Model) -> str | None:
-    ending = model.criterion.end_weight * model.flat.end_values.any()
-    if model.targets or model.flat.rewards.any() or ending:
+def _aimless(problem: Problem) -> str | None:
+    ending = problem.criterion.end_weight * problem.flat.end_values.any()
+    if problem.shares or problem.flat.rewards.any() or ending:
         return None
     return "Every reward is 0, so all policies are equally good."
 
 
-def _unused_limits(model: Model) -> str | None:
-    if (
-        len(variant_table(model._declared, len(model.graph.chain.moves))) > 1
-        and model.criterion.long_run
-    ):
+def _unused_limits(problem: Problem) -> str | None:
+    long_run = not problem.graph.n_single
+    if long_run and len(variant_table(problem.declared, len(problem.graph.chain.moves))) > 1:
         return (
             "Some data vary by step, but the long-run bound counts only the last. Give the model a "
             "horizon or a discount to plan for them all, or a Signal if they come round again."
         )
-    for budget in model.budgets:
-        if (listed := len(budget._table(model._calendar))) > 1 and model.criterion.long_run:
+    for budget in problem.budgets:
+        listed = 1 if budget.totals is None else len(budget.totals)
+        if listed > 1 and long_run:
             return (
                 f"Budget {quoted(budget.name)} has a limit for each step, but the long-run bound "
                 "counts only the last. Give the model a horizon or a discount to plan for them all."
             )
-        if listed > model.criterion.n_stages:
+        if listed > problem.criterion.n_stages:
             return (
                 f"Budget {quoted(budget.name)} has limits for {listed:,} steps, but the horizon is "
-                f"{model.horizon:,}, so the later ones are not used."
+                f"{problem.criterion.n_stages:,}, so the later ones are not used."
             )
     return None
 
 
-def _oversized(model: Model) -> str | None:
-    flat, limits = model._charged, model.carried(model.stage_limits).max(axis=0)
-    limits[np.isfinite(model.fines)] = np.inf
+def _oversized(problem: Problem) -> str | None:
+    flat, limits = problem.charged, problem.carried(problem.stage_limits).max(axis=0)
+    limits[np.isfinite(problem.fines)] = np.inf
     if flat.varied_costs is not None:
         flat = attrs.evolve(flat, costs=flat.varied_costs.min(axis=0))
     rows = np.flatnonzero(oversized_rows(flat, limits))
@@ -129,11 +112,11 @@ def _oversized(model: Model) -> str | None:
     )
 
 
-def _clocks(model: Model) -> str | None:
-    if not (found := clock_periods(model.flat)) or not model.budgets:
+def _clocks(problem: Problem) -> str | None:
+    if not (found := clock_periods(problem.flat)) or not problem.budgets:
         return None
     return (
-        f"Arm {listing([model.flat.labels.types[index] for index in found])}: its states come "
+        f"Arm {listing([problem.flat.labels.types[index] for index in found])}: its states come "
         f"round every {next(iter(found.values())):,} steps whatever is done, like a clock. In the "
         "long run the LP then spreads the arms over all those times at once, so the bound is far "
         "too high and the prices too low if they share one calendar. Take the time out of the "

@@ -10,16 +10,15 @@ import threading
 import time
 import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ...errors import SolverError, WcmdpWarning
-from ...support.parallel.threads import interruptible
-from ...support.presentation.text import listing
-from ..certificate.certify import certify
-from ..solver import Answer, Solver, is_plug_in
-
-if TYPE_CHECKING:
-    from ...model import Model
+from ..compiled.answers import Answer
+from ..errors import SolverError, WcmdpWarning
+from ..reductions.standard import standard_form
+from ..support.parallel.threads import interruptible
+from ..support.presentation.text import listing
+from .certificate.certify import certify
+from .solver import Model, Solver, is_plug_in
 
 _TURN = threading.RLock()  # Pyomo's log and its capture of standard output are process-wide
 _LIMITS = {"maxTimeLimit", "maxIterations", "maxEvaluations", "intermediateNonInteger"}
@@ -69,7 +68,7 @@ class PyomoSolver(Solver):
         with _exclusive() as log:
             import pyomo.environ as pyo
 
-            from .builder import read_answer
+            from .lp import read_answer
 
             lp = model.to_pyomo(scaled=True)
             lp.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
@@ -80,7 +79,7 @@ class PyomoSolver(Solver):
                 f"Solver {self.name!r} gave no duals, so the budgets have no prices, and the bound "
                 "has no proof. Turn on its option for duals, or use another solver."
             )
-        answer = read_answer(model, lp)
+        answer = read_answer(model.problem.derived(standard_form), lp)
         if built and (changed := _changes(built, _parts_of(lp))):
             self._check_changes(model, answer, changed)
         return answer
@@ -90,7 +89,7 @@ class PyomoSolver(Solver):
         change = f"Solver {self.name!r} changed {listing(changed)} in the LP"
         advice = "Declare the rule in the model, as a Budget or a Target."
         try:
-            certify(model, answer, self.name)
+            certify(model.problem, answer, self.name)
         except SolverError:
             raise SolverError(
                 f"{change}, so its answer is not the model's optimum, and no policy would follow "

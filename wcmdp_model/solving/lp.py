@@ -18,27 +18,23 @@ The scaled form changes only the units of w, r and each c_k, to suit absolute to
 measures a node in the root of its weight, so that late steps are lost in neither tolerance.
 """
 
-from __future__ import annotations
-
 import itertools
 import operator
 import re
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from scipy import sparse
 
-from ...compiled.flat import FlatModel
-from ...compiled.variants import BlockData
-from ...support.arrays import Floats, owners, spread
-from ...support.memory import require_memory
-from ..solver import Answer
-
-if TYPE_CHECKING:
-    from ...model import Model
+from ..compiled.answers import Answer
+from ..compiled.flat import FlatModel
+from ..compiled.problem import Problem
+from ..compiled.variants import BlockData
+from ..support.arrays import Floats, owners, spread
+from ..support.memory import require_memory
 
 _MOST_WORTH = 1e15  # solvers abort on a far larger coefficient; the certificate uses the true one
 
@@ -50,46 +46,50 @@ class _Units(NamedTuple):
     stages: Floats
 
 
-def _units(model: Model, scaled: bool) -> _Units:
-    flat, weights = model.flat, model.graph.weights
+def _units(problem: Problem, scaled: bool) -> _Units:
+    flat, weights = problem.flat, problem.graph.weights
     if not scaled:
         return _Units(flat.n_arms, 1.0, np.ones_like(flat.cost_scales), np.ones_like(weights))
     typical_count = np.sqrt(float(flat.counts.min()) * float(flat.counts.max()))
-    stages = np.sqrt(model.criterion.discount**model.graph.stages * model.graph.chances).clip(1e-5)
+    stages = np.sqrt(problem.criterion.discount**problem.graph.stages * problem.graph.chances).clip(
+        1e-5
+    )
     return _Units(typical_count, flat.reward_scale, flat.cost_scales, stages)
 
 
-def build_lp(model: Model, scaled: bool, minimise: bool) -> Any:
-    flat, graph, units = model.flat, model.graph, _units(model, scaled)
+def build_lp(problem: Problem, scaled: bool, minimise: bool) -> Any:
+    flat, graph, units = problem.flat, problem.graph, _units(problem, scaled)
     size = len(graph.heads) * len(flat.next_states) + graph.size * np.count_nonzero(flat.costs)
     require_memory(400 * int(size), "The Pyomo LP of this model")
     data = BlockData(flat, flat.block(0, flat.n_types), graph)
     rewards, costs, moves = zip(*map(data.at, range(graph.size)), strict=True)
-    type_keys, budget_keys, state_keys, row_keys = _keys(model)
+    type_keys, budget_keys, state_keys, row_keys = _keys(problem)
 
     lp = pyo.ConcreteModel(name="wcmdp")
     lp.frequency = pyo.Var(row_keys, domain=pyo.NonNegativeReals)
     variables = list(lp.frequency.values())
     for forbidden in np.flatnonzero(np.isinf(rewards)).tolist():
         variables[forbidden].setub(0)
-    penalty = model.fines * units.costs / units.reward
+    penalty = problem.fines * units.costs / units.reward
     penalties = np.outer(graph.weights / units.stages, penalty).ravel()
     elastic = np.flatnonzero(np.isfinite(penalties))
     if len(elastic):
         lp.overdraft = pyo.Var([budget_keys[row] for row in elastic], domain=pyo.NonNegativeReals)
         variables += lp.overdraft.values()
 
-    gains = np.append(_worth(model, rewards, moves, units), -penalties[elastic])
+    gains = np.append(_worth(problem, rewards, moves, units), -penalties[elastic])
     gains *= -1 if minimise else 1
     (reward,) = _sums([gains.clip(-_MOST_WORTH, _MOST_WORTH) if scaled else gains], variables)
     lp.reward = pyo.Objective(expr=reward, sense=pyo.minimize if minimise else pyo.maximize)
 
     overdrafts = sparse.eye_array(len(penalties)).tocsc()[:, elastic]
-    used = _sums(sparse.hstack([_spending(model, costs, units), -overdrafts]), variables)
-    limits = model.carried(model.stage_limits) / units.costs / units.arms * units.stages[:, None]
+    used = _sums(sparse.hstack([_spending(problem, costs, units), -overdrafts]), variables)
+    limits = (
+        problem.carried(problem.stage_limits) / units.costs / units.arms * units.stages[:, None]
+    )
     lp.budget = _constraints(budget_keys, used, operator.le, limits.ravel())
 
-    flows = _sums(_flows(model, moves, units.stages), variables)
+    flows = _sums(_flows(problem, moves, units.stages), variables)
     starts = np.zeros(len(state_keys))
     starts[: flat.n_states] = flat.start_shares * (graph.n_single > 0) * units.stages[0]
     lp.balance = _constraints(state_keys, flows, operator.eq, starts)
@@ -102,19 +102,19 @@ def build_lp(model: Model, scaled: bool, minimise: bool) -> Any:
     return lp
 
 
-def read_answer(model: Model, lp: Any) -> Answer:
+def read_answer(problem: Problem, lp: Any) -> Answer:
     """The answer held by a solved, scaled LP, in the model's own units."""
-    flat, units = model.flat, _units(model, scaled=True)
+    flat, units = problem.flat, _units(problem, scaled=True)
 
     def by_stage(values: Iterable[float | None]) -> Floats:
         return np.array([value or 0.0 for value in values], float).reshape(len(units.stages), -1)
 
     frequencies = by_stage(variable.value for variable in lp.frequency.values())
     prices = by_stage(map(lp.dual.get, lp.budget.values())) * units.reward / units.costs
-    if not model._steady:
+    if not problem.steady:
         prices = np.abs(prices * units.stages[:, None])
-        if model.sums is not None:
-            prices = (prices.ravel() @ model.sums).reshape(prices.shape)
+        if problem.sums is not None:
+            prices = (prices.ravel() @ problem.sums).reshape(prices.shape)
         return Answer(frequencies / units.stages[:, None], prices)
     bias = by_stage(map(lp.dual.get, lp.balance.values())) * units.reward
     weights = spread(flat.counts / units.arms, flat.first_state)
@@ -144,38 +144,40 @@ def _row_weights(flat: FlatModel, units: _Units) -> Floats:
     return spread(flat.counts / units.arms, flat.first_row[flat.first_state])
 
 
-def _worth(model: Model, rewards: Sequence[Floats], moves: Sequence[Any], units: _Units) -> Floats:
+def _worth(
+    problem: Problem, rewards: Sequence[Floats], moves: Sequence[Any], units: _Units
+) -> Floats:
     """The [node, row] coefficients of the objective."""
-    flat, graph = model.flat, model.graph
+    flat, graph = problem.flat, problem.graph
     worth = np.where(np.isinf(rewards), 0, rewards) * graph.weights[:, None]
     for node in np.unique(owners(graph.first_arc)[graph.heads == graph.size]).tolist():
-        ending = model.criterion.end_weight * (moves[node] @ flat.end_values)
+        ending = problem.criterion.end_weight * (moves[node] @ flat.end_values)
         worth[node] += graph.chances[node] * ending
     worth *= _row_weights(flat, units) / units.reward / units.stages[:, None]
     return worth
 
 
-def _spending(model: Model, costs: Sequence[Floats], units: _Units) -> Any:
+def _spending(problem: Problem, costs: Sequence[Floats], units: _Units) -> Any:
     """The [node × budget, node × row] matrix of what counts against each limit."""
-    weights = _row_weights(model.flat, units)
+    weights = _row_weights(problem.flat, units)
     spending = sparse.block_diag([sparse.csr_array(own.T) for own in costs], "csr")
     spending = sparse.diags_array(np.tile(1 / units.costs, len(costs))) @ spending
-    if model.sums is not None:
+    if problem.sums is not None:
         scales = np.repeat(units.stages, len(units.costs))
         spending = (
-            sparse.diags_array(scales) @ model.sums @ sparse.diags_array(1 / scales) @ spending
+            sparse.diags_array(scales) @ problem.sums @ sparse.diags_array(1 / scales) @ spending
         )
     return spending @ sparse.diags_array(np.tile(weights, len(costs)))
 
 
-def _flows(model: Model, moves: Sequence[Any], units: Floats) -> Any:
+def _flows(problem: Problem, moves: Sequence[Any], units: Floats) -> Any:
     """The [node × state, node × row] matrix of what leaves less what arrives."""
-    graph, members = model.graph, _members(model.flat.first_row)
+    graph, members = problem.graph, _members(problem.flat.first_row)
     staying = graph.inflow.diagonal()
     others = graph.inflow - sparse.diags_array(staying)
     fresh = np.where(staying > 0, others.sum(axis=1), 1)  # 1 − staying, with no digits lost
     leaving = [
-        fresh[node] * members + (own * _net_outflow(model.flat, moves[node]) if own else 0)
+        fresh[node] * members + (own * _net_outflow(problem.flat, moves[node]) if own else 0)
         for node, own in enumerate(staying.tolist())
     ]
     scaled = sparse.diags_array(units) @ others @ sparse.diags_array(1 / units)
@@ -195,9 +197,9 @@ def _net_outflow(flat: FlatModel, moves: Any) -> Any:
     return _members(flat.first_row) * moves.sum(axis=1) - moves.T
 
 
-def _keys(model: Model) -> list[list[Any]]:
+def _keys(problem: Problem) -> list[list[Any]]:
     """Of the types, budgets, states and rows. With several nodes, the last three open with it."""
-    flat, labels = model.flat, model.flat.labels
+    flat, labels = problem.flat, problem.flat.labels
     types, budgets = (_safe((name,) for name in own) for own in (labels.types, labels.budgets))
     states = _safe((*name, s) for name, own in zip(types, labels.states, strict=True) for s in own)
     row_states = owners(flat.first_row)
@@ -205,8 +207,8 @@ def _keys(model: Model) -> list[list[Any]]:
     rows = zip(row_types.tolist(), row_states.tolist(), flat.actions.tolist(), strict=True)
     keys: list[list[Any]] = [budgets, states]
     keys.append(_safe((*states[s], labels.actions[t][a]) for t, s, a in rows))
-    if not model._steady:
-        stages = range(model.graph.size)
+    if not problem.steady:
+        stages = range(problem.graph.size)
         keys = [[(stage, *key) for stage in stages for key in own] for own in keys]
     return [types, *keys]
 

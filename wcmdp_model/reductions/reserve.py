@@ -11,10 +11,12 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ..compiled.answers import Certified
 from ..compiled.flat import FlatModel
+from ..compiled.problem import Problem
 from ..compiled.variants import Varied
 from ..support.arrays import Floats
-from .solution import Solution
+from . import Reduction
 
 _STATES = "undecided", "released", "held"
 _WORTH = np.array([-1.01, -1.01, -0.01])  # not 0, since a duality gap is relative
@@ -22,7 +24,24 @@ _ROW_STATES = np.array([0, 0, 1, 2])
 _HOLDS = np.array([0, 1, 0, 1])  # each row's action
 
 
-def with_reserve(flat: FlatModel, room: Floats, long_run: bool) -> FlatModel:
+class Reserve(Reduction):
+    """For a standard form. After `invert`, `released` is the least share of `room` that will do."""
+
+    def __init__(self, room: Floats) -> None:
+        self._room, self.released = room, 1.0
+
+    def apply(self, problem: Problem) -> Problem:
+        flat = _with_reserve(problem.flat, self._room, long_run=not problem.graph.n_single)
+        roomy = Problem(flat, problem.graph, problem.constraints)
+        return roomy.with_node_limits(problem.stage_limits + self._room)
+
+    def invert(self, optimum: Certified) -> Certified:
+        arms, reserve = np.split(optimum.frequencies, [-len(_HOLDS)], axis=1)
+        self.released = float(reserve[0] @ (1 - _HOLDS))
+        return optimum._replace(frequencies=arms)
+
+
+def _with_reserve(flat: FlatModel, room: Floats, long_run: bool) -> FlatModel:
     """A standard form's `flat` with no rewards, and a reserve that holds `room[budget]` in all.
 
     The reserve has as many arms as `flat`, so that its costs are of the size of theirs.
@@ -60,8 +79,3 @@ def with_reserve(flat: FlatModel, room: Floats, long_run: bool) -> FlatModel:
         ),
     )
     return varied.into(shape)
-
-
-def released(solution: Solution) -> float:
-    """The share of the reserve that is not held."""
-    return float(solution._certified.frequencies[0, -4:] @ (1 - _HOLDS))

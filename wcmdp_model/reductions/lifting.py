@@ -1,49 +1,71 @@
-"""A long-run model whose data vary, as one whose data do not.
+"""A long-run problem whose data vary, as one whose data do not.
 
 Each arm's state takes in the node of the graph, and each budget becomes one for each node, with
 the node's share of the limit. The signal's own chain sets the time that any arm spends at each
 node, so this is the same LP, and all that solves or checks a plain long run applies to it.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
-
 import attrs
 import numpy as np
 
+from ..compiled.answers import Answer, Certified
+from ..compiled.constraints import Constraint
+from ..compiled.criterion import Criterion
 from ..compiled.flat import FlatModel, narrow_dtype
-from ..compiled.variants import BlockData
-from ..declare.budgets import Budget
-from ..support.arrays import Floats, Ints, offsets, owners, spread
-from .solver import Answer
-
-if TYPE_CHECKING:
-    from ..model import Model
+from ..compiled.graph import graph_of
+from ..compiled.problem import Problem
+from ..compiled.variants import BlockData, Varied
+from ..support.arrays import Floats, Ints, frozen, offsets, owners, spread
+from . import Reduction
 
 
-class Lifted:
-    """`Model.lifted`. Solve its `model`, and give the answer to `lowered`."""
+def lifting_of(standard: Problem) -> "Lifting":
+    """Already applied. Take it from `standard.derived(lifting_of)`."""
+    (lifting := Lifting()).apply(standard)
+    return lifting
 
-    def __init__(self, model: Model) -> None:
-        self._source, graph = model, model.graph
-        nodes, budgets = np.indices(model.stage_limits.shape)
-        keys = (np.where(model._averaged, 0, nodes) * len(model.budgets) + budgets).ravel()
-        firsts, self._columns = np.unique(keys, return_inverse=True)  # by [node × budget]
-        limits = np.bincount(self._columns, (graph.chances[:, None] * model.stage_limits).ravel())
-        named = [
-            Budget(f"{place} {own.name}", limits[place], overtime=own.overtime)
-            for place, own in enumerate(model.budgets[k] for k in budgets.ravel()[firsts].tolist())
-        ]
-        flat = self._lift(tuple(budget.name for budget in named))
-        warm = model.start_prices
-        warm = None if warm is None else (warm / graph.weights[:, None]).ravel()[firsts]
-        fixed = type(model._fixed)(limits=limits[None].astype(float))
-        plain: dict[str, Any] = {"budgets": named, "signal": None, "commitments": (), "words": None}
-        self.model = model._with(flat, **plain, _fixed=fixed, _warm_start=warm)
+
+class Lifting(Reduction):
+    """For a standard form. `problem` is the lifted one."""
+
+    def apply(self, problem: Problem) -> Problem:
+        self._source, graph = problem, problem.graph
+        nodes, budgets = np.indices(problem.stage_limits.shape)
+        keys = (np.where(problem.averaged, 0, nodes) * len(problem.budgets) + budgets).ravel()
+        _, self._firsts, self._columns, _ = np.unique_all(keys)  # by [node × budget]
+        limits = np.bincount(self._columns, (graph.chances[:, None] * problem.stage_limits).ravel())
+        sources = (problem.budgets[k] for k in budgets.ravel()[self._firsts].tolist())
+        columns = tuple(
+            Constraint(
+                f"{place} {each.name}",
+                np.full(1, limits[place], float),
+                place,
+                penalty=each.penalty,
+            )
+            for place, each in enumerate(sources)
+        )
+        flat = self._lift(tuple(column.name for column in columns))
+        self.problem = Problem(flat, graph_of(Criterion()), columns)
+        return self.problem
+
+    def invert(self, optimum: Certified) -> Certified:
+        flat, variants = self._source.flat, self._source.graph.variants
+        frequencies, costs = self.by_row(optimum.frequencies[0]), Varied.of(flat).costs
+        arms = frequencies * spread(flat.counts, flat.first_row[flat.first_state])
+        by_node = zip(arms, variants % len(costs), strict=True)
+        return optimum._replace(
+            frequencies=frozen(frequencies),
+            prices=frozen(self.by_node(optimum.prices[0])),
+            usage=frozen(np.array([taking @ costs[variant] for taking, variant in by_node])),
+        )
+
+    def start(self, prices: Floats) -> Floats:
+        """A warm start for the lifted problem, from the `prices` of an answer to the other."""
+        lifted: Floats = (prices / self._source.graph.weights[:, None]).ravel()[self._firsts]
+        return lifted
 
     def lowered(self, answer: Answer) -> Answer:
-        """The answer for the model that was lifted."""
+        """A solver's answer, for the problem that was lifted."""
         prices = self.by_node(np.abs(answer.prices)) * self._source.graph.weights[:, None]
         bias = None if answer.bias is None else self.by_state(answer.bias)
         return Answer(self.by_row(answer.frequencies), prices, bias)

@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compiled.graph import Graph
-from ..declare.signal import locate
-from ..errors import SettingError
-from ..support.arrays import Floats, Ints, frozen, owners, spread
-from ..support.memo import Memo
-from ..support.presentation.display import View, Viewable, number
-from ..support.presentation.text import counted, quoted
-from .by_row import action_chances, action_values, later_values
-from .certificate.proof import Certified
-from .running import limits_may_fall, true_usage
-from .standard import offset_of
+from .adapter import derived_from, for_policies, for_solvers, same_graph, unit_of, words_of
+from .compiled.answers import Certified
+from .compiled.graph import Graph
+from .compiled.limits import budget_position
+from .compiled.weights import of_arms
+from .declare.commitments import require_payable
+from .declare.signal import locate
+from .errors import ModelError, SettingError, WcmdpWarning
+from .model import Model
+from .reductions.standard import standard_form
+from .solving.by_row import action_chances, action_values, later_values
+from .solving.diagnostics.caveats import cannot_rank, ending_types
+from .solving.solve import Request
+from .solving.solver import Solver
+from .support.arrays import Floats, Ints, frozen, members, owners, spread
+from .support.memo import Memo
+from .support.presentation.display import View, Viewable, number
+from .support.presentation.text import counted, quoted
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from ..model import Model
 
 _Value = TypeVar("_Value")
 _ON_AVERAGE = "A target holds on average, while a budget holds at every step."
@@ -90,7 +96,7 @@ class Solution(Viewable):
 
         It is in the unit of `prices`, and 0 for a target that would be met anyway.
         """
-        prices, first = {target.name: 0.0 for target in self.model.targets}, len(self.model.budgets)
+        prices, first = {share.name: 0.0 for share in self.model.shares}, len(self.model.budgets)
         by_node = self._certified.prices[:, first:]
         totals = self.graph.weights @ by_node if self._node is None else by_node[self._node]
         for side, price in zip(self.whole.model.constraints[first:], totals.tolist(), strict=True):
@@ -120,17 +126,21 @@ class Solution(Viewable):
         Its `model` has just that step's data.
         """
         model = self.whole.model
-        return self if model._steady else self.whole._at(*locate(model, step, signal)[:2])
+        return (
+            self
+            if model.problem.steady
+            else self.whole._at(*locate(model.problem, model.signal, step, signal)[:2])
+        )
 
     def at_node(self, node: int) -> Solution:
         """`at`, for a node of the `graph`."""
-        if self.whole.model._steady:
+        if self.whole.model.problem.steady:
             return self
         return self.whole._at(node, int(self.graph.variants[node]))
 
     def _at(self, node: int | None, variant: int) -> Solution:
         if (node, variant) not in (views := self.derived(_no_views)):
-            model = self.model._seen(variant)
+            model = for_policies(self.model, variant)
             view = attrs.evolve(self, model=model, node=node, source=self, saved_values=None)
             views.setdefault((node, variant), view)
         return views[node, variant]
@@ -139,17 +149,7 @@ class Solution(Viewable):
     def _seen(self) -> Solution:
         """What a policy is given. Where the data vary, it asks for each step's view."""
         model = self.model
-        return self if model.varies or model._seen(0) is model else self._at(None, 0)
-
-    def _of(self, model: Model) -> Solution:
-        """This solution of a standard form, as that of `model`."""
-        budgets = model.constraints[: len(model.budgets)]
-        usage = self._certified.usage.copy()
-        usage[:, : len(budgets)] -= [offset_of(model.flat, b) @ model.flat.counts for b in budgets]
-        if limits_may_fall(model):
-            usage[:, : len(budgets)] = true_usage(model, self._certified.frequencies)
-        certified = self._certified._replace(usage=frozen(usage.clip(0)))
-        return Solution(model, self.solver, certified, polished=self.polished)
+        return self if model.varies or for_policies(model, 0) is model else self._at(None, 0)
 
     @property
     def _node_prices(self) -> Floats:
@@ -159,7 +159,7 @@ class Solution(Viewable):
     @property
     def _rows(self) -> Ints | slice:
         """Those of the declared model that this one has."""
-        conditions = self.model._fixed.conditions
+        conditions = self.model.problem.seen
         return conditions.rows if conditions else slice(None)
 
     def _values_at(self, node: int) -> Floats:
@@ -168,7 +168,9 @@ class Solution(Viewable):
         if self._committed:
             return self._committed._values_at(node)
         later = self.derived(_later_values)[node]
-        return action_values(self.model._standard, self._certified, node, later)
+        return action_values(
+            self.model.problem.derived(standard_form), self._certified, node, later
+        )
 
     def frequencies(self, arm_type: Hashable) -> Floats:
         """The share of steps in each state with each action: the paper's y*.
@@ -222,7 +224,7 @@ class Solution(Viewable):
             row_values: The action values, in units of reward. Shape [row].
         """
         flat = self.model.flat
-        if not self.whole.model._steady or np.shape(row_values) != flat.rewards.shape:
+        if not self.whole.model.problem.steady or np.shape(row_values) != flat.rewards.shape:
             raise SettingError(
                 f"with_values takes a long-run solution with no signal, and a value for each of "
                 f"its {counted(len(flat.rewards), 'row')}."
@@ -234,9 +236,7 @@ class Solution(Viewable):
 
         A policy can train on a sample of a large fleet, or on many copies of a small one.
         """
-        from .sample import for_arms
-
-        return for_arms(self, arms)
+        return _for_arms(self.whole, np.asarray(arms))
 
     def derived(self, derive: Callable[[Solution], _Value]) -> _Value:
         """`derive(self)`, computed once. A policy's replications share their tables this way."""
@@ -271,7 +271,7 @@ class Solution(Viewable):
 
     def _by_budget(self, values: Floats) -> dict[str, float]:
         """Any values after those of the budgets are the targets', and are left out."""
-        return dict(zip(self.model._names, values.tolist(), strict=False))
+        return dict(zip(self.model.problem.names, values.tolist(), strict=False))
 
     def _view(self) -> View:
         rows = [
@@ -288,11 +288,78 @@ class Solution(Viewable):
         notes += [_ON_AVERAGE] * bool(self.model.targets)
         polished = ", then polished" * self.polished
         title = (
-            f"Bound: {number(self.bound, 7)} {self.whole.model._unit} "
-            f"({self.whole.model._words._counted(self.model.n_arms)}, "
+            f"Bound: {number(self.bound, 7)} {unit_of(self.whole.model)} "
+            f"({words_of(self.whole.model)._counted(self.model.n_arms)}, "
             f"solved by {self.solver}{polished})"
         )
         return View(title, ("budget", "limit", "used", "price"), rows, notes)
+
+
+def solved(
+    model: Model, solver: str | Solver | None, time_limit: float | None, options: dict[str, Any]
+) -> Solution:
+    require_payable(model.problem, words_of(model), to_the_end=True)
+    optimum, notes = Request(for_solvers(model), solver, time_limit, options).solve(model.problem)
+    for note in notes:
+        warnings.warn(note, WcmdpWarning, stacklevel=3)
+    return Solution(model, optimum.solver, optimum.certified, notes, polished=optimum.polished)
+
+
+def least_budget(model: Model, name: str, *, solver: str | Solver | None = None) -> float:
+    """The least steady limit of the budget `name` at which the LP meets every target.
+
+    The LP keeps a budget only on average, so a real policy needs a little more.
+
+    Args:
+        model: A `Model`.
+        solver: A solver's name, or a `Solver`. By default, the fastest.
+    """
+    position = budget_position(model.problem.names, name)
+    if not model.shares:
+        raise ModelError("The model has no target, so any budget is enough. Add a Target.")
+    return Request(for_solvers(model), solver).least_limit(model.problem, position)
+
+
+def long_run_caveat(solution: Solution) -> str | None:
+    """Why the long-run average cannot rank policies for this model, if it cannot."""
+    problem = solution.model.problem
+    return cannot_rank(problem.flat, ending_types(problem, solution._certified))
+
+
+def every_arm_ends(solution: Solution) -> bool:
+    return bool(ending_types(solution.model.problem, solution._certified).all())
+
+
+def _for_arms(solution: Solution, arms: Any) -> Solution:
+    """Nothing is solved again. Each limit is scaled by the sample's share of what the LP spends.
+
+    The same prices then still clear the budgets in the long run, and for whole copies they do so
+    under any criterion.
+    """
+    model, certified = solution.model, solution._certified
+    listed = arms.ndim == 1 and arms.size and arms.dtype.kind in "iu"
+    if not listed or arms.min() < 0 or arms.max() >= model.n_arms or model.shares or model.varies:
+        raise SettingError(
+            f"for_arms takes a list of arms from 0 to {model.n_arms - 1:,}, and a solution that "
+            "has no targets, and whose data do not vary."
+        )
+    flat, types = of_arms(model.problem.charged, arms.astype(np.int64))
+    rows = members(model.flat.first_row[model.flat.first_state], types)
+    frequencies = frozen(certified.frequencies.take(rows, axis=1))
+    taken = frequencies * spread(flat.counts, flat.first_row[flat.first_state])
+    usage, weights = frozen(taken @ flat.costs), model.graph.weights
+    whole, shares = weights @ certified.usage, np.full(len(model.budgets), len(arms) / model.n_arms)
+    np.divide(weights @ usage, whole, out=shares, where=whole > 0)
+    by_budget = zip(model.budgets, (model.problem.totals * shares).T.mT, strict=True)
+    budgets = [budget._with_totals(totals)._uncapped() for budget, totals in by_budget]
+    steady = model.problem.steady
+    bound = float(taken[0] @ flat.rewards) / len(arms) if steady else certified.bound
+    return Solution(
+        derived_from(model, flat, same_graph(model), budgets=budgets, evidence=None),
+        solution.solver,
+        certified._replace(frequencies=frequencies, usage=usage, bound=bound, stiff=()),
+        saved_values=solution.row_values[None, rows] if steady else None,
+    )
 
 
 def _no_views(_: Solution) -> dict[tuple[int | None, int], Solution]:
@@ -308,11 +375,11 @@ def _single_armed_policies(solution: Solution) -> Floats:
     limits = np.where(
         np.isinf(whole.fines), solution._mean(whole.carried(whole.stage_limits)), np.inf
     )
-    return action_chances(model._charged, solution.row_frequencies, limits)
+    return action_chances(model.problem.charged, solution.row_frequencies, limits)
 
 
 def _later_values(solution: Solution) -> Floats:
-    return later_values(solution.model._standard, solution._certified)
+    return later_values(solution.model.problem.derived(standard_form), solution._certified)
 
 
 def _action_values(solution: Solution) -> Floats:

@@ -1,1 +1,0 @@
-"""The LP in Pyomo, and the solvers that Pyomo drives."""
