@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 
 import wcmdp_model as wm
 from helpers import workshop
-from wcmdp_model.shards.pricing import _Remote
+from wcmdp_model.shards.cluster import _Remote
 
 pytestmark = pytest.mark.xdist_group("shards")
 BUDGETS = [wm.Budget("crew", per_arm=0.12), wm.Budget("parts", per_arm=0.1)]
@@ -76,7 +76,7 @@ def test_a_worker_that_is_killed_changes_nothing(client, monkeypatch):
     before, a_round, killed = calm.act(states), _Remote._round, []
 
     def fatal(self, *arguments, **shared):
-        if self._stride == 1 and self.n_rounds == 4 and not killed:
+        if self._thinning == 1 and self.n_rounds == 4 and not killed:
             holder = client.who_has(self._states[:1])[self._states[0].key][0]
             killed.append(client.run(os.getpid, workers=[holder])[holder])
             os.kill(killed[0], 9)
@@ -98,7 +98,6 @@ def test_what_it_cannot_take_is_refused_by_name(client, tmp_path):
         ([shop, lambda: 1 / 0], crew, "Part 1 failed to load. ZeroDivisionError"),
         ([aimed], crew, "Part 0 has targets"),
         ([shop], [wm.Budget("staff", 1)], "Part 0: unknown budget 'crew'"),
-        ([shop], [wm.Budget("crew", 1, overtime=2)], "'crew' has overtime"),
     ]:
         with pytest.raises(wm.ModelError, match=message):
             wm.ShardedModel(given, budgets).solve(client)
@@ -114,3 +113,18 @@ def test_the_command_pools_the_parts_limits(client, wcmdp, tmp_path):
         found = json.loads(wcmdp(*line, *more)[1])
         assert found["bound"] == pytest.approx(workshop(100, crew).solve().bound)
     assert "--scheduler" in wcmdp("solve", "north", "south")[2]
+
+
+def test_the_command_takes_the_rules_that_all_the_parts_share(client, wcmdp, tmp_path):
+    def shop(arms, crew):
+        few = wm.Target("few", actions="fix", at_most=0.04)
+        budgets = [wm.Budget("crew", crew, overtime=0.1)]
+        return workshop(arms).with_changes(budgets=budgets, targets=[few])
+
+    shop(60, 2).save(tmp_path / "north")
+    shop(40, 1).save(tmp_path / "south")
+    workshop(40, 1).save(tmp_path / "west")
+    flags = "--json", "--scheduler", client.scheduler.address
+    found = json.loads(wcmdp("solve", "north", "south", *flags)[1])
+    assert found["bound"] == pytest.approx(shop(100, 3).solve().bound)
+    assert "differ in their targets" in wcmdp("solve", "north", "west", *flags)[2]

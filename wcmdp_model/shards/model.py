@@ -12,24 +12,27 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..adapter import copy_of, unit_of
 from ..compiled.criterion import criterion_for
 from ..compiled.limits import Limits, resolve_limits
+from ..compiled.problem import Problem
 from ..declare.budgets import Budget, as_budgets
-from ..declare.compiling import Basis
 from ..declare.dsl import Action, Arm
+from ..declare.signal import Signal, locate
+from ..declare.targets import Target, as_targets
 from ..errors import ModelError, SettingError, WcmdpWarning
 from ..model import Model
+from ..reductions.standard import standard_form
 from ..simulation.protocol import Protocol
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Ints
 from ..support.presentation.display import View, Viewable, number
-from ..support.presentation.text import counted, printable, quoted, unknown
+from ..support.presentation.text import counted, printable, quoted
 from . import part
-from .cluster import Cluster
+from .coverage import Cover
 
-if TYPE_CHECKING:
-    from .pricing import Whole
+if TYPE_CHECKING:  # These load Numba.
+    from .cluster import Cluster, Whole
     from .simulate import ShardedRun
+    from .solve import Outcome
 
 
 def _as_parts(given: Iterable[part.Source]) -> tuple[part.Source, ...]:
@@ -49,18 +52,33 @@ class ShardedModel:
     """A model too large for one machine, in `parts` that share `budgets`.
 
     Each part is a `Model`, a path that the workers can read, or a function of no arguments that
-    builds a `Model` on a worker, and builds the same one every time. `budgets`, `horizon` and
-    `discount` are those of `Model`, and take the place of the parts' own.
+    builds a `Model` on a worker, and builds the same one every time. The other arguments are those
+    of `Model`. They hold for all the parts together, and take the place of the parts' own.
+
+    Args:
+        targets: A list of `Target` objects. They may name the arms, states and actions of any part.
     """
 
     parts: tuple[part.Source, ...] = attrs.field(converter=_as_parts, repr=False)
     budgets: tuple[Budget, ...] = attrs.field(converter=as_budgets)
     horizon: int | None = None
     discount: float = 1.0
+    targets: tuple[Target, ...] = attrs.field(default=(), converter=as_targets)
+    signal: Signal | None = None
+    _outline: Problem = attrs.field(init=False, repr=False)
 
-    def __attrs_post_init__(self) -> None:
-        criterion_for(self.horizon, self.discount, 1, 1)
-        part.refuse_rules(self.budgets)
+    @_outline.default
+    def _for_one_idle_arm(self) -> Problem:
+        """The declaration, checked and compiled as far as it can be without the parts."""
+        idle = Arm("none", [0], [Action("idle", 0)])
+        budgets = [attrs.evolve(budget, arms=None) for budget in self.budgets]
+        targets = [
+            attrs.evolve(each, states=[0], actions=each.actions and "idle", arms=None, weights=None)
+            for each in self.targets
+        ]
+        return Model(
+            [idle], budgets, self.horizon, self.discount, targets, signal=self.signal
+        ).problem
 
     def solve(self, client: Any) -> ShardedSolution:
         """Solve the LP on a Dask `Client`, and check the answer. The parts stay on its workers.
@@ -68,31 +86,66 @@ class ShardedModel:
         Args:
             client: A `distributed.Client`, whose workers have this library.
         """
-        from .pricing import Whole
         from .solve import solve
 
         if not hasattr(client, "nthreads"):
             raise SettingError(
                 f"solve takes a dask.distributed.Client, not {quoted(client)[:100]}."
             )
+        whole = self._laid_out(self._loaded(client))
+        return ShardedSolution(whole, solve(whole), self.signal)
+
+    def _loaded(self, client: Any) -> Cluster:
+        from .cluster import Cluster
+
         loaders = {}
         for place, source in enumerate(self.parts):
             name = f"Part {place}"
             if isinstance(source, str | os.PathLike):
                 name, source = f"{name} ({printable(source)})", part.portable(source)
             loaders[name] = functools.partial(part.loaded, name, source)
-        (loading := Cluster.of(client, loaders)).warn_if_empty()
-        outlines = loading.run(part.outline)
-        ledger = self._ledger(outlines)
-        for message in self._overruled(loading.names, outlines):
-            warnings.warn(message, WcmdpWarning, stacklevel=2)
-        parts = loading.start(part.prepared, [own.stamp for own in outlines], ledger=ledger)
-        whole = Whole(attrs.evolve(loading, parts=parts), ledger, outlines)
-        return ShardedSolution(whole, *solve(whole))
+        (cluster := Cluster.of(client, loaders)).warn_if_empty()
+        return cluster
+
+    def _laid_out(self, cluster: Cluster) -> Whole:
+        """Put every part on one graph, under one table of constraints."""
+        from .cluster import Whole
+
+        rules = part.Rules(*(getattr(self, name) for name in part.Rules._fields))
+        outlines = cluster.run(part.outline, rules=rules)
+        for message in self._overruled(cluster.names, outlines):
+            warnings.warn(message, WcmdpWarning, stacklevel=3)
+        totals = list(map(Cover.total, zip(*(each.covers for each in outlines), strict=True)))
+        scoped: list[Budget | Target] = [*self.budgets, *self.targets]
+        for rule, cover in zip(scoped, totals, strict=True):
+            cover.require_all_of(rule)
+        frame = self._frame(totals, sum(each.rows for each in outlines))
+        shared = {"frame": frame, "totals": totals, "arms": sum(each.arms for each in outlines)}
+        shards = cluster.start(part.shard_of, [o.stamp for o in outlines], rules=rules, **shared)
+        sizes = (cluster := attrs.evolve(cluster, parts=shards)).run(part.sizes_of)
+        limits = np.sum([each.limits for each in sizes], axis=0)
+        ledger = part.Shard("The whole", frame, standard_form(frame).with_node_limits(limits))
+        return Whole(cluster, ledger, sizes)
+
+    def _frame(self, covers: Sequence[Cover], rows: int) -> Problem:
+        """The idle arm, with the whole's totals and the graph that a model of `rows` would have."""
+        outline, per_arm = self._outline, [budget.per_arm is not None for budget in self.budgets]
+        budgets = [
+            each._replace(totals=outline.totals[..., k] * (covers[k].arms if per_arm[k] else 1))
+            for k, each in enumerate(outline.budgets)
+        ]
+        listed = max([len(outline.totals), *(share.from_step + 1 for share in outline.shares)])
+        criterion, chain = (
+            criterion_for(self.horizon, self.discount, rows, listed),
+            outline.graph.chain,
+        )
+        if self.signal:
+            chain = self.signal._chain(criterion, rows * max(len(budgets), 1), None)
+        return outline.relaid(criterion=criterion, chain=chain, budgets=budgets)
 
     def _overruled(self, names: Sequence[str], outlines: Sequence[part.Outline]) -> Iterable[str]:
         """A warning for each thing that a part says about time, and the whole does not."""
-        steady = [budget.name for budget in self.budgets if not part.changes_by_step(budget)]
+        steady = set(self._outline.names) - set(part.changing_budgets(self._outline))
         first_parts: dict[str, str] = {}
         for name, outline in zip(names, outlines, strict=True):
             if outline.horizon not in (None, self.horizon):
@@ -107,68 +160,60 @@ class ShardedModel:
             for stated, name in first_parts.items()
         ]
 
-    def _ledger(self, outlines: Sequence[part.Outline]) -> Model:
-        """A model of one idle arm, with the whole's totals and as many stages as it would have."""
-        names = [budget.name for budget in self.budgets]
-        for place, own in enumerate(outlines):
-            for name in (
-                name for name, cost in own.largest_costs.items() if cost and name not in names
-            ):
-                raise ModelError(f"Part {place}: {unknown('budget', name, names)}")
-        arms, idle = sum(own.arms for own in outlines), Arm("none", [0], [Action("idle", 0)])
-        given = Model([idle], self.budgets, self.horizon, self.discount)
-        budgets = [
-            budget._with_totals(totals.T * (1 if budget.per_arm is None else arms))
-            for budget, totals in zip(self.budgets, given.problem.totals.T, strict=True)
-        ]
-        rows = sum(own.rows for own in outlines)
-        stages = criterion_for(
-            self.horizon, self.discount, rows, len(given.problem.totals)
-        ).n_stages
-        return copy_of(given, budgets=budgets, basis=Basis(stages=stages))
-
 
 @attrs.frozen(eq=False, repr=False)
 class ShardedSolution(Viewable):
-    """`ShardedModel.solve` makes it. It needs that client for as long as it is used.
-
-    `bound` and `duality_gap` are those of `Solution`.
-    """
+    """`ShardedModel.solve` makes it. It needs that client for as long as it is used."""
 
     _whole: Whole
-    _solved: Sequence[Any]
-    _prices: Floats  # [node, budget], not discounted
-    bound: float
-    duality_gap: float
+    _outcome: Outcome
+    _signal: Signal | None
+
+    @property
+    def bound(self) -> float:
+        """What no policy can beat on average, per arm: per step in the long run, else in total."""
+        return self._outcome.certified.bound
+
+    @property
+    def duality_gap(self) -> float:
+        """How far the bound can be from the LP's true optimum, relative to its size."""
+        return self._outcome.certified.gap
 
     @property
     def prices(self) -> dict[str, float]:
         """What one more unit of each budget at every step adds to the reward of all the arms."""
-        ledger = self._whole.ledger
-        return dict(
-            zip(ledger.problem.names, (ledger.graph.weights @ self._prices).tolist(), strict=True)
-        )
+        return self._prices_of(slice(len(self._problem.budgets)))
+
+    @property
+    def target_prices(self) -> dict[str, float]:
+        """What each target costs: the total reward gained if one arm fewer had to meet it."""
+        return self._prices_of(slice(len(self._problem.budgets), None))
 
     def act(
-        self, states: Sequence[ArrayLike], limits: Limits | None = None, step: int = 0
+        self,
+        states: Sequence[ArrayLike],
+        limits: Limits | None = None,
+        step: int = 0,
+        signal: object = None,
     ) -> list[Ints]:
         """The actions of `lagrangian` at `step`, within `limits` or else the model's own totals.
 
         `states` has an array for each part, as `Model.encode_states` gives, and so has the result.
+        `signal` is today's value, or a list of recent values that ends with it.
         """
         from .acting import choose
 
-        whole, ledger = self._whole, self._whole.ledger
-        if len(states) != len(self._solved):
+        whole, problem = self._whole, self._problem
+        if len(states) != len(whole.sizes):
             raise ModelError(
-                f"Give an array of states for each of the {counted(len(self._solved), 'part')}, "
+                f"Give an array of states for each of the {counted(len(whole.sizes), 'part')}, "
                 f"not {len(states):,}."
             )
-        totals = resolve_limits(ledger.problem.names, ledger.limits_at(step), limits)
-        today = totals, int(step), self._prices[ledger.criterion.stage(step)]
+        node, _, value = locate(problem, self._signal, step, signal)
+        totals = resolve_limits(problem.names, problem.limits_for(int(step), value), limits)
         whole.cluster.warn_if_empty()
-        futures = choose(whole, self._solved, [np.asarray(own) for own in states], *today)
-        return whole.cluster.results(futures)
+        arrays = list(map(np.asarray, states))
+        return whole.cluster.results(choose(whole, self._outcome, arrays, int(step), node, totals))
 
     def simulate(self, steps: int | None = None, seed: int = 0) -> ShardedRun:
         """One run of `lagrangian`. It has the `mean` and the `regret`, in the unit of the bound.
@@ -177,13 +222,28 @@ class ShardedSolution(Viewable):
         """
         from .simulate import simulate
 
-        protocol = Protocol.checked(self._whole.ledger.problem, steps, 1, None, seed)
+        protocol = Protocol.checked(self._problem, steps, 1, None, seed)
         self._whole.cluster.warn_if_empty()
-        return simulate(self._whole, self._solved, self._prices, self.bound, protocol)
+        return simulate(self._whole, self._outcome, protocol)
+
+    @property
+    def _problem(self) -> Problem:
+        return self._whole.ledger.problem
+
+    def _prices_of(self, columns: slice) -> dict[str, float]:
+        """By name. A target may have several columns."""
+        totals = self._problem.graph.weights @ self._outcome.certified.prices[:, columns]
+        prices: dict[str, float] = {}
+        for constraint, price in zip(self._problem.constraints[columns], totals, strict=True):
+            prices[constraint.name] = prices.get(constraint.name, 0.0) + float(price)
+        return prices
 
     def _view(self) -> View:
-        whole = self._whole
-        size = f"{whole.n_arms:,} arms in {counted(len(self._solved), 'part')}"
+        size = f"{self._whole.n_arms:,} arms in {counted(len(self._whole.sizes), 'part')}"
         rows = [(name, number(price, 7)) for name, price in self.prices.items()]
-        title = f"Bound: {number(self.bound, 7)} {unit_of(whole.ledger)} ({size})"
-        return View(title, ("budget", "price"), rows)
+        notes = [
+            f"The price of {quoted(name)} is {number(price)}."
+            for name, price in self.target_prices.items()
+        ]
+        title = f"Bound: {number(self.bound, 7)} {self._problem.criterion.unit} ({size})"
+        return View(title, ("budget", "price"), rows, notes)

@@ -1,62 +1,117 @@
-"""One part of a sharded model, and the tasks that load it on a worker."""
+"""One part of a sharded model, and the tasks that load and compile it on a worker."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path, PurePath
 from typing import NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
 
-from ..adapter import copy_of
-from ..declare.budgets import Budget
-from ..declare.compiling import Basis, Declaration
-from ..declare.varying import Varying
+from ..compiled.constraints import with_columns
+from ..compiled.flat import FlatModel
+from ..compiled.problem import Problem
+from ..compiled.variants import Varied
+from ..declare.budgets import Budget, columns_of
+from ..declare.compiling import Declaration
+from ..declare.signal import Signal
+from ..declare.targets import Target
 from ..errors import ModelError
 from ..loading import load
 from ..model import Model
-from ..support.arrays import Floats
+from ..reductions.lifting import Lifting, lifting_of
+from ..reductions.standard import standard_form
+from ..support.arrays import Floats, Ints
 from ..support.digest import digest
-from ..support.presentation.text import quoted
+from ..support.presentation.text import quoted, unknown
+from .coverage import Cover, Coverage
 
 Source: TypeAlias = Model | str | os.PathLike[str] | Callable[[], Model]
 
-# Any other field of a Model or of a Budget is refused, so that a new one is never dropped.
-_TAKEN = "arms", "budgets", "horizon", "discount", "evidence", "words"
-_AMOUNTS = "name", "limit", "per_arm"
+# Any other field of a Model or of a Budget must be the whole's too, so that none is ever dropped.
+_OVERRULED = "budgets", "horizon", "discount", "evidence", "words"
+_AMOUNTS = "name", "limit", "per_arm", "arms"
 _IN_WORDS = {
     "signal": "a signal",
     "terminal": "terminal values from the long run",
     "within": "a cap within another budget",
 }
+_NOT_SHARED = "which the ShardedModel has not. Give it to the ShardedModel, or leave it out."
+_NOT_TAKEN = "which a ShardedModel cannot take. Leave that out, or solve the whole as one Model."
+
+
+class Rules(NamedTuple):
+    """What the whole declares for all its parts."""
+
+    budgets: tuple[Budget, ...]
+    targets: tuple[Target, ...]
+    signal: Signal | None
 
 
 @attrs.frozen(eq=False)
 class Part:
-    """Its `model` has the whole model's limits and graph."""
+    """As it was loaded."""
 
     name: str
     model: Model
 
     def __sizeof__(self) -> int:
         """Dask sends work to where its largest input is, so it must know that this one is large."""
-        return sum(own.nbytes for own in self.model.flat.arrays)
+        return sum(array.nbytes for array in self.model.flat.arrays)
+
+
+@attrs.frozen(eq=False)
+class Shard:
+    """A part on the whole's graph, under its constraints. The parts' limits sum to the whole's."""
+
+    name: str
+    problem: Problem
+    standard: Problem
+
+    def __sizeof__(self) -> int:
+        return sum(array.nbytes for array in self.standard.flat.arrays)
+
+    @property
+    def lifting(self) -> Lifting | None:
+        """For a long run whose data vary."""
+        plain = self.standard.steady or self.standard.graph.n_single
+        return None if plain else self.standard.derived(lifting_of)
+
+    @property
+    def priced(self) -> Problem:
+        """The form that the dual driver takes."""
+        return self.lifting.problem if self.lifting else self.standard
+
+    def at(self, node: int) -> tuple[FlatModel, Ints | slice]:
+        """The arms as they are at a node, and the rows of `problem.flat` that they keep."""
+        conditions = self.problem.conditions(int(self.problem.graph.variants[node]))
+        return conditions.flat, conditions.rows
 
 
 class Outline(NamedTuple):
-    """All that the client learns of a part."""
+    """What the client learns of a part before it lays out the whole."""
 
     arms: int
-    types: int
     rows: int
-    reward_scale: float
-    largest_costs: dict[str, float]
+    covers: list[Cover]
     stamp: str
     horizon: int | None
     discount: float
     changing_budgets: list[str]
+
+
+class Sizes(NamedTuple):
+    """What the client learns of a shard."""
+
+    arms: int
+    types: int
+    reward_scale: float
+    least_reward: float  # what every policy earns per arm at the least, after its overtime
+    costs: Floats  # [column]: the largest in the standard form
+    priced_costs: Floats  # likewise, in the form that is priced
+    limits: Floats  # [node, column]: its part of those of the standard form
 
 
 def loaded(name: str, source: Source) -> Part:
@@ -68,13 +123,6 @@ def loaded(name: str, source: Source) -> Part:
         raise ModelError(f"{name} failed to load. {cause}") from error
     if not isinstance(model, Model):
         raise ModelError(f"{name} gave {quoted(model)[:100]}, not a Model.")
-    declared = {k: v for k, v in Declaration.of(model)._asdict().items() if k not in _TAKEN}
-    unsupported = {_IN_WORDS.get(k, k.replace("_", " ")): v for k, v in declared.items()} | {
-        "data that vary by step": model.flat.n_variants > 1,
-        "jobs that last, or compulsory work": len(model.flat.bound_states),
-    }
-    refuse_rules(model.budgets, f"{name}: its budget")
-    _refuse(name, [feature for feature, present in unsupported.items() if present])
     return Part(name, model)
 
 
@@ -84,54 +132,108 @@ def portable(path: str | os.PathLike[str]) -> str:
     return (given if given.root else Path(given).absolute()).as_posix()
 
 
-def refuse_rules(budgets: Iterable[Budget], owner: str = "Budget") -> None:
-    """A budget may have its amounts, and no rule beside them."""
-    for budget in budgets:
-        rules = [
-            _IN_WORDS.get(field.name, field.name)
-            for field in attrs.fields(Budget)
-            if field.name not in _AMOUNTS and getattr(budget, field.name) != field.default
-        ]
-        if budget._varying and budget._varying.by_signal:
-            rules.append("a limit by signal")
-        _refuse(f"{owner} {quoted(budget.name)}", rules)
+def outline(part: Part, rules: Rules) -> Outline:
+    """It raises an error if the part declares something that the whole would drop."""
+    model = part.model
+    for refusal in _refusals(model, rules):
+        raise ModelError(f"{part.name}{refusal}")
+    coverage = _coverage(part, rules)
+    changing = changing_budgets(model.problem)
+    sizes, time = (model.n_arms, len(coverage.flat.rewards)), (model.horizon, model.discount)
+    return Outline(*sizes, coverage.covers, digest([model.flat.stored()]), *time, changing)
 
 
-def _refuse(owner: str, features: Sequence[str]) -> None:
-    if features:
-        raise ModelError(
-            f"{owner} has {features[0]}, which a ShardedModel cannot take. Leave that out, or "
-            "solve the whole as one Model."
-        )
+def _refusals(model: Model, rules: Rules) -> Iterator[str]:
+    """Each follows the part's name."""
+    for field, given in Declaration.of(model)._asdict().items():
+        if given and field not in _OVERRULED:
+            words = _IN_WORDS.get(field, field.replace("_", " "))
+            if field not in Rules._fields:
+                yield f" has {words}, {_NOT_TAKEN}"
+            for name in sorted(_names(given) - _names(getattr(rules, field))):
+                yield f" has {words}, with the name {quoted(name)}, {_NOT_SHARED}"
+    if model.signal and rules.signal and model.signal.values != rules.signal.values:
+        yield f": signal {quoted(model.signal.name)} must have the values of the ShardedModel's."
+    if len(model.problem.variants) > 1:
+        yield f" has data that vary by step, {_NOT_TAKEN}"
+    if len(model.flat.bound_states):
+        yield f" has jobs that last, or compulsory work, {_NOT_TAKEN}"
+    shared, columns = {budget.name: budget for budget in rules.budgets}, columns_of(rules.budgets)
+    for budget in model.budgets:
+        for rule in _rules_of(budget).keys() - _rules_of(shared.get(budget.name)):
+            words = _IN_WORDS.get(rule, rule)
+            yield f": its budget {quoted(budget.name)} has {words}, {_NOT_SHARED}"
+    for name, cost in zip(model.flat.labels.budgets, model.flat.largest_costs, strict=True):
+        if cost and name not in columns:
+            yield f": {unknown('budget', name, columns)}"
 
 
-def changes_by_step(budget: Budget) -> bool:
-    amounts = budget.per_arm if budget.limit is None else budget.limit
-    return len(set(amounts)) > 1 if isinstance(amounts, tuple) else isinstance(amounts, Varying)
+def _names(declared: Signal | Sequence[Target] | None) -> set[str]:
+    listed = [declared] if isinstance(declared, Signal) else declared or ()
+    return {each.name for each in listed}
 
 
-def outline(part: Part) -> Outline:
-    model, flat = part.model, part.model.flat
-    costs = dict(zip(flat.labels.budgets, flat.largest_costs.tolist(), strict=True))
-    sizes = flat.n_arms, flat.n_types, len(flat.rewards)
-    changing = [budget.name for budget in model.budgets if changes_by_step(budget)]
-    time = model.horizon, model.discount, changing
-    return Outline(*sizes, flat.reward_scale, costs, digest([flat.stored()]), *time)
+def _rules_of(budget: Budget | None) -> dict[str, object]:
+    """The fields that a budget has set beside its amounts."""
+    fields = (field for field in attrs.fields(Budget) if budget and field.name not in _AMOUNTS)
+    return {f.name: value for f in fields if (value := getattr(budget, f.name)) != f.default}
 
 
-def prepared(part: Part, stamp: str, ledger: Model) -> Part:
-    """Under the budgets and the graph of `ledger`. After a worker is lost, this runs again."""
-    if outline(part).stamp != stamp:
+def changing_budgets(problem: Problem) -> list[str]:
+    """Those whose limits differ from step to step."""
+    changes = (problem.totals != problem.totals[0]).any(axis=(0, 1))
+    return [problem.names[place] for place in np.flatnonzero(changes)]
+
+
+def _coverage(part: Part, rules: Rules) -> Coverage:
+    try:
+        return Coverage(part.model.flat, rules.budgets, rules.targets)
+    except ModelError as error:
+        raise ModelError(f"{part.name}: {error}") from None
+
+
+def shard_of(
+    part: Part, stamp: str, rules: Rules, frame: Problem, totals: Sequence[Cover], arms: int
+) -> Shard:
+    """`frame` has the graph and the budgets of the whole, whose `arms` have the covers `totals`.
+
+    After a worker is lost this runs again, so `stamp` shows whether the part is still the same.
+    """
+    if stamp != digest([part.model.flat.stored()]):
         raise ModelError(
             f"{part.name} was loaded again after a worker was lost, and it came out differently. "
             "Leave its files alone during the solve, and give any random numbers a seed."
         )
-    flat, names = part.model.flat, ledger.problem.names
-    if flat.labels.budgets != names:
-        known = dict(zip(flat.labels.budgets, flat.costs.T, strict=True))
-        costs: Floats = np.zeros((len(flat.rewards), len(names)))
-        for column, name in enumerate(names):
-            costs[:, column] = known.get(name, 0.0)
-        flat = attrs.evolve(flat, costs=costs, labels=attrs.evolve(flat.labels, budgets=names))
-    model = copy_of(ledger, flat, basis=Basis(stages=ledger.criterion.n_stages))
-    return Part(part.name, model)
+    coverage, fraction = _coverage(part, rules), part.model.n_arms / arms
+    budgets = [
+        budget._replace(types=types, totals=frame.totals[..., place] * fraction)
+        for place, (budget, types) in enumerate(
+            zip(frame.budgets, coverage.capped_types(), strict=True)
+        )
+    ]
+    flat = _with_budgets(coverage.flat, frame.flat.labels.budgets)
+    problem = frame.relaid(flat=flat, source=None, budgets=budgets, shares=coverage.shares(totals))
+    return Shard(part.name, problem, standard_form(problem))
+
+
+def _with_budgets(flat: FlatModel, names: tuple[str, ...]) -> FlatModel:
+    """With a column of costs for each of `names`, which is 0 where the part has no such budget."""
+    if flat.labels.budgets == names:
+        return flat
+    known = Varied.of(flat).costs
+    costs = np.zeros((*known.shape[:2], len(names)))
+    for column, name in enumerate(flat.labels.budgets):
+        if name in names:
+            costs[..., names.index(name)] = known[..., column]
+    return with_columns(flat, costs, names)
+
+
+def sizes_of(part: Shard) -> Sizes:
+    problem, flat, priced = part.problem, part.standard.flat, part.priced.flat
+    rewards, bought = Varied.of(flat).rewards, np.isfinite(problem.fines)
+    overtime = problem.fines[bought] @ problem.charged.largest_costs[bought]
+    least = (rewards[np.isfinite(rewards)].min() - overtime) * problem.graph.weights.sum()
+    least += problem.criterion.end_weight * flat.end_values.min()
+    costs = flat.largest_costs, priced.largest_costs
+    counts = flat.n_arms, flat.n_types
+    return Sizes(*counts, priced.reward_scale, float(least), *costs, part.standard.stage_limits)
