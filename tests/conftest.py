@@ -25,12 +25,12 @@ SHORTCUTS = {
     "wcmdp_policies.tuned.training._MOST_ARMS": 0,
     "wcmdp_policies.tuned.training._FEWEST_TO_STALL": 10**9,
     # A long run is not lengthened for precision.
-    "wcmdp_model.studies.precision._MOST_SECONDS": 0,
+    "wcmdp_model.studies.simulate._MOST_SECONDS": 0,
     # The check for a weak policy, and a report's forecast, make their fewest runs.
-    "wcmdp_model.studies.vetting._USUAL_SECONDS": 0,
+    "wcmdp_model.studies.ranking._USUAL_SECONDS": 0,
     "wcmdp_model.report.page._usual_runs": lambda *_: 4,
     # Slowness alone starts no spare process, which would not see a test's patches.
-    "wcmdp_model.studies.sharing._PATIENCE": 3600,
+    "wcmdp_model.studies.dispatch._PATIENCE": 3600,
 }
 
 

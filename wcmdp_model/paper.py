@@ -26,9 +26,8 @@ from .instances import instance_1, instance_1_arrays, instance_2
 from .model import Model
 from .simulation.events import SetStates
 from .simulation.protocol import Protocol
-from .studies.candidates import named
-from .studies.simulate import simulate
-from .studies.study import Trial, run_study
+from .studies.compare import named
+from .studies.simulate import Trial, run_study, simulate
 from .support.atomic import check_writable, write_files
 from .support.presentation.display import View, percent
 

@@ -8,7 +8,7 @@ from helpers import solved_case, workshop
 from wcmdp_examples import buses, compressors
 from wcmdp_model.acting.recipe import Recipe
 from wcmdp_model.simulation.protocol import Protocol
-from wcmdp_model.studies.candidates import suitable
+from wcmdp_model.studies.compare import suitable
 
 
 def variants(solution):

@@ -16,7 +16,7 @@ def half_width(result):
 
 
 def test_rare_failures_get_more_steps_unless_steps_are_given(monkeypatch, tmp_path):
-    monkeypatch.setattr("wcmdp_model.studies.precision._MOST_SECONDS", 3)
+    monkeypatch.setattr("wcmdp_model.studies.simulate._MOST_SECONDS", 3)
     solution = shops.shop(shops.repairs, 0).solve()
     usual = wm.simulate(solution, "priority", checkpoint=tmp_path, workers=1)
     given = wm.simulate(solution, "priority", steps=2000, workers=1)

@@ -8,10 +8,10 @@ from typer import Argument, Option
 from ..errors import SettingError
 from ..simulation.length import checked_length
 from ..solution import Solution
-from ..studies.candidates import named
 from ..studies.compare import compare as compare_policies
+from ..studies.compare import named
 from ..studies.least import LeastLimit, find_least_limit
-from ..studies.study import check_study
+from ..studies.simulate import check_study
 from . import options as opt
 from .model_source import ModelSource
 from .shards import solve_parts

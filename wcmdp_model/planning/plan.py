@@ -21,12 +21,10 @@ from ..model import Model
 from ..simulation.length import Length, measured_length
 from ..simulation.protocol import Protocol
 from ..solution import Solution, long_run_caveat
-from ..studies.candidates import suitable
-from ..studies.compare import compare
+from ..studies.compare import compare, suitable
 from ..studies.comparison import Comparison
-from ..studies.simulate import solved
-from ..studies.study import check_study
-from ..studies.vetting import vet
+from ..studies.ranking import vet
+from ..studies.simulate import check_study, solved
 from ..support.arrays import Bools, Floats
 from ..support.jit import small_work
 from ..support.presentation.display import View, Viewable, number

@@ -30,10 +30,8 @@ from ..studies.forecast import (
     steps_to_show,
 )
 from ..studies.programme import programme
-from ..studies.ranking import Standing, standing
-from ..studies.simulate import solved
-from ..studies.study import check_study
-from ..studies.vetting import weakness
+from ..studies.ranking import Standing, standing, weakness
+from ..studies.simulate import check_study, solved
 from ..studies.what_if import what_if
 from ..support.atomic import write_text
 from ..support.presentation.display import number, percent

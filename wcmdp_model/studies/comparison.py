@@ -15,8 +15,7 @@ from ..simulation.result import Result
 from ..solution import every_arm_ends, long_run_caveat
 from ..support.presentation.display import View, Viewable, number, percent
 from ..support.presentation.text import listing, quoted, sentence, unknown
-from .ranking import Standing, difference, possible_gain, standing
-from .vetting import weakness
+from .ranking import Standing, difference, possible_gain, standing, weakness
 
 if TYPE_CHECKING:
     import pandas as pd

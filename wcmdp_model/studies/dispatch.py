@@ -5,21 +5,33 @@ from __future__ import annotations
 import contextlib
 import itertools
 import threading
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any
 
+from ..errors import WcmdpWarning
+from ..plugins import RECOMMENDED
 from ..simulation.events import Observer, Step
 from ..simulation.replication import Cell
+from ..support.memo import Memo
 from ..support.memory import how_many_fit, require_memory
-from ..support.parallel.threads import run_all, thread_count, thread_map
+from ..support.parallel.processes import SpareProcess, any_idle, may_start_processes
+from ..support.parallel.threads import completed, run_all, thread_count, thread_map
 from ..support.presentation.progress import Progress
-from ..support.presentation.text import counted
-from .remote import Solutions, run_remotely
-from .sharing import FEW_ARMS, run_shared, worth_sharing
+from ..support.presentation.text import counted, printable
+from .remote import Shipment, Solutions, run_remotely
 
 _TICK = 50_000  # arm-steps between updates of the progress bar
 _ARM_BYTES = 120  # for each arm of a running replication, as measured with the built-in policies
+
+FEW_ARMS = 1_500  # with fewer, a step is mostly Python, and threads only wait for each other
+_MANY_ARMS = 30_000  # with more, threads gain as much as processes, and need no copy
+_MOST_ENTRIES = 5_000_000  # transitions in all the models that are copied
+_PROCESS_BYTES, _ENTRY_BYTES = 300e6, 100
+_LONG = 30.0  # seconds by `Policy.effort`, which errs high: a few real ones
+_PATIENCE = 0.5  # seconds before any other study counts as long; far less if a process is waiting
 
 
 def run_cells(
@@ -95,3 +107,141 @@ def _ticker(n_arms: int, bar: Progress, stop: threading.Event) -> Observer:
             bar.advance(every * n_arms)
 
     return tick
+
+
+def worth_sharing(solutions: Solutions, cells: Mapping[int, Cell]) -> dict[int, Cell]:
+    """The cells that can travel, and that threads would not serve as well."""
+    if _entries(solutions) > _MOST_ENTRIES or not may_start_processes():
+        return {}
+    portable = {number: cell for number, cell in cells.items() if _is_portable(cell)}
+    most = _MANY_ARMS if _is_long(solutions, portable) else FEW_ARMS
+    return {n: cell for n, cell in portable.items() if solutions[cell.solution].model.n_arms < most}
+
+
+def _is_portable(cell: Cell) -> bool:
+    """A user's code may read or change things that another process would not see."""
+    built_in = cell.recipe.policy.__module__.startswith("wcmdp_policies.")
+    return built_in and not any(map(callable, cell.recipe.options.values()))
+
+
+def _is_long(solutions: Solutions, cells: Mapping[int, Cell]) -> bool:
+    return sum(_effort(solutions, cell) for cell in cells.values()) >= _LONG
+
+
+def _effort(solutions: Solutions, cell: Cell) -> float:
+    steps = cell.protocol.length * len(cell.replications)
+    return steps * cell.recipe.policy.effort(solutions[cell.solution])
+
+
+def _entries(solutions: Solutions) -> int:
+    return sum(len(solution.model.flat.next_states) for solution in solutions)
+
+
+def run_shared(
+    solutions: Solutions,
+    cells: Mapping[int, Cell],
+    workers: int,
+    run_here: Callable[[int], None],
+    finish: Callable[[int, Any], None],
+) -> None:
+    """Each cell's number goes either to `run_here`, or with its outcome to `finish`.
+
+    This process and spare ones take cells from one queue, and this one never waits for another to
+    start. Whatever goes wrong in another, its cell is run here, where an error can reach the user
+    as it was raised. If no error comes of it here, the fault was that of the process, and a warning
+    says so.
+    """
+    size = _PROCESS_BYTES + _ENTRY_BYTES * _entries(solutions)
+    spares = how_many_fit(size, min(workers, len(cells))) - 1
+    patience = 0 if _is_long(solutions, cells) else _PATIENCE / (20 if any_idle() else 1)
+    queue, finished = _Queue(solutions, cells), set()
+    drained, stop, memo = threading.Event(), threading.Event(), Memo()
+    faults: list[Exception] = []
+
+    def pack(_: None) -> Shipment:
+        return tidy.enter_context(contextlib.closing(Shipment(solutions, cells)))
+
+    def assist() -> None:
+        if drained.wait(patience) or not queue:
+            return
+        try:
+            with SpareProcess() as process:
+                shipment = memo.get(pack, None)
+                process.run(shipment.delivery(), unwanted=drained)
+                for number in queue.taken(heaviest=True):
+                    if (outcome := process.run(shipment.task(number), unwanted=stop)) is None:
+                        outcome = process.run(shipment.task(number, True), unwanted=stop)
+                    finish(number, outcome)
+                    finished.add(number)
+        except CancelledError:
+            pass
+        except Exception as error:
+            faults.append(error)
+
+    with contextlib.ExitStack() as tidy, ThreadPoolExecutor(max(spares, 1)) as threads:
+        try:
+            assistants = [threads.submit(assist) for _ in range(spares)]
+            for number in queue.taken(heaviest=False):
+                run_here(number)
+                finished.add(number)
+            drained.set()
+            for assistant in completed(assistants):
+                assistant.result()
+        finally:
+            queue.clear()
+            drained.set()
+            stop.set()
+    for number in sorted(cells.keys() - finished):
+        run_here(number)
+    if faults:
+        warnings.warn(
+            f"A spare process failed, so the study ran on fewer cores. Its results are the same. "
+            f"{type(faults[0]).__name__}: {printable(faults[0])[:200]}",
+            WcmdpWarning,
+            stacklevel=5,
+        )
+
+
+class _Queue:
+    """Cells by policy, so arranged that on a first run the processes compile different kernels.
+
+    A policy's first cell goes early, and its others wait for that one while there is other work.
+    The recommended policy counts as the heaviest, since it has the most to compile.
+    """
+
+    _NEW, _READY, _IN_FIRST_CELL = range(3)
+
+    def __init__(self, solutions: Solutions, cells: Mapping[int, Cell]) -> None:
+        self._waiting: dict[type, deque[int]] = {}
+        weights = {
+            number: (cell.recipe.name == RECOMMENDED, _effort(solutions, cell))
+            for number, cell in cells.items()
+        }
+        for number in sorted(weights, key=weights.__getitem__):
+            self._waiting.setdefault(cells[number].recipe.policy, deque()).append(number)
+        self._progress = dict.fromkeys(self._waiting, self._NEW)
+        self._lock = threading.Lock()
+
+    def __bool__(self) -> bool:
+        return bool(self._waiting)
+
+    def clear(self) -> None:
+        with self._lock:
+            self._waiting.clear()
+
+    def taken(self, heaviest: bool) -> Iterator[int]:
+        """From one end, until it is empty. Asking for the next says that the last is done."""
+        while True:
+            with self._lock:
+                if not self._waiting:
+                    return
+                policies = reversed(self._waiting) if heaviest else iter(self._waiting)
+                policy = min(policies, key=self._progress.__getitem__)
+                own = self._waiting[policy]
+                number = own.pop() if heaviest else own.popleft()
+                if not own:
+                    del self._waiting[policy]
+                if self._progress[policy] == self._NEW:
+                    self._progress[policy] = self._IN_FIRST_CELL
+            yield number
+            self._progress[policy] = self._READY

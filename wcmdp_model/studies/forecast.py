@@ -24,13 +24,12 @@ from ..support.parallel.threads import thread_count
 from ..support.presentation.text import counted
 from ..support.presentation.words import Words
 from ..support.settings import whole_number
-from .bands import band, mean_and_band
 from .census import Census, doubt_about
 from .dispatch import run_cells
-from .runs import Runs
+from .ranking import vet
+from .runs import Runs, band, mean_and_band
 from .simulate import solved
 from .verdicts import verdict
-from .vetting import vet
 
 if TYPE_CHECKING:
     import pandas as pd

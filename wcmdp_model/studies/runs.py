@@ -1,7 +1,8 @@
-"""`Runs`: a forecast run by run, so that scenarios can be compared in pairs."""
+"""What the runs of a forecast show: bands, and scenarios compared in pairs."""
 
 from __future__ import annotations
 
+import math
 import os
 import zipfile
 from collections.abc import Mapping
@@ -16,7 +17,6 @@ from ..simulation.statistics import half_width
 from ..support.arrays import Floats
 from ..support.atomic import atomic
 from ..support.presentation.text import printable, quoted
-from .bands import mean_and_band
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +25,8 @@ _VERSION = 1
 _ROUNDING = 1e-10  # of a figure's size; a smaller difference is none
 _LEVELS = "mean", "low", "high"
 _DIFFERENCES = "difference", "low difference", "high difference", "higher", "lower", "within noise"
+
+_TAIL = 0.05  # of the runs fall on each side of a band
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -141,3 +143,24 @@ def _difference(after: Floats, before: Floats, doubtful: bool) -> tuple[float | 
         low, high = min(low, 0), max(high, 0)
     higher, lower = float((changes > 0).mean()), float((changes < 0).mean())
     return mean, low, high, higher, lower, low <= 0 <= high
+
+
+def band(runs: Floats) -> Floats:
+    """[low or high, ...]: where one more run falls, nine times in ten.
+
+    Quantiles of a few runs would be too narrow, so those take Student's prediction interval.
+    """
+    from scipy.special import stdtrit
+
+    n, tails = len(runs), np.array([_TAIL, 1 - _TAIL])
+    if (n + 1) * _TAIL >= 1:
+        return np.asarray(np.quantile(runs, tails, axis=0, method="weibull"))
+    spread = runs.std(axis=0, ddof=1) * math.sqrt(1 + 1 / n)
+    ends: Floats = runs.mean(axis=0) + np.multiply.outer(stdtrit(n - 1, tails), spread)
+    return ends
+
+
+def mean_and_band(runs: Floats, doubtful: bool = False) -> Floats:
+    """[mean or low or high, ...]. The band of a `doubtful` gain reaches down to 0."""
+    low, high = band(runs)
+    return np.array([runs.mean(axis=0), np.minimum(low, 0) if doubtful else low, high])

@@ -24,8 +24,7 @@ from ..simulation.result import Result
 from ..support.arrays import Floats
 from ..support.presentation.display import View, Viewable, number
 from ..support.presentation.text import listing, quoted
-from .simulate import solved
-from .study import Trial, run_study
+from .simulate import Trial, run_study, solved
 
 if TYPE_CHECKING:
     import pandas as pd
