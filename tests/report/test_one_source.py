@@ -8,7 +8,7 @@ import pytest
 
 import wcmdp_model as wm
 from wcmdp_model.drawing.forecast import answer_figure
-from wcmdp_model.report.work import first_jobs
+from wcmdp_model.report.answer import first_jobs
 
 WORDS = wm.Words("road", "year", 2027, "points", {"money": "$"})
 LIMITS = [7, 12, 7]

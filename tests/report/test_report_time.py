@@ -4,9 +4,7 @@ import pytest
 
 import wcmdp_model as wm
 from helpers import solve
-from wcmdp_model.analysis.service import watch
-from wcmdp_model.report.budgets import prices_by_step
-from wcmdp_model.report.habits import habits, passed_over
+from wcmdp_model.report.appendix import habits, passed_over, prices_by_step, watch
 
 
 def orchard(**time):

@@ -13,7 +13,7 @@ from ..report.page import check_report, write_report
 from ..support.presentation.display import View, number
 from ..support.presentation.text import counted, printable
 from . import options as opt
-from .model_source import ModelSource
+from .options import ModelSource
 from .outputs import EXPORT, PLAN, REPORT, WORK_LIST, claim
 
 if TYPE_CHECKING:

@@ -1,19 +1,24 @@
-"""Commands that ask what a model can earn."""
+"""Commands that ask what a model can earn, and what the paper guarantees."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
+import attrs
 from typer import Argument, Option
 
-from ..errors import SettingError
+from ..analysis.diagnosis import diagnose
+from ..errors import SettingError, WcmdpWarning
 from ..simulation.length import checked_length
 from ..solution import Solution
 from ..studies.compare import compare as compare_policies
 from ..studies.compare import named
 from ..studies.least import LeastLimit, find_least_limit
 from ..studies.simulate import check_study
+from ..support.presentation.text import printable
 from . import options as opt
-from .model_source import ModelSource
+from .options import ModelSource
+from .outputs import PAPER, claim
 from .shards import solve_parts
 
 
@@ -142,3 +147,46 @@ def _summary(solution: Solution) -> dict[str, Any]:
         "solver": solution.solver,
         "warnings": solution.warnings,
     }
+
+
+def check(
+    model: ModelSource,
+    solver: opt.SolverName = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Look for slips, and say whether ID's guarantee applies."""
+    loaded = model.load()
+    with warnings.catch_warnings(action="ignore", category=WcmdpWarning):  # the diagnosis has them
+        found = diagnose(loaded.solve(solver))
+    if not as_json:
+        print(found)
+        return
+    types = map(str, found.solution.model.flat.labels.types)
+    opt.print_json(
+        {
+            "criterion": loaded.criterion.kind,
+            "holds": found.holds,
+            "mixing_times": dict(zip(types, found.mixing_times.tolist(), strict=True)),
+            "breaking": {str(name): why for name, why in found.breaking.items()},
+            "constants": found.constants and attrs.asdict(found.constants),
+            "warnings": found.warnings,
+        }
+    )
+
+
+def paper(
+    out: Annotated[Path, Option(help="The folder for the CSV files and the figures.")],
+    quick: Annotated[bool, Option("--quick", help="Fewer arms and steps.")] = False,
+    seed: opt.Seed = 0,
+    workers: opt.Workers = None,
+    scheduler: opt.Scheduler = None,
+    force: opt.Force = False,
+) -> None:
+    """Run the paper's experiments, and draw their figures. An interrupted run resumes."""
+    from ..paper import files_of_paper, reproduce, summary
+
+    claim(PAPER, *files_of_paper(out), force=force)
+    with opt.cluster(scheduler) as executor:
+        ratios = reproduce(out, quick=quick, seed=seed, workers=workers, executor=executor)
+    print(summary(ratios).text())
+    print(f"Wrote two CSV files and five figures to {printable(out)}.")

@@ -20,7 +20,7 @@ from ..support.arrays import Floats
 from ..support.presentation.display import number
 from ..support.presentation.text import printable, quoted
 from . import options as opt
-from .model_source import ModelSource
+from .options import ModelSource
 
 _Budgets: TypeAlias = Sequence[tuple[Budget, Floats]]  # each with its totals[step, signal's value]
 _MUST_AGREE = (

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 from ..acting.recipe import PolicyLike, Recipe
 from ..adapter import unit_of, words_of
 from ..analysis.diagnosis import diagnose
-from ..analysis.service import watch
 from ..declare.compiling import fit_warnings
 from ..drawing.style import rendered
 from ..errors import SettingError
@@ -36,12 +35,10 @@ from ..studies.what_if import what_if
 from ..support.atomic import write_text
 from ..support.presentation.display import number, percent
 from ..support.presentation.text import listing, printable, quoted
-from .answer import Answer
-from .budgets import budgets, prices_by_step, prices_plot
+from .answer import Answer, first_jobs, groups
+from .appendix import MOST_TYPES, budgets, habits, passed_over, prices_by_step, prices_plot, watch
 from .cuts import cuts
-from .habits import MOST_TYPES, habits, passed_over
 from .targets import targets
-from .work import first_jobs, groups
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,19 +1,118 @@
-"""What arms do in each state, and who is passed over, as tables of a bounded size."""
+"""The tables of a report's appendix: the budgets and their prices, and who gets what, and when."""
+
+from __future__ import annotations
 
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..analysis.service import Service
+from ..acting.recipe import PolicyLike
 from ..compiled.flat import FlatModel
+from ..simulation.events import Step
+from ..simulation.length import Length
+from ..studies.forecast import runs_to_make, steps_to_show
+from ..studies.simulate import iterate
 from ..support.arrays import Ints, owners
-from ..support.presentation.display import MOST_ROWS, View, percent
+from ..support.presentation.display import MOST_ROWS, View, number, percent
 from ..support.presentation.text import counted, steps_in_words
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..model import Model
+    from ..simulation.result import Result
+    from ..solution import Solution
+
+_PHASES = 3
 
 MOST_TYPES = 12
 _HARDLY = 0.1  # of the average arm's service
+
+
+def budgets(result: Result) -> View:
+    solution = result.solution
+    limits = solution._mean(solution.model.stage_limits)
+    rows = [
+        (
+            name,
+            number(limit),
+            number(used, 3),
+            percent(used / limit if limit else None, 0),
+            number(solution.prices[name], 3),
+        )
+        for (name, used), limit in zip(result.usage.items(), limits, strict=True)
+    ]
+    steady = (solution.model.stage_limits == solution.model.limits).all()
+    columns = "budget", "limit" if steady else "mean limit", "used per step", "share used", "price"
+    return View("", columns, rows)
+
+
+def prices_by_step(solution: Solution, steps: int) -> View:
+    """The first `steps` steps, in stretches if they are many, and then all the rest.
+
+    A stretch has the sum of its steps' prices, so each column adds up to the budget's price.
+    """
+    criterion, prices = solution.model.criterion, solution.step_prices
+    shown = min(steps, criterion.n_single)
+    cuts = [*range(0, shown, -(-shown // MOST_ROWS)), shown]
+    spans = {steps_in_words(range(a, b)): prices[a:b] for a, b in itertools.pairwise(cuts)}
+    if shown < criterion.n_stages:
+        spans[f"from step {shown:,}"] = prices[shown:]
+    rows = [(name, *(number(p, 3) for p in own.sum(axis=0))) for name, own in spans.items()]
+    return View("", ("when", *solution.prices), rows)
+
+
+def prices_plot(solution: Solution, steps: int) -> Figure:
+    import pandas as pd
+
+    from ..drawing.forecast import prices_figure
+
+    prices = solution.step_prices[: min(steps, solution.model.criterion.n_single)]
+    return prices_figure(pd.DataFrame(prices, columns=list(solution.prices)))
+
+
+class Service:
+    """`visits` by [phase, row], and `served`, each arm's steps with an action that costs.
+
+    `phases` are the stretches of a run that are counted apart. The long run has one.
+    """
+
+    def __init__(self, model: Model, phases: list[range], runs: int) -> None:
+        self._flat = model.flat
+        self.phases, self.runs = phases, runs
+        self.steps = 0
+        self.visits = np.zeros((len(phases), len(model.flat.rewards)), np.int64)
+        self.served = np.zeros(model.n_arms, np.int64)
+
+    def count(self, step: Step) -> None:
+        from ..acting.referee import checked_rows
+
+        for phase, visits in zip(self.phases, self.visits, strict=True):
+            if step.t in phase:
+                rows = checked_rows(self._flat, step.states, step.actions)
+                np.add.at(visits, rows, 1)
+                self.served += self._flat.costly[rows]
+                self.steps += 1
+
+
+def watch(solution: Solution, policy: PolicyLike, length: Length, seed: int) -> Service:
+    """One long run after its warm-up; or, for a total, the start, middle and end of many runs."""
+    model = solution.model
+    if model.criterion.long_run:
+        end = length["warmup"] + length["steps"]
+        service = Service(model, [range(length["warmup"], end)], runs=1)
+    else:
+        end = steps_to_show(model)
+        cuts = np.unique(np.linspace(0, end, _PHASES + 1).round().astype(int)).tolist()
+        runs = min(length["replications"], runs_to_make(solution, policy, end))
+        service = Service(model, [range(*pair) for pair in itertools.pairwise(cuts)], runs)
+    for run in range(service.runs):
+        for step in iterate(solution, policy, steps=end, seed=seed, replication=run):
+            service.count(step)
+    return service
 
 
 def habits(flat: FlatModel, service: Service) -> list[View]:
