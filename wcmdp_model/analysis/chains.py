@@ -6,21 +6,17 @@ The distance never grows with t, so squaring and then bisecting finds τ_i exact
 just when the chain is an aperiodic unichain, so a chain that soon mixes needs no graph.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..compiled.dense import batches, densify
 from ..compiled.flat import Block
+from ..solution import Solution
 from ..support import markov
 from ..support.arrays import Floats, frozen
-
-if TYPE_CHECKING:
-    from ..solution import Solution
 
 MOST_STATES = 4_000  # mixing times take dense powers
 _SMALL = 100  # states; larger chains show their graph before any dense work

@@ -5,18 +5,14 @@ and each budget against its largest cost; r_max and c_max are then 1. Zero and u
 left out of K, as in ID reassignment, since the single-armed policies never draw on them.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
+from ..model import Model
 from ..support.arrays import Floats, Ints
-
-if TYPE_CHECKING:
-    from ..model import Model
 
 
 class Units(NamedTuple):

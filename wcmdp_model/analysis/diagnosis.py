@@ -10,6 +10,8 @@ import numpy as np
 
 from ..compiled.flat import FlatModel
 from ..errors import ModelError
+from ..model import Model
+from ..solution import Solution
 from ..solving.structure import is_well_connected, reachable, state_graph
 from ..studies.simulate import solved
 from ..support.arrays import Bools, Floats, frozen, spread
@@ -18,8 +20,6 @@ from ..support.presentation.text import counted, listing, quoted
 from .constants import Constants, constants
 
 if TYPE_CHECKING:
-    from ..model import Model
-    from ..solution import Solution
     from .chains import Structure
 
 _MOST_NAMED = 5

@@ -22,6 +22,7 @@ from numpy.typing import ArrayLike
 from ..acting.policy import checked_states
 from ..errors import ModelError, SettingError
 from ..simulation.events import Step
+from ..solution import Solution
 from ..support.arrays import Floats, Ints, spread
 from ..support.memory import require_memory
 from .constants import theorem_units
@@ -29,8 +30,6 @@ from .diagnosis import diagnose, require_long_run
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from ..solution import Solution
 
 
 class Reading(NamedTuple):

@@ -13,7 +13,9 @@ from ..adapter import words_of
 from ..compiled.labels import GROUP
 from ..declare.built_labels import is_built, last_seen
 from ..errors import WcmdpWarning
+from ..model import Model
 from ..planning.first_list import first_work_list
+from ..planning.plan import Plan
 from ..plugins import PRACTICE
 from ..studies.grouping import grouping_of
 from ..studies.headlines import headlines
@@ -23,9 +25,6 @@ from ..support.presentation.text import quoted
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from ..model import Model
-    from ..planning.plan import Plan
 
 _MAIN_BUDGETS = 2
 _MOST_TYPES = 500  # that are sampled to find the worst condition

@@ -11,8 +11,11 @@ import numpy as np
 
 from ..acting.recipe import PolicyLike
 from ..compiled.flat import FlatModel
+from ..model import Model
 from ..simulation.events import Step
 from ..simulation.length import Length
+from ..simulation.result import Result
+from ..solution import Solution
 from ..studies.forecast import runs_to_make, steps_to_show
 from ..studies.simulate import iterate
 from ..support.arrays import Ints, owners
@@ -21,10 +24,6 @@ from ..support.presentation.text import counted, steps_in_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from ..model import Model
-    from ..simulation.result import Result
-    from ..solution import Solution
 
 _PHASES = 3
 

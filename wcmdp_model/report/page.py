@@ -18,8 +18,9 @@ from ..model import Model
 from ..planning.plan import Plan, compare_for_daily_use
 from ..plugins import PRACTICE, RECOMMENDED
 from ..simulation.length import Length, measured_length
-from ..solution import long_run_caveat
+from ..solution import Solution, long_run_caveat
 from ..studies.census import Census
+from ..studies.comparison import Comparison
 from ..studies.forecast import (
     check_forecast,
     forecast,
@@ -43,9 +44,6 @@ from .targets import targets
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-    from ..solution import Solution
-    from ..studies.comparison import Comparison
 
 _MOST_CHARTS = 4  # of budgets
 _RANKING_RUNS, _CURVE_RUNS = 200, 50  # the most by default, for each policy and each point

@@ -1,11 +1,9 @@
 """`compare`: several policies on common random numbers; and which of them run, under what names."""
 
-from __future__ import annotations
-
 import os
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 
@@ -16,15 +14,13 @@ from ..plugins import ADDED_LATER, IDLE
 from ..simulation.events import Event, Observer
 from ..simulation.length import REPLICATIONS, STEPS
 from ..simulation.protocol import Protocol
+from ..solution import Solution
 from .checkpoint import predates_precision
 from .comparison import Comparison
 from .ranking import ranked
 from .simulate import Trial, run_precisely, solved
 
-if TYPE_CHECKING:
-    from ..solution import Solution
-
-Candidates: TypeAlias = "Iterable[PolicyLike] | Mapping[str, PolicyLike]"
+Candidates: TypeAlias = Iterable[PolicyLike] | Mapping[str, PolicyLike]
 
 _CHEAP_SECONDS = 20.0
 _CHEAP_FACTOR = 5.0  # a policy this close to an ordinary one is never left out

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 import attrs
 
 from ..adapter import unit_of
+from ..compiled.criterion import Criterion
 from ..errors import SettingError
 from ..simulation.attainment import target_notes
 from ..simulation.looseness import looseness, true_optimum
 from ..simulation.result import Result
-from ..solution import every_arm_ends, long_run_caveat
+from ..solution import Solution, every_arm_ends, long_run_caveat
 from ..support.presentation.display import View, Viewable, number, percent
 from ..support.presentation.text import listing, quoted, sentence, unknown
 from .ranking import Standing, difference, possible_gain, standing, weakness
@@ -20,9 +21,6 @@ from .ranking import Standing, difference, possible_gain, standing, weakness
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-    from ..compiled.criterion import Criterion
-    from ..solution import Solution
 
 _MEANINGS = {
     "regret (95%)": "'Regret' is the gap with less sampling noise. It sets the order.",

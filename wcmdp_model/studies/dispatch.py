@@ -1,7 +1,5 @@
 """The one route by which cells are run: on threads, in spare processes, or on an executor."""
 
-from __future__ import annotations
-
 import contextlib
 import itertools
 import threading

@@ -14,10 +14,12 @@ from ..acting.policy import Policy, require_support
 from ..acting.recipe import PolicyLike, Recipe
 from ..adapter import words_of
 from ..errors import SettingError, WcmdpWarning
+from ..model import Model
 from ..plugins import IDLE, RECOMMENDED, TUNED
 from ..simulation.length import checked_steps
 from ..simulation.protocol import Protocol
 from ..simulation.replication import Cell
+from ..solution import Solution
 from ..support.arrays import Floats
 from ..support.memory import require_memory
 from ..support.parallel.threads import thread_count
@@ -35,9 +37,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from ..model import Model
     from ..simulation.truth import Doubt
-    from ..solution import Solution
 
 _SECONDS = 2.0  # roughly, for the default number of runs
 _USUAL_EFFORT, _SLOW_EFFORT = 3, 20  # of a step, as multiples of the plainest policy's

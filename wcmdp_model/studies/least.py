@@ -1,10 +1,8 @@
 """The least limit of a budget: its range for a fitted model, and what a real policy needs."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
@@ -13,6 +11,7 @@ from ..adapter import copy_of
 from ..compiled.limits import budget_position
 from ..declare.compiling import fit_warnings
 from ..errors import ModelError
+from ..model import Model
 from ..plugins import RECOMMENDED
 from ..simulation.attainment import target_notes
 from ..simulation.result import Result
@@ -23,9 +22,6 @@ from ..support.presentation.progress import Progress
 from ..support.presentation.text import listing, quoted
 from ..support.settings import whole_number
 from .simulate import simulate
-
-if TYPE_CHECKING:
-    from ..model import Model
 
 _FIGURES = 3  # significant ones in a limit that is tried; noise hides any more
 _ROUND_DOWN = 1e-9

@@ -13,8 +13,11 @@ from ..acting.recipe import PolicyLike, Recipe
 from ..adapter import words_of
 from ..compiled.labels import GROUP, traits_of
 from ..errors import SettingError
+from ..model import Model
 from ..reductions.standard import standard_form
+from ..simulation.events import Observer
 from ..simulation.replication import Cell, observed
+from ..solution import Solution
 from ..support.arrays import Floats, Ints
 from ..support.presentation.text import sentence, unknown
 from .census import Census, doubt_about
@@ -25,10 +28,6 @@ from .ties import Dealer, shared_offsets, urgency, worst_first
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from ..model import Model
-    from ..simulation.events import Observer
-    from ..solution import Solution
 
 SHEETS = "programme", "totals", "by step", "by group", "about"
 

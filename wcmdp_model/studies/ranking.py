@@ -1,13 +1,10 @@
 """How results are judged: their order, what counts as a tie, and a policy that gains too little."""
 
-from __future__ import annotations
-
 import enum
 import functools
 import itertools
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from ..acting.policy import POLICIES
 from ..acting.recipe import Recipe
@@ -17,13 +14,10 @@ from ..simulation.length import Length, measured_length
 from ..simulation.protocol import Protocol
 from ..simulation.result import Result
 from ..simulation.statistics import half_width
-from ..solution import every_arm_ends
+from ..solution import Solution, every_arm_ends
 from ..support.presentation.display import percent
 from ..support.presentation.text import quoted
 from .simulate import Trial, run_study
-
-if TYPE_CHECKING:
-    from ..solution import Solution
 
 _NEGLIGIBLE = 0.01  # of what is at stake
 _SAME_REWARD = 1e-12

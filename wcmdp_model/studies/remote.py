@@ -5,8 +5,6 @@ thing, so tasks carry only a digest. A worker that lacks the solutions reads the
 temporary file; one that cannot see the file says so, and is sent them with its next task.
 """
 
-from __future__ import annotations
-
 import contextlib
 import copy
 import functools
@@ -18,21 +16,19 @@ from collections import deque
 from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 
 from ..errors import PolicyError, SettingError, WcmdpError, WcmdpWarning
 from ..simulation.replication import Cell
+from ..solution import Solution
 from ..support.parallel.processes import Payload, survives_pickling
 from ..support.parallel.threads import LONGEST_SLEEP
 from ..support.presentation.text import quoted
 
-if TYPE_CHECKING:
-    from ..solution import Solution
-
 Finished = Generator[tuple[int, Any], None, None]
-Solutions: TypeAlias = "Sequence[Solution]"
+Solutions: TypeAlias = Sequence[Solution]
 
 _LABELS = "the model's labels"  # the only part of a solution that is the user's own
 _MOST_QUEUED = 2_000  # each wait looks at every queued task

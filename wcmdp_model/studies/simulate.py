@@ -3,20 +3,19 @@
 Where each replication runs never changes its result.
 """
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 
 from ..acting.policy import require_support
 from ..acting.recipe import PolicyLike, Recipe
 from ..errors import SettingError
+from ..model import Model
 from ..simulation.events import Event, Observer, Step, schedule
 from ..simulation.length import REPLICATIONS, STEPS, Length, checked_steps, first_steps, is_given
 from ..simulation.protocol import Protocol
@@ -30,11 +29,6 @@ from ..support.presentation.text import counted, quoted
 from ..support.settings import whole_number
 from .checkpoint import Checkpoint, predates_precision
 from .dispatch import run_cells
-
-if TYPE_CHECKING:
-    from ..model import Model
-    from ..simulation.result import Result
-    from ..solution import Solution
 
 # Bytes at the peak, rounded from measurements with the built-in policies
 _CELL_BYTES = 3_500  # for each cell: its task and its totals
