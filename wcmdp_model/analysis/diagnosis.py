@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _MOST_NAMED = 5
 _SLOW = 10_000
+_A_TOTAL = "a total"
 
 
 def diagnose(solution: Solution) -> Diagnosis:
@@ -51,7 +52,7 @@ def _diagnose(solution: Solution) -> Diagnosis:
 def beyond_the_theorem(model: Model) -> str | None:
     """What the model has that the theorem does not cover, if anything."""
     if not model.criterion.long_run:
-        return "a total"
+        return _A_TOTAL
     if model.varies:
         return "a signal, or data that vary by step"
     if np.isfinite(model.fines).any():
@@ -61,14 +62,15 @@ def beyond_the_theorem(model: Model) -> str | None:
     return None
 
 
-def require_long_run(model: Model, subject: str) -> None:
-    if model.criterion.long_run and (feature := beyond_the_theorem(model)):
-        raise ModelError(f"{subject} is not defined for a model with {feature}.")
-    if not model.criterion.long_run:
+def require_covered(model: Model, subject: str) -> None:
+    """Refuse a `subject` of the theorem for a model that the theorem does not cover."""
+    if (feature := beyond_the_theorem(model)) == _A_TOTAL:
         raise ModelError(
             f"{subject} is defined for the long-run average only, and this model has a "
             f"{model.criterion.kind}. For the same arms in the long run, solve model.with_time()."
         )
+    if feature:
+        raise ModelError(f"{subject} is not defined for a model with {feature}.")
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -114,10 +116,15 @@ class Diagnosis(Viewable):
         """
         return list(self._structure(self.solution.model.flat.type_index(arm_type)).periods)
 
+    @property
+    def _unproven(self) -> bool:
+        """Whether the aim is that of the theorem, and yet the theorem does not hold."""
+        return not self.holds and beyond_the_theorem(self.solution.model) != _A_TOTAL
+
     def _structure(self, index: int) -> Structure:
         from .chains import induced, structure
 
-        require_long_run(self.solution.model, "A recurrent class")
+        require_covered(self.solution.model, "A recurrent class")
         if index in self._faults:
             return self._faults[index]
         block = self.solution.model.flat.block(index, index + 1)
@@ -136,12 +143,12 @@ class Diagnosis(Viewable):
 
     def _verdict(self) -> str:
         flat, criterion = self.solution.model.flat, self.solution.model.criterion
-        if not criterion.long_run:
+        if (feature := beyond_the_theorem(self.solution.model)) == _A_TOTAL:
             return (
                 "The ID policy's guarantee is about the long-run average, so it does not cover "
                 f"this model, whose aim is the reward {criterion._span}. The bound is still valid."
             )
-        if feature := beyond_the_theorem(self.solution.model):
+        if feature:
             return (
                 f"The ID policy's guarantee does not cover {feature}, which this model has. "
                 "The bound is still valid."
@@ -218,7 +225,7 @@ def slips(solution: Solution) -> Iterator[str]:
             f"{_places(flat, unreachable)}: unreachable from the start state, whatever is done. "
             "Check the transitions and the start state."
         )
-    if absorbing.any() and model.criterion.long_run:
+    if absorbing.any() and not model.graph.n_single:
         yield (
             f"{_places(flat, absorbing)}: absorbing, since no action leaves it. The long-run "
             "average then ignores all that happens before. If arms that drop out are replaced, "

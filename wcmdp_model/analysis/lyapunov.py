@@ -26,7 +26,7 @@ from ..solution import Solution
 from ..support.arrays import Floats, Ints, spread
 from ..support.memory import require_memory
 from .constants import theorem_units
-from .diagnosis import diagnose, require_long_run
+from .diagnosis import diagnose, require_covered
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,7 +55,7 @@ class Lyapunov:
         from .chains import averaging, induced
 
         diagnosis = diagnose(solution)
-        require_long_run(solution.model, "The Lyapunov function")
+        require_covered(solution.model, "The Lyapunov function")
         found = diagnosis.constants
         if found is None:
             raise ModelError("The Lyapunov function needs Assumption 1. See wm.diagnose.")

@@ -162,8 +162,8 @@ def _about_the_list(work: "pd.DataFrame", explore: float) -> list[str]:
 
 
 def _which_step(model: Model, step: int, replan: bool) -> str:
-    span = "counted from 0" if model.horizon is None else f"of steps 0 to {model.horizon - 1:,}"
-    how = ", replanned from today's states" * (replan and not model.criterion.long_run)
+    span = f"of steps 0 to {model.horizon - 1:,}" if model.horizon else "counted from 0"
+    how = ", replanned from today's states" * (replan and model.graph.n_single > 0)
     named = f", which is {words_of(model).when(step)}" * (words_of(model).start is not None)
     return f"This is step {step:,}{named}, {span}{how}."
 

@@ -100,7 +100,7 @@ class Service:
 def watch(solution: Solution, policy: PolicyLike, length: Length, seed: int) -> Service:
     """One long run after its warm-up; or, for a total, the start, middle and end of many runs."""
     model = solution.model
-    if model.criterion.long_run:
+    if not model.graph.n_single:  # no step is told from another
         end = length["warmup"] + length["steps"]
         service = Service(model, [range(length["warmup"], end)], runs=1)
     else:

@@ -18,7 +18,7 @@ from ..model import Model
 from ..planning.plan import Plan, compare_for_daily_use
 from ..plugins import PRACTICE, RECOMMENDED
 from ..simulation.length import Length, measured_length
-from ..solution import Solution, long_run_caveat
+from ..solution import Solution
 from ..studies.census import Census
 from ..studies.comparison import Comparison
 from ..studies.forecast import (
@@ -187,15 +187,14 @@ def _appendix(
     main = [budget.name for budget in model.budgets if budget.within is None]
     notes = [*weakness(chosen, comparison._idle), *comparison.warnings, *diagnosis.warnings]
     notes += fit_warnings(model)
-    unproven = model.criterion.long_run and not diagnosis.holds
     return {
         "unit": unit_of(model),
         "bound": solution.bound,
         "comparison": comparison,
         "chosen": chosen,
         "better": _better_policy(comparison, chosen.policy),
-        "guarantee": diagnosis._verdict() if unproven else "",
-        "caveat": long_run_caveat(solution),
+        "guarantee": diagnosis._verdict() if diagnosis._unproven else "",
+        "caveat": comparison._caveat,
         "budgets": budgets(chosen),
         "carried": [budget.name for budget in model.budgets if budget.carry_over],
         "targets": targets(chosen),
@@ -231,7 +230,7 @@ def _better_policy(comparison: Comparison, name: str) -> str:
 
 
 def _prices_in_time(solution: Solution, steps: int) -> dict[str, Any]:
-    if solution.model.criterion.long_run or not solution.prices:
+    if not (solution.model.graph.n_single and solution.prices):
         return {}
     return {
         "step_prices": prices_by_step(solution, steps),

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import attrs
 
 from ..adapter import unit_of
-from ..compiled.criterion import Criterion
 from ..errors import SettingError
 from ..simulation.attainment import target_notes
 from ..simulation.looseness import looseness, true_optimum
@@ -82,7 +81,7 @@ class Comparison(Viewable):
     def warnings(self) -> tuple[str, ...]:
         """What to know before trusting the ranking."""
         found = []
-        if finding := long_run_caveat(self.solution):
+        if finding := self._caveat:
             found.append(f"{finding} A policy that earns far more on the way may still tie here.")
         return (*found, *self._none_meets(), *self._too_short())
 
@@ -110,8 +109,13 @@ class Comparison(Viewable):
         )
 
     @property
-    def _criterion(self) -> Criterion:
-        return self.solution.model.criterion
+    def _caveat(self) -> str | None:
+        return long_run_caveat(self.solution)
+
+    @property
+    def _averages(self) -> bool:
+        """Whether a mean is over steps as well as runs, so that more steps make it more precise."""
+        return self.solution.model.criterion.long_run
 
     @property
     def _missing(self) -> list[str]:
@@ -166,7 +170,7 @@ class Comparison(Viewable):
     def _too_short(self) -> list[str]:
         if not (unsettled := [name for name, result in self.results.items() if not result.settled]):
             return []
-        if not self._criterion.long_run:
+        if not self._averages:
             return ["The run is too short: the steps after its last still matter. Raise the steps."]
         return [
             f"The run is too short for the reward of {listing(unsettled, 12)} to have settled, "
@@ -176,15 +180,13 @@ class Comparison(Viewable):
     def _verdict(self) -> str:
         blind = every_arm_ends(self.solution)
         choice = f"The {'pick' if blind else 'best'} is {quoted(self.best)}."
-        sentences = [long_run_caveat(self.solution), choice]
+        sentences = [self._caveat, choice]
         if (missing := self._missing) and self.best not in missing:
             sentences.append(f"It meets every target, unlike {listing(missing, 12)}.")
         if tied := self.tied:
             sentences.append(f"It ties with {listing(tied, 12)}.")
         if (undecided := self.undecided) and not blind:
-            more = (
-                "the steps or the replications" if self._criterion.long_run else "the replications"
-            )
+            more = "the steps or the replications" if self._averages else "the replications"
             sentences.append(
                 f"The run is too noisy to judge it against {listing(undecided, 12)}: raise {more}."
             )
