@@ -1,7 +1,7 @@
 """Commands for the path from a model to today's work list."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -52,17 +52,11 @@ def plan(
     """Solve, pick a policy, and save both for daily use."""
     claim(PLAN, out, inputs=[model.path], force=force)
     loaded = model.load()
-    planning.check_plan(loaded, policy, steps, replications, warmup, seed, workers)
+    run: dict[str, Any] = {"steps": steps, "replications": replications, "warmup": warmup}
+    run |= {"seed": seed, "workers": workers}
+    planning.check_plan(loaded, policy, **run)
     solution = loaded.solve(solver)
-    made = planning.plan(
-        solution,
-        policy,
-        seed=seed,
-        steps=steps,
-        replications=replications,
-        warmup=warmup,
-        workers=workers,
-    )
+    made = planning.plan(solution, policy, **run)
     made.save(out)
     print(made.comparison or solution, made, f"Wrote {printable(out)}.", sep="\n\n")
 
@@ -184,18 +178,9 @@ def report(
     """Write one page that a manager can read."""
     claim(REPORT, out, inputs=[model.path], force=force)
     loaded = model.load()
-    check_report(loaded, policy, steps, replications, warmup, seed, workers)
-    solution = loaded.solve(solver)
+    run: dict[str, Any] = {"steps": steps, "replications": replications, "warmup": warmup}
+    run |= {"seed": seed, "workers": workers}
+    check_report(loaded, policy, **run)
     title = title or f"Resource plan: {model.path.resolve().stem}"
-    write_report(
-        solution,
-        out,
-        title=title,
-        steps=steps,
-        replications=replications,
-        warmup=warmup,
-        seed=seed,
-        workers=workers,
-        policy=policy,
-    )
+    write_report(loaded.solve(solver), out, title=title, policy=policy, **run)
     print(f"Wrote {printable(out)}.")
