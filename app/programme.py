@@ -78,8 +78,8 @@ def store(folder: Path, model: wm.Model, work: pd.DataFrame, today: pd.DataFrame
     types[names.get_indexer(pd.Index(list(map(str, flat.arm_names())), dtype=object))] = (
         flat.arm_types
     )
-    lists = {own: json.dumps(list(map(str, own))) for own in set(flat.labels.actions)}
-    actions = np.array([lists[own] for own in flat.labels.actions], object)[types]
+    lists = {labels: json.dumps(list(map(str, labels))) for labels in set(flat.labels.actions)}
+    actions = np.array([lists[labels] for labels in flat.labels.actions], object)[types]
     write_columns(folder / "work", work.assign(arm=pd.Categorical.from_codes(places, names)))
     write_columns(folder / "arms", today)
     write_columns(folder / "actions", pd.DataFrame({"actions": actions}, dtype=object))
@@ -123,8 +123,8 @@ def page(folder: Path, search: str, step: int | None, start: int) -> dict[str, A
 
 
 def arm(folder: Path, number: int) -> dict[str, Any] | None:
-    work, arms, own = Columns(folder / "work"), Columns(folder / "arms"), slice(number, number + 1)
-    if not (found := arms.rows(own)):
+    work, arms, one = Columns(folder / "work"), Columns(folder / "arms"), slice(number, number + 1)
+    if not (found := arms.rows(one)):
         return None
     cells = dict(zip(arms.names, found[0], strict=True))
     rows = np.flatnonzero(work.numbers(_ARM) == number)
@@ -133,7 +133,7 @@ def arm(folder: Path, number: int) -> dict[str, Any] | None:
         "details": [(arms.names[column], found[0][column]) for column in _details(arms)[1:]],
         "action": cells["action"],
         "reason": cells["reason"],
-        "actions": json.loads(Columns(folder / "actions").cells(0, own)[0]),
+        "actions": json.loads(Columns(folder / "actions").cells(0, one)[0]),
         "work": [row[_STEP : _CHANCE + 1] for row in work.rows(rows)],
     }
 

@@ -129,7 +129,7 @@ def _work(pipe: Connection, load: Callable[[], wm.Model]) -> None:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", wm.WcmdpWarning)
                 status = _outcome(pipe, load, job, arguments)
-            said = (str(own.message) for own in caught if issubclass(own.category, wm.WcmdpWarning))
+            said = (str(one.message) for one in caught if issubclass(one.category, wm.WcmdpWarning))
             pipe.send(status | {"warnings": list(dict.fromkeys(said))})
 
 

@@ -75,7 +75,7 @@ def mixing(solution: Solution) -> Mixing:
         for types, states in batches(block):
             types, size = types + block.types.start, states.shape[1]
             if size > MOST_STATES:
-                (found,) = [structure(chain[own][:, own]) for own in states]
+                (found,) = [structure(chain[each][:, each]) for each in states]
                 times[types] = np.nan if found.mixes else np.inf
                 faults |= {} if found.mixes else {int(types[0]): found}
                 continue

@@ -167,7 +167,7 @@ def spelt_out(command: Callable[..., None]) -> Callable[..., None]:
 
     The first field is the command's argument, and takes that parameter's name.
     """
-    first, *own = inspect.signature(command).parameters.values()
+    first, *others = inspect.signature(command).parameters.values()
     if not hasattr(bundle := first.annotation, "_fields"):
         return command
     argument, *flags = inspect.signature(bundle).parameters.values()
@@ -176,7 +176,7 @@ def spelt_out(command: Callable[..., None]) -> Callable[..., None]:
     def run(**given: Any) -> None:
         command(bundle(*(given.pop(each.name) for each in (first, *flags))), **given)
 
-    parameters = [argument.replace(name=first.name), *own, *flags]
+    parameters = [argument.replace(name=first.name), *others, *flags]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run

@@ -135,12 +135,12 @@ def programme(
     views = [(words.step, by_step.rename(index=words.when))]
     if (key := str(totals.columns[0])) != "step":
         views.append((key, totals.groupby(key)[figures].sum()))
-    for name, own in views:
+    for name, sums in views:
         rows = [
             (label or "(none)", number(jobs, 3), *map(words.amount, costs, budgets))
-            for label, jobs, *costs in own.head(MOST_ROWS).itertuples()
+            for label, jobs, *costs in sums.head(MOST_ROWS).itertuples()
         ]
-        more = [f"... and {len(own) - MOST_ROWS:,} more."] * (len(own) > MOST_ROWS)
+        more = [f"... and {len(sums) - MOST_ROWS:,} more."] * (len(sums) > MOST_ROWS)
         print(
             View(f"Expected work by {name}", (name, "jobs", *budgets), rows, more).text(),
             end="\n\n",

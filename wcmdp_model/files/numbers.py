@@ -90,11 +90,11 @@ def _readings(text: str) -> tuple[float, ...]:
     return value(".", ","), value(",", ".")
 
 
-def _decimal_mark(table: Table, own: Floats, unsure: Texts) -> str | None:
+def _decimal_mark(table: Table, readings: Floats, unsure: Texts) -> str | None:
     """What the column's other cells show the mark to be; failing that, the table's."""
     if not len(unsure):
         return "."
-    shown = _shown_marks(own)
+    shown = _shown_marks(readings)
     if not shown:
         columns = zip(table.headers, table.cells, strict=False)
         samples = [

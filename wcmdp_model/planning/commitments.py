@@ -151,7 +151,8 @@ def _for_some(
     model, arms = solution.model, np.flatnonzero(kept)
     by_budget = zip(model.budgets, model.problem.totals.T.mT, strict=True)
     budgets = [
-        budget._with_totals(own, Declaration.of(model).calendar.values) for budget, own in by_budget
+        budget._with_totals(limits, Declaration.of(model).calendar.values)
+        for budget, limits in by_budget
     ]
     _, bases, weights = weighting_of(model.flat)
     types = model.flat.arm_types[arms]

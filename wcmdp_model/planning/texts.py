@@ -53,13 +53,13 @@ def find_labels(given: Column, types: Ints, by_type: Sequence[Sequence[Hashable]
     A label that is not there exactly is looked for as a cell would show it.
     """
     lists = LabelLists.of(by_type)
-    starts, own = _starts(lists), lists.of_type[types]
+    starts, listed = _starts(lists), lists.of_type[types]
     codes, distinct = pd.factorize(all_texts(lists.distinct))
     labels, width = np.array(given.labels, object), len(given.labels) + 1
 
     def find(texts: Texts) -> Ints:
         keys = owners(starts) * width + text_positions(texts, labels)[codes] + 1
-        return positions(own * width + given.codes + 1, keys)
+        return positions(listed * width + given.codes + 1, keys)
 
     found, sought = find(distinct), ~given.blank() & (types >= 0)
     if (sought & (found < 0)).any():
@@ -67,7 +67,7 @@ def find_labels(given: Column, types: Ints, by_type: Sequence[Sequence[Hashable]
     if (sought & (found < 0)).any():  # a spreadsheet shows True as TRUE
         swapped = np.array([_BOOLEANS.get(text, text) for text in distinct], object)
         found = np.where(found < 0, find(swapped), found)
-    return np.where(sought & (found >= 0), found - starts[own], -1)
+    return np.where(sought & (found >= 0), found - starts[listed], -1)
 
 
 def _starts(lists: LabelLists) -> Ints:

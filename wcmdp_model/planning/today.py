@@ -96,7 +96,7 @@ def read_today(
     order = np.argsort(np.where(new, len(names) + np.arange(len(arms)), arms))
     listed = names[arms[order]]
     listed[new[order]] = [given.at(row) for row in np.flatnonzero(new).tolist()]
-    columns = (frozen(own.take(order, axis=0)) for own in (arms, bases, weights, states, altered))
+    columns = (frozen(each.take(order, axis=0)) for each in (arms, bases, weights, states, altered))
     promised = None if commits is None else frozen(commits[order])
     others = {
         name: cells[order] for name, cells in _other_columns(table, naming, state, given).items()
@@ -111,7 +111,8 @@ def _other_columns(
     """Those that go along to the work list, with the arms' names as the file spells them."""
     columns = other_columns(table, [*naming, state, COLUMN, READING])
     cells = {
-        name: np.fromiter(map(str, own.labels), object)[own.codes] for name, own in columns.items()
+        name: np.fromiter(map(str, column.labels), object)[column.codes]
+        for name, column in columns.items()
     }
     if len(naming) > 1:
         return cells | {
@@ -209,7 +210,7 @@ def _flag_strangers(
 
 
 def _stranger(name: str, names: Texts) -> str:
-    if padded := [own for own in names if name.isdigit() and own.lstrip("0") == name.lstrip("0")]:
+    if padded := [arm for arm in names if name.isdigit() and arm.lstrip("0") == name.lstrip("0")]:
         return (
             f"unknown arm {quoted(name)}. Did you mean {quoted(padded[0])}? A spreadsheet drops "
             "leading zeros, unless the column is formatted as text."

@@ -21,7 +21,7 @@ from .commitments import OPEN
 from .roster import Roster
 from .texts import texts_at
 
-_OWN = "reason", "trial", "committed", READING
+_RESERVED = "reason", "trial", "committed", READING
 
 _NOTHING = "Nothing is worth doing in its present state."
 _NEGLIGIBLE = 1e-9  # of a typical reward
@@ -75,7 +75,7 @@ def work_list(
     for name, cells in roster.columns.items():
         others[name] = np.where(cells == "", others.get(name, ""), cells)
     for name, cells in reversed(others.items()):
-        if header_key(name) not in {*map(header_key, table.columns), *_OWN}:
+        if header_key(name) not in {*map(header_key, table.columns), *_RESERVED}:
             table.insert(3, name, cells[order])
     table.attrs["tied"] = int(tied.sum())
     return table
@@ -117,7 +117,7 @@ def reasons(
             np.argmax(np.divide(needs - left, needs, out=np.zeros(len(needs)), where=short))
         )
         name = flat.labels.budgets[budget]
-        amounts = (words.amount(own[budget], name, 1e-4 * needs[budget]) for own in (needs, left))
+        amounts = (words.amount(x[budget], name, 1e-4 * needs[budget]) for x in (needs, left))
         return f"{opening}. " + "The budget {} stopped it: it needs {}, and {} is left.".format(
             quoted(name), *amounts
         )

@@ -60,7 +60,7 @@ def prices_by_step(solution: Solution, steps: int) -> View:
     spans = {steps_in_words(range(a, b)): prices[a:b] for a, b in itertools.pairwise(cuts)}
     if shown < criterion.n_stages:
         spans[f"from step {shown:,}"] = prices[shown:]
-    rows = [(name, *(number(p, 3) for p in own.sum(axis=0))) for name, own in spans.items()]
+    rows = [(name, *(number(p, 3) for p in span.sum(axis=0))) for name, span in spans.items()]
     return View("", ("when", *solution.prices), rows)
 
 

@@ -235,9 +235,9 @@ class _Queue:
                     return
                 policies = reversed(self._waiting) if heaviest else iter(self._waiting)
                 policy = min(policies, key=self._progress.__getitem__)
-                own = self._waiting[policy]
-                number = own.pop() if heaviest else own.popleft()
-                if not own:
+                numbers = self._waiting[policy]
+                number = numbers.pop() if heaviest else numbers.popleft()
+                if not numbers:
                     del self._waiting[policy]
                 if self._progress[policy] == self._NEW:
                     self._progress[policy] = self._IN_FIRST_CELL

@@ -158,7 +158,7 @@ class _Work(NamedTuple):
     def summed(cls, parts: Sequence[_Work]) -> _Work:
         keys, places = np.unique(np.concatenate([p.keys for p in parts]), return_inverse=True)
         figures = np.vstack([part.totals for part in parts]).T
-        return cls(keys, np.column_stack([np.bincount(places, own, len(keys)) for own in figures]))
+        return cls(keys, np.column_stack([np.bincount(places, row, len(keys)) for row in figures]))
 
 
 def _shape(model: Model) -> tuple[int, int]:
@@ -247,11 +247,13 @@ def _table(model: Model, work: _Work, runs: int) -> pd.DataFrame:
         periods = np.array(list(map(model.words.when, range(steps.max(initial=0) + 1))), object)
         columns[period_column(model.words)] = periods[steps]
     costs: dict[str, Floats] = {}
-    for budget, own in zip(model.budgets, totals[:, 1:].T, strict=True):
+    for budget, spent in zip(model.budgets, totals[:, 1:].T, strict=True):
         if budget.within is None:
             name = f"cost:{budget.name}" if budget.name in columns else budget.name
-            costs |= {name: own / totals[:, 0], f"expected {budget.name}": own / runs}
+            costs |= {name: spent / totals[:, 0], f"expected {budget.name}": spent / runs}
     traits = {
-        k: own[arms] for k, own in traits_of(flat.labels, names).items() if k not in columns | costs
+        k: cells[arms]
+        for k, cells in traits_of(flat.labels, names).items()
+        if k not in columns | costs
     }
     return pd.DataFrame(columns | traits | costs)

@@ -276,8 +276,8 @@ def run_precisely(
     most = _MOST_SECONDS / (effort * protocol.replications * protocol.length / protocol.steps)
     length, folder = int(first_steps(model.problem)), checkpoint
     while True:
-        own = lasting(length)
-        passes = [trial._replace(protocol=own) for trial in trials]
+        lengthened = lasting(length)
+        passes = [trial._replace(protocol=lengthened) for trial in trials]
         results = run_study(passes, workers, executor, folder, progress)
         wanted = length * _growth(min(results, key=lambda result: result.regret))
         longer = math.ceil(min(wanted, max(most, STEPS)) / 100) * 100

@@ -22,7 +22,7 @@ def urgency(solution: Solution, readings: Floats) -> Floats:
     if model.evidence is None or np.isnan(readings).all():
         return np.zeros(len(readings))
     flat, names = solution.model.flat, banded(readings[:0], model.evidence.cuts.tolist())[1]
-    bands = [names.index(s) if s in names else np.nan for own in flat.labels.states for s in own]
+    bands = [names.index(s) if s in names else np.nan for each in flat.labels.states for s in each]
     known, values = ~np.isnan(bands), solution.row_values[flat.idle_rows]
     types = np.repeat(np.arange(flat.n_types), np.diff(flat.first_state))[known]
     places = np.array(bands, float)[known]

@@ -56,8 +56,8 @@ def _groups(controller: str) -> Iterator[Path]:
             continue
         path = paths.get(controller if kind == "cgroup" else "")
         if path and path.is_relative_to(_unescaped(root)):
-            own = path.relative_to(_unescaped(root))
-            yield from (_unescaped(folder) / level for level in (own, *own.parents))
+            group = path.relative_to(_unescaped(root))
+            yield from (_unescaped(folder) / level for level in (group, *group.parents))
 
 
 def _unescaped(field: str) -> Path:

@@ -39,8 +39,9 @@ def _rows_of(matrix: Any, rows: slice) -> Any:
     """They share its memory. The constructor would copy a small view of a large array."""
     starts = matrix.indptr[rows.start : rows.stop + 1]
     part = scipy.sparse.csr_array((len(starts) - 1, matrix.shape[1]))
-    own = slice(starts[0], starts[-1])
-    part.data, part.indices, part.indptr = matrix.data[own], matrix.indices[own], starts - starts[0]
+    span = slice(starts[0], starts[-1])
+    part.data, part.indices = matrix.data[span], matrix.indices[span]
+    part.indptr = starts - starts[0]
     return part
 
 

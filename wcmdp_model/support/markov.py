@@ -60,17 +60,17 @@ def stationary(moves: scipy.sparse.csr_array, figures: Floats | None = None) -> 
     for size in np.unique(sizes[sizes > 0]).tolist():
         members = by_class[starts[:-1][sizes == size] + np.arange(size)[:, None]]  # [state, class]
         if size > _SMALL:
-            for own in members.T:
-                chain, found = moves[own][:, own], None
+            for states in members.T:
+                chain, found = moves[states][:, states], None
                 if figures is not None and size > _LARGE:
-                    found = _certified_shares(Split(chain), figures[own])
-                mass[own] = _reduce_sparse(chain) if found is None else found
+                    found = _certified_shares(Split(chain), figures[states])
+                mass[states] = _reduce_sparse(chain) if found is None else found
             continue
-        own, count = moves[members.ravel()], members.shape[1]
+        rows, count = moves[members.ravel()], members.shape[1]
         state, which = np.divmod(np.arange(members.size), count)
-        cells = spread(state * members.size + which, own.indptr) + position[own.indices] * count
+        cells = spread(state * members.size + which, rows.indptr) + position[rows.indices] * count
         chains = np.zeros((size, size, count))
-        chains.ravel()[cells] = own.data
+        chains.ravel()[cells] = rows.data
         mass[members] = _reduce_dense(chains)
     return mass, home
 

@@ -111,7 +111,7 @@ class Words:
             budget: As in `amount`.
             spread: As in `amount`.
         """
-        least, most = (self.amount(own, budget, spread) for own in (low, high))
+        least, most = (self.amount(end, budget, spread) for end in (low, high))
         unit = self.reward if budget is None else self.units.get(budget, "")
         return f"{least.removesuffix(' ' + unit)} to {most}" * (least != most)
 
@@ -120,8 +120,8 @@ class Words:
 
     def _said(self, text: str) -> str:
         """One of the library's own phrases, in these words."""
-        own = {"arm": self.arm, "arms": self.arms, "step": self.step, "steps": self.steps}
-        return re.sub(r"\b(arm|step)s?\b", lambda found: own[found[0]], text)
+        nouns = {"arm": self.arm, "arms": self.arms, "step": self.step, "steps": self.steps}
+        return re.sub(r"\b(arm|step)s?\b", lambda found: nouns[found[0]], text)
 
     def _as_text(self) -> list[Any]:
         start = self.start if self.start is None else str(self.start)
