@@ -49,6 +49,7 @@ BENCHMARKS = {
     "stalls": crews.stalled,
     "tuned-gallery": crews.against_the_rest,
     "training": crews.training,
+    "rules": crews.under_rules,
     "districts": variation.districts,
     "seasons": variation.twelve_seasons,
     "plain": variation.plain_models,

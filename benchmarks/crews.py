@@ -97,3 +97,16 @@ def training() -> Iterator[Figure]:
     }
     times = best_of(3, **runs)
     yield Figure("a step against lagrangian's", times["tuned"] / times["lagrangian"], at_most=2)
+
+
+def under_rules() -> Iterator[Figure]:
+    for rule in gallery.RULES:
+        solution = gallery.deliveries_under(rule).solve()
+        training = seconds(lambda solution=solution: Tuned(solution))
+        length = {"replications": 100} if solution.model.horizon else {"steps": 1_000}
+        tuned, usual = (wm.simulate(solution, name, **length) for name in ("tuned", "lagrangian"))
+        detail = (
+            f"{tuned.regret:.3g} against {usual.regret:.3g}, after {training:.0f} s of training"
+        )
+        what = f"regret over lagrangian's, with {rule}"
+        yield Figure(what, tuned.regret / usual.regret, detail, at_most=0.8)

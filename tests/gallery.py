@@ -9,6 +9,7 @@ import numpy as np
 import wcmdp_model as wm
 
 SEEDS = range(26)
+RULES = "overtime", "signal", "carry-over", "target"
 
 
 def streaks(rng):
@@ -186,6 +187,35 @@ def model(family, seed):
 def models(seeds=SEEDS):
     """Each model by its name, such as "queues 3"."""
     return ((f"{each.__name__} {seed}", model(each, seed)) for each in FAMILIES for seed in seeds)
+
+
+def deliveries_under(rule):
+    """Four vans refill 24 shops. They are idle on average, and too few on busy days."""
+    roads = wm.Signal("roads", ["clear", "icy"], to=[[0.9, 0.1], [0.5, 0.5]], memory=2)
+
+    def shop(demand):
+        stock, cost = np.arange(7), {"vans": 1} | ({"fuel": 1} if rule == "carry-over" else {})
+        income = demand * np.where(stock > 0, 4, -100) - 0.02 * stock
+        actions = [
+            wm.Action("sell", lambda s: {s: 1 - demand, s - 1: demand} if s else 0, income),
+            wm.Action("refill", 6, income - 1, cost, only_in=range(6)),
+        ]
+        return wm.Arm(f"demand {demand}", range(7), actions, count=8, start=6)
+
+    vans = wm.Budget("vans", 4)
+    rules = {
+        "overtime": {"budgets": [wm.Budget("vans", 4, overtime=30)]},
+        "signal": {
+            "budgets": [wm.Budget("vans", wm.by_signal({"clear": 5, "icy": 3}))],
+            "signal": roads,
+        },
+        "carry-over": {"budgets": [vans, wm.Budget("fuel", 3.2, carry_over=True)], "horizon": 30},
+        "target": {
+            "budgets": [vans],
+            "targets": [wm.Target("visits", arms="demand 0.4", actions="refill", at_least=0.15)],
+        },
+    }
+    return wm.Model([shop(demand) for demand in (0.4, 0.6, 0.8)], **rules[rule])
 
 
 def earned(solution, policy, steps):

@@ -1,6 +1,5 @@
 """The race, on tracks whose truth is known; and what `tuned` wins with it under each rule."""
 
-import attrs
 import numpy as np
 import pytest
 
@@ -67,26 +66,11 @@ def test_repriced_values_are_those_of_value_iteration_under_a_signal():
         assert found[2] - found[1] == pytest.approx(worth[today, 2] - worth[today, 1], rel=0.05)
 
 
-def with_rule(rule):
-    """Synthetic shops whose vans are idle on average, and too few on busy days."""
-    model = gallery.model(gallery.inventories, 0)
-    (vans,) = model.budgets
-    rules = {
-        "target": {"targets": [wm.Target("empty", states=0, at_most=0.1)]},
-        "overtime": {"budgets": [attrs.evolve(vans, overtime=50)]},
-        "carry-over": {"budgets": [attrs.evolve(vans, carry_over=True)], "horizon": 30},
-        "signal": {
-            "signal": wm.Signal("roads", ["clear", "icy"], to=[[0.9, 0.1], [0.5, 0.5]], memory=2)
-        },
-    }
-    return model.with_changes(**rules[rule])
-
-
 @pytest.mark.thorough
-@pytest.mark.parametrize("rule", ["overtime", "signal", "target"])
+@pytest.mark.parametrize("rule", gallery.RULES)
 def test_tuned_gains_under_each_rule_and_a_plan_keeps_it(rule, monkeypatch, tmp_path):
     monkeypatch.setattr("wcmdp_policies.tuned.training._FINAL_SECONDS", 0.15)
-    solution = with_rule(rule).solve()
+    solution = gallery.deliveries_under(rule).solve()
     length = {"replications": 20} if solution.model.horizon else {"steps": 500, "replications": 1}
     found = wm.compare(solution, ["tuned", "lagrangian"], workers=1, **length)
     assert found.difference("tuned", "lagrangian")[0] > 0
