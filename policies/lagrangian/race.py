@@ -118,10 +118,14 @@ def simulated(
 
 
 def run_length(model: wm.Model) -> int | None:
-    """The steps of a run from the start states that matter, or None in the long run."""
+    """The steps of a run from the start states that matter, or None in the long run.
+
+    A discounted run goes on that long after the last target has begun, so that each is judged.
+    """
     if model.criterion.long_run:
         return None
-    return model.horizon or min(math.ceil(math.log(_NEGLIGIBLE, model.discount)), 1000)
+    begun = max((share.from_step for share in model.shares), default=0)
+    return model.horizon or begun + min(math.ceil(math.log(_NEGLIGIBLE, model.discount)), 1000)
 
 
 def _shortfall(result: wm.Result) -> float:

@@ -150,7 +150,7 @@ def _least_prices(nodes: list[wm.Solution]) -> Floats:
     model, weights = nodes[0].whole.model, nodes[0].graph.weights
     forgone = np.average([forgone_reward(now) for now in nodes], weights=weights)
     units = np.maximum(model.stage_limits, nodes[0].model.flat.cost_scales)
-    least: Floats = _LEAST_PRICE * forgone / len(model.budgets) / units
+    least: Floats = _LEAST_PRICE * forgone / (len(model.budgets) * units)
     return least
 
 

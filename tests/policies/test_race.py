@@ -52,6 +52,12 @@ def test_a_trial_measures_what_a_simulation_does(time):
     assert trial.regrets.mean() == pytest.approx(result.regret, abs=1e-6)
 
 
+def test_a_target_is_judged_though_it_begins_where_the_discount_leaves_little():
+    stocked = wm.Target("empty", states=0, at_most=0.1, from_step=10)
+    model = gallery.deliveries_under("target").with_changes(discount=0.5, targets=[stocked])
+    assert simulated(model.solve(), 100)(entry("idle"), 1, SEED).missed
+
+
 def test_repriced_values_are_those_of_value_iteration_under_a_signal():
     solution = storms.model.solve()
     weather = np.array([[0.95, 0.05], [0.5, 0.5]])
