@@ -97,6 +97,13 @@ def target_on_actions(shop):
     shop.targets.append(wm.Target("fair", actions="fix", arms="south", at_least=0.1))
 
 
+def side_constraint(shop):
+    def lead(arm, state, action):
+        return (action == "fix") * (1.5 if arm == "pump" else -1)
+
+    shop.options["side_constraints"] = [wm.SideConstraint("lead", lead, at_most=-0.1, from_step=1)]
+
+
 def seasons(shop):
     shop.options["signal"] = wm.Signal("season", ["dry", "fair", "wet"])
     shop.crew["limit"] = wm.by_signal({"dry": 3, "fair": 2, "wet": 1})
@@ -157,6 +164,7 @@ FEATURES = [
     second_budget,
     target_on_states,
     target_on_actions,
+    side_constraint,
     seasons,
     weather,
     storm_damage,

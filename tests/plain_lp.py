@@ -141,6 +141,19 @@ def plain_bound(model):
                 lp.add(terms, "<=", target.at_most * sizes[key])
             if target.at_least is not None:
                 lp.add([(y, -rows) for y, rows in terms], "<=", -target.at_least * sizes[key])
+    for rule in model.side_constraints:
+        sums, sizes = defaultdict(list), defaultdict(float)
+        for (t, v), now in arms.items():
+            if long_run or t >= rule.from_step:
+                families = dict(zip(now.flat.arm_types, now.flat.arm_names(), strict=True))
+                kinds = [families[kind].partition("#")[0] for kind in now.types]
+                uses = list(map(rule.use, kinds, now.labels[now.states], now.actions))
+                sums[moment := t if is_random else (t, v)].append((taking[t, v], np.array(uses)))
+                sizes[moment] += chances[t, v]
+        for key, terms in sums.items():
+            for sign, side in (1, rule.at_most), (-1, rule.at_least):
+                if side is not None:
+                    lp.add([(y, sign * use) for y, use in terms], "<=", sign * side * sizes[key])
     best = lp.maximum()
     return None if best is None else best / model.n_arms
 

@@ -103,7 +103,7 @@ def check_the_rules(model, step):
 def test_features_work_together(names, tmp_path):
     model = model_with(names)
     if (right := plain_bound(model)) is None:
-        with pytest.raises(wm.ModelError, match=r"Target '\w+' cannot be met"):
+        with pytest.raises(wm.ModelError, match=r"'\w+' cannot be met"):
             model.solve()
         return
     solution = model.solve()
@@ -123,7 +123,7 @@ def test_features_work_together(names, tmp_path):
         when = {"step": step.t, "signal": step.signal, "limits": step.limits}
         work = wm.decide(tmp_path / "plan", today, **when, why=True).set_index("arm")
         assert work["action"][list(today)].tolist() == model.decode_actions(step.actions)
-        if not model.criterion.long_run and not model.targets:
+        if not model.criterion.long_run and not model.shares:
             again = wm.decide(plan, today, **when, replan=True)
             assert again["crew"].sum() <= max(step.limits[0], step.usage[0]) or model.fines[0] < 1
 
@@ -134,7 +134,7 @@ def test_features_reach_the_report(names, tmp_path):
     length = {} if not model.criterion.long_run else {"steps": 30}
     wm.write_report(model, tmp_path / "report.html", replications=3, workers=1, **length)
     page = re.sub(r"base64,[^\"]*", "", (tmp_path / "report.html").read_text("utf-8"))
-    assert all(part.name in page for part in (*model.budgets, *model.targets))
+    assert all(part.name in page for part in (*model.budgets, *model.shares))
     assert not re.search(r"\bnan\b", page)
 
 

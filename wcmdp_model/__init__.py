@@ -19,6 +19,7 @@ from .declare.lasting import lasting
 from .declare.product import product
 from .declare.rates import rates
 from .declare.resting import resting
+from .declare.side_constraints import SideConstraint
 from .declare.signal import Signal
 from .declare.targets import Target
 from .declare.varying import by_signal, by_step
@@ -79,6 +80,7 @@ __all__ = [
     "SettingError",
     "ShardedModel",
     "ShardedSolution",
+    "SideConstraint",
     "Signal",
     "Solution",
     "Solver",

@@ -71,14 +71,13 @@ def worked_out(model: Model) -> TerminalValues | None:
 def values_after(problem: Problem, declared: Declaration) -> TerminalValues:
     """From the long run under the last limits. Targets that it cannot meet are left out."""
     budgets = [attrs.evolve(budget, carry_over=False) for budget in declared.storable().budgets]
-    endless = Model(
-        CompiledArms(problem.flat), budgets, targets=declared.targets, signal=declared.signal
-    )
+    rules = declared._replace(budgets=tuple(budgets), horizon=None, discount=1.0, terminal=None)
+    endless = Model(CompiledArms(problem.flat), *rules._replace(commitments=(), evidence=None))
     with warnings.catch_warnings(action="ignore", category=WcmdpWarning):
         try:
             solution = endless.solve()
         except ModelError:
-            solution = copy_of(endless, targets=()).solve()
+            solution = copy_of(endless, targets=(), side_constraints=()).solve()
     return long_run_terminal(solution.model.problem, solution._certified, problem.criterion)
 
 

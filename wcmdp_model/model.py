@@ -22,6 +22,7 @@ from .declare.compiling import Basis, Declaration, as_terminal, compiled, instan
 from .declare.dsl import Arm
 from .declare.from_arms import CompiledArms, as_arms
 from .declare.from_arrays import compile_arrays
+from .declare.side_constraints import SideConstraint, as_side_constraints
 from .declare.signal import Signal
 from .declare.targets import Target, as_targets
 from .errors import ModelError
@@ -68,6 +69,7 @@ class Model(Viewable):
 
     Args:
         targets: A list of `Target` objects.
+        side_constraints: A list of `SideConstraint` objects.
     """
 
     arms: Sequence[Arm] = attrs.field(converter=as_arms)
@@ -80,6 +82,9 @@ class Model(Viewable):
     commitments: tuple[Commitment, ...] = attrs.field(default=(), converter=as_commitments)
     words: Words | None = attrs.field(default=None, validator=instance_of(Words))
     terminal: str | None = attrs.field(default=None, converter=as_terminal)
+    side_constraints: tuple[SideConstraint, ...] = attrs.field(
+        default=(), converter=as_side_constraints
+    )
     _basis: Basis = attrs.field(default=Basis(), kw_only=True, alias="_basis")
     problem: Problem = attrs.field(init=False)  # all that the inner layers see
     flat: FlatModel = attrs.field(init=False)
@@ -166,6 +171,7 @@ class Model(Viewable):
         commitments: Source | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
+        side_constraints: Source | None = None,
     ) -> Model:
         """A model from a DataFrame or a file for each table. All its labels are text.
 
@@ -182,6 +188,7 @@ class Model(Viewable):
             commitments: A DataFrame or a file, with the columns of the table of this name.
             encoding: Of a file that is not UTF-8, such as 'cp1250'. By default it is guessed.
             decimal: The decimal mark, '.' or ',', where a table is ambiguous.
+            side_constraints: A DataFrame or a file, with the columns of the table of this name.
         """
         from .files.table import Reading
         from .tables.to_model import compile_tables
@@ -189,6 +196,7 @@ class Model(Viewable):
         sources = {"transitions": transitions, "actions": actions, "arms": arms, "budgets": budgets}
         optional = {"settings": settings, "terminal": terminal, "targets": targets}
         optional |= {"evidence": evidence, "signal": signal, "commitments": commitments}
+        optional["side_constraints"] = side_constraints
         sources |= {name: source for name, source in optional.items() if source is not None}
         flat, declared, keywords = compile_tables(sources, Reading(encoding, decimal))
         return cls(CompiledArms(flat), declared, **keywords)

@@ -27,7 +27,7 @@ from .solving.solver import Solver
 from .support.arrays import Floats, Ints, frozen, members, owners, spread
 from .support.memo import Memo
 from .support.presentation.display import View, Viewable, number
-from .support.presentation.text import counted, quoted
+from .support.presentation.text import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,13 +94,14 @@ class Solution(Viewable):
     def target_prices(self) -> dict[str, float]:
         """What each target costs: the total reward gained if one arm fewer had to meet it.
 
-        It is in the unit of `prices`, and 0 for a target that would be met anyway.
+        It is in the unit of `prices`, and 0 for a target that would be met anyway. For a side
+        constraint, it is what easing it by one of its own units would gain.
         """
         prices, first = {share.name: 0.0 for share in self.model.shares}, len(self.model.budgets)
         by_node = self._certified.prices[:, first:]
         totals = self.graph.weights @ by_node if self._node is None else by_node[self._node]
         for side, price in zip(self.whole.model.constraints[first:], totals.tolist(), strict=True):
-            prices[side.name] += price
+            prices[side.name] += price / (side.share.unit if side.share else 1)
         return prices
 
     @property
@@ -281,11 +282,12 @@ class Solution(Viewable):
         criterion = self.model.criterion
         notes = [_MEANINGS[criterion.long_run]] if rows else []
         notes += [
-            f"Target {quoted(share.name)}, {share.aim}: its price is {number(price)} for each arm."
+            f"{share.title}, {share.aim}: its price is {number(price)} for each "
+            + ("arm." if share.uses is None else "unit.")
             for share, price in zip(self.model.shares, self.target_prices.values(), strict=True)
         ]
         notes += [_BY_SIGNAL] * bool(self.model.signal and rows)
-        notes += [_ON_AVERAGE] * bool(self.model.targets)
+        notes += [_ON_AVERAGE] * bool(self.model.shares)
         polished = ", then polished" * self.polished
         title = (
             f"Bound: {number(self.bound, 7)} {unit_of(self.whole.model)} "

@@ -134,5 +134,5 @@ def _shortfall(result: wm.Result) -> float:
         for side, sign in (share.at_least, 1), (share.at_most, -1):
             if side is not None:
                 lacking = sign * (side - result.targets[share.name])
-                worst = max(worst, lacking / max(abs(side), 1e-3))
+                worst = max(worst, lacking / max(abs(side), 1e-3 * share.scale))
     return worst

@@ -130,7 +130,11 @@ def _with_bonuses(solution: wm.Solution, usual: Entry) -> Entry:
     """They are tried for a few targets on actions, if quotas meet those and lose over 1%."""
     model, track = solution.model, simulated(solution, _BONUS_STEPS)
     small = 50 <= model.n_arms <= _FEW_ARMS and len(model.shares) <= 10
-    if not (small and all(share.states is None for share in model.shares) and has_quotas(solution)):
+    if not (
+        small
+        and all(share.states is None and share.uses is None for share in model.shares)
+        and has_quotas(solution)
+    ):
         return usual
     look = track(usual, 1 / 5, SEED - 1)
     if look.missed or look.losses.mean() <= 0.01 * abs(solution.bound):

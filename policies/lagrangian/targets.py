@@ -60,7 +60,7 @@ def meeting_targets(
     barred = narrow and narrow.barred(step, rng)
     leanings = ideal_rows(solution, states, rng, evenly=narrow is not None)
     slight, planned = _LEAST_BONUS * flat.reward_scale, solution.row_frequencies[leanings] > 0
-    firm = max(_BONUS * max(solution.target_prices.values()), solution.derived(start_bonus), slight)
+    firm = max(_BONUS * max(count_prices(solution).values()), solution.derived(start_bonus), slight)
 
     def menu_for(rows: Ints, bonus: Floats) -> tuple[Menu, Ints]:
         return leaning_menu(flat, tables.values, rows, bonus, room, units, rng, barred)
@@ -86,6 +86,12 @@ def meeting_targets(
     return actions
 
 
+def count_prices(solution: wm.Solution) -> dict[str, float]:
+    """By name, the price of each unit of a target's `amounts`."""
+    prices = solution.target_prices
+    return {share.name: prices[share.name] * share.unit for share in solution.model.shares}
+
+
 def has_quotas(solution: wm.Solution) -> bool:
     """Whether shares of actions may be held at every step."""
     return not solution.derived(_prices_states)
@@ -97,7 +103,7 @@ def _prices_states(solution: wm.Solution) -> bool:
 
 
 def _quotas(solution: wm.Solution) -> _Quotas | None:
-    flat, prices = solution.model.flat, solution.target_prices
+    flat, prices = solution.model.flat, count_prices(solution)
     arms = planned_arms(solution)
     held = [
         share
@@ -116,11 +122,18 @@ def _quotas(solution: wm.Solution) -> _Quotas | None:
     counts = np.column_stack([share.amounts(flat) for share in held])
     charges = flat.costs @ lp_prices(solution)
     reach = np.array([max(prices[share.name], flat.reward_scale) for share in held])
-    reach += ((counts > 0) * charges[:, None]).max(axis=0)  # An arm that counts must outbid others.
+    reach += ((counts != 0) * charges[:, None]).max(
+        axis=0
+    )  # An arm that counts must outbid others.
     reach += [_dearest_start(solution, share.rows) for share in held]
-    reach /= counts.min(axis=0, where=counts > 0, initial=1)
+    reach /= abs(counts).min(axis=0, where=counts != 0, initial=1)
     places = [list(prices).index(share.name) for share in held]
     return _Quotas(places, counts, np.array(totals), reach, np.arange(len(held)) >= len(names))
+
+
+def _on_actions(share: Any) -> bool:
+    """Whether it counts the arms that get some actions, as a side constraint does not."""
+    return share.states is None and share.uses is None
 
 
 def _floors_at_risk(solution: wm.Solution) -> list[Any]:
@@ -132,7 +145,7 @@ def _floors_at_risk(solution: wm.Solution) -> list[Any]:
     from scipy.sparse.csgraph import connected_components
 
     model, flat = solution.model, solution.model.flat
-    floors = [share for share in model.shares if share.states is None and share.at_least]
+    floors = [share for share in model.shares if _on_actions(share) and share.at_least]
     if not (floors and is_steady(solution.whole.model)):
         return []
     used = csr_array((solution.row_frequencies, np.arange(len(flat.rewards)), flat.first_row))
@@ -155,8 +168,10 @@ def _dearest_start(solution: wm.Solution, counts: Bools) -> float:
 def _binds(share: Any, arms: Floats, flat: wm.FlatModel) -> bool:
     """Whether the LP's share is at a side that rules something out. Its price may still be 0."""
     planned = arms @ share.amounts(flat) / share.arms(flat)
-    sides = (share.at_least, 0), (share.at_most, 1)
-    return any(side not in (None, free) and abs(planned - side) < _AT_LIMIT for side, free in sides)
+    idle = (0, 1) if share.uses is None else (None, None)  # sides that every share meets
+    sides = zip((share.at_least, share.at_most), idle, strict=True)
+    near = _AT_LIMIT * share.scale
+    return any(side not in (None, free) and abs(planned - side) < near for side, free in sides)
 
 
 def _added(menu: Menu, counts: Floats) -> Floats:
@@ -222,7 +237,7 @@ def narrow_targets(solution: wm.Solution) -> Narrow | None:
     shares, chances = [], []
     for share in model.shares:
         asked = share.at_least if share.at_most is None else share.at_most
-        if share.states is None and 0 < (asked or 0) * share.arms(flat) < 1:
+        if _on_actions(share) and 0 < (asked or 0) * share.arms(flat) < 1:
             planned = arms @ share.amounts(flat) / share.arms(flat)
             most = 1 if share.at_most is None else share.at_most
             shares.append(share)
@@ -283,7 +298,8 @@ def _mend(solution: wm.Solution, rows: Ints, room: Floats, good: Floats, lacking
     left = room - flat.costs[rows].sum(axis=0)
     useful = (helps > 1e-9) & (extra <= left).all(axis=1)
     for share in solution.model.shares:
-        useful &= share.rows[others] == share.rows[held[group]]
+        counted = share.rows if share.uses is None else share.uses
+        useful &= counted[others] == counted[held[group]]
     changes = np.flatnonzero(useful)
     losses = (values[held[group]] - values[others])[changes] / helps[changes]
     arms, ends = np.argsort(groups, kind="stable"), np.cumsum(sizes)

@@ -13,13 +13,17 @@ import attrs
 import numpy as np
 
 from ..support.arrays import Bools, Floats, Ints, frozen, spread
+from ..support.presentation.text import quoted
 from .flat import FlatModel
 from .graph import Graph
 from .variants import Varied, rows_of_types, variant_of
 
 
 class Share(NamedTuple):
-    """A compiled target."""
+    """A compiled target, or a side constraint: a sum over the arms that must hold on average.
+
+    A target's figure is a share of the arms. A side constraint's is a total, in its own units.
+    """
 
     name: str
     types: Bools  # those that it covers
@@ -29,12 +33,27 @@ class Share(NamedTuple):
     at_least: float | None
     at_most: float | None
     weights: Floats | None = None  # [type], with a mean of 1 over the arms that it covers
+    uses: Floats | None = None  # [row] of a side constraint, from -1 to 1
+    unit: float = 1.0  # of those uses
+    scale: float = 1.0  # the greatest size that its figure could have
+
+    @property
+    def kind(self) -> str:
+        return "target" if self.uses is None else "side constraint"
+
+    @property
+    def title(self) -> str:
+        return f"{self.kind.capitalize()} {quoted(self.name)}"
+
+    def shown(self, figure: float) -> str:
+        """As a percentage, or as a total."""
+        return f"{100 * figure:.6g}%" if self.uses is None else f"{figure:z,.6g}"
 
     @property
     def aim(self) -> str:
         """In words."""
         sides = {"at least": self.at_least, "at most": self.at_most}
-        given = (f"{word} {100 * side:.6g}%" for word, side in sides.items() if side is not None)
+        given = (f"{word} {self.shown(side)}" for word, side in sides.items() if side is not None)
         how = " by weight" * (self.weights is not None)
         return " and ".join(given) + how + f", from step {self.from_step:,}" * bool(self.from_step)
 
@@ -43,12 +62,18 @@ class Share(NamedTuple):
         """What one arm of each type counts for: 0 if it is not covered."""
         return self.types.astype(float) if self.weights is None else self.weights
 
-    def arms(self, flat: FlatModel) -> int:
-        """How many it covers."""
-        return int(flat.counts[self.types].sum())
+    def arms(self, flat: FlatModel) -> float:
+        """The count for which its figure is 1. For a target, that is the arms that it covers."""
+        return int(flat.counts[self.types].sum()) if self.uses is None else 1 / self.unit
+
+    def span(self, flat: FlatModel) -> float:
+        """A change in the count that is enough to meet it, whatever the arms do."""
+        return self.arms(flat) if self.uses is None else 3.0 * flat.n_arms
 
     def amounts(self, flat: FlatModel) -> Floats:
         """What an arm that takes each row adds to the count."""
+        if self.uses is not None:
+            return self.uses
         rows = flat.first_row[flat.first_state]
         amounts: Floats = self.rows * self.type_weights.repeat(rows[1:] - rows[:-1])
         return amounts
@@ -108,17 +133,18 @@ def sides_of(
     steps = np.where(graph.stages < graph.criterion.n_single, graph.stages, math.inf)
     for share in shares:
         weights = spread(share.type_weights, flat.first_row[flat.first_state])
-        measures = [(share.rows[None], steps >= share.from_step)]
+        measures = [(share.amounts(flat)[None], steps >= share.from_step)]
         if ends and share.states is not None:
             variants = range(len(Varied.of(flat).probabilities))
             arriving = [arrivals(variant_of(flat, variant), share.states) for variant in variants]
-            measures.append((np.array(arriving), steps == steps[-1]))
+            measures.append((weights * np.array(arriving), steps == steps[-1]))
         rows, arms = rows_of_types(flat, share.types.nonzero()[0]), share.arms(flat)
+        far = arms if share.uses is None else share.span(flat) / 2  # more than any count
         for counted, holds in measures:
             for sign, side in (-1, share.at_least), (1, share.at_most):
                 if side is not None:
-                    limits = np.where(holds, sign * side * arms, math.inf)
-                    own = share.types, sign * (weights * counted)[:, rows]
+                    limits = np.where(holds, np.clip(sign * side * arms, -far, far), math.inf)
+                    own = share.types, sign * counted[:, rows]
                     yield Constraint(share.name, limits, None, *own, share=share, is_floor=sign < 0)
 
 

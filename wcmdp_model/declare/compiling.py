@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from ..compiled.conditions import Conditions
-from ..compiled.constraints import Constraint
+from ..compiled.constraints import Constraint, Share
 from ..compiled.criterion import Criterion, criterion_for
 from ..compiled.evidence import Evidence
 from ..compiled.flat import FlatModel
@@ -24,19 +24,19 @@ from ..reductions.planned import Promises, TerminalValues
 from ..support.arrays import Floats, frozen
 from ..support.memory import require_memory
 from ..support.presentation.display import MOST_ROWS, View, number
-from ..support.presentation.text import counted, listing, quoted
+from ..support.presentation.text import counted, first_repeat, listing, quoted
 from ..support.presentation.words import Words
 from .budgets import Budget, columns_of, has_overtime
 from .commitments import Commitment, marks_of, promised_actions, require_payable
 from .dsl import Arm
 from .from_arms import CompiledArms, compile_arms
 from .scopes import Scopes
+from .side_constraints import SideConstraint, compile_side_constraint, written_out
 from .signal import Signal
 from .targets import (
     Target,
     compile_target,
     require_in_time,
-    require_within_the_plan,
     with_listed_states,
     with_whole_types,
 )
@@ -44,7 +44,12 @@ from .varying import Calendar
 
 LONG_RUN = "long run"
 _ALWAYS_STATED = "budgets", "horizon", "discount", "targets"
-_LISTS: dict[str, Any] = {"budgets": Budget, "targets": Target, "commitments": Commitment}
+_LISTS: dict[str, Any] = {
+    "budgets": Budget,
+    "targets": Target,
+    "commitments": Commitment,
+    "side_constraints": SideConstraint,
+}
 _OBJECTS: dict[str, Any] = {"signal": Signal, "words": Words}
 
 
@@ -71,6 +76,7 @@ class Declaration(NamedTuple):
     commitments: tuple[Commitment, ...]
     words: Words | None
     terminal: str | None
+    side_constraints: tuple[SideConstraint, ...]
 
     @classmethod
     def of(cls, model: object) -> Declaration:
@@ -143,14 +149,14 @@ def compiled(
     if declared.commitments:
         promises = promised_actions(flat, declared.commitments, horizon)
     budgets = [_constraint(scopes, budget, declared.calendar) for budget in declared.budgets]
-    lists = [own.totals for own in budgets] + [promises, variant_table(flat, _n_values(declared))]
-    criterion = _criterion(flat, declared, max(len(own) for own in lists if own is not None), basis)
     declared = declared._replace(
-        targets=tuple(with_listed_states(flat, t) for t in declared.targets)
+        targets=tuple(with_listed_states(flat, target) for target in declared.targets),
+        side_constraints=tuple(written_out(flat, rule) for rule in declared.side_constraints),
     )
-    for target in declared.targets:
-        require_in_time(target, horizon)
-    shares = [compile_target(scopes, target) for target in declared.targets]
+    shares = _shares(scopes, declared)
+    lists = [own.totals for own in budgets] + [promises, variant_table(flat, _n_values(declared))]
+    listed = [len(own) for own in lists if own is not None] + [s.from_step + 1 for s in shares]
+    criterion = _criterion(flat, declared, max(listed), basis)
     chain = _chain(flat, declared, criterion, basis)
     problem = Problem.laid_out(flat, criterion, chain, budgets, shares, seen=basis.seen)
     if declared.terminal and horizon:
@@ -195,13 +201,20 @@ def _constraint(scopes: Scopes, budget: Budget, calendar: Calendar) -> Constrain
     )
 
 
+def _shares(scopes: Scopes, declared: Declaration) -> list[Share]:
+    shares = [compile_target(scopes, target) for target in declared.targets]
+    shares += [compile_side_constraint(scopes.flat, rule) for rule in declared.side_constraints]
+    if (repeat := first_repeat(share.name for share in shares)) is not None:
+        raise ModelError(f"Two targets or side constraints are named {quoted(repeat)}. Rename one.")
+    for share in shares:
+        require_in_time(share, declared.calendar.horizon, declared.discount)
+    return shares
+
+
 def _criterion(flat: FlatModel, declared: Declaration, listed: int, basis: Basis) -> Criterion:
     """`listed` is the number of steps for which anything is given by step."""
     horizon, discount = declared.horizon, declared.discount
-    for target in declared.targets if horizon is None and discount != 1 else ():
-        require_within_the_plan(target)
-    begins = (int(target.from_step) + 1 for target in declared.targets)
-    criterion = criterion_for(horizon, discount, len(flat.rewards), max([listed, *begins]))
+    criterion = criterion_for(horizon, discount, len(flat.rewards), listed)
     for budget in declared.budgets:
         if budget.carry_over and horizon is None:
             raise ModelError(
@@ -251,7 +264,7 @@ def summary_of(problem: Problem, declared: Declaration) -> View:
     if signal := declared.signal:
         notes.append(f"Signal {quoted(signal.name)}: {listing(signal.values, 12)}")
     notes += map(_described, declared.budgets, problem.totals.T)
-    notes += [f"Target {quoted(share.name)}: {share.aim}" for share in problem.shares]
+    notes += [f"{share.title}: {share.aim}" for share in problem.shares]
     if problem.graph.n_single:
         notes.append(f"The aim is the reward {words._said(problem.criterion.unit)}.")
     notes += [f"Commitments: {len(declared.commitments):,}"] * bool(declared.commitments)

@@ -108,23 +108,16 @@ def as_targets(targets: Iterable[Target]) -> tuple[Target, ...]:
     return listed
 
 
-def require_in_time(target: Target, horizon: int | None) -> None:
-    """Refuse a target that would begin after the horizon."""
-    if horizon is None:
-        return
-    last = horizon - (target.actions is not None)
-    if target.from_step > last:
+def require_in_time(share: Share, horizon: int | None, discount: float) -> None:
+    """Refuse a rule that would begin after the horizon, or too late to plan for."""
+    if horizon is not None and share.from_step > (last := horizon - (share.states is None)):
         raise ModelError(
-            f"Target {quoted(target.name)}: from_step is {target.from_step:,}, so it never "
+            f"{share.title}: from_step is {share.from_step:,}, so it never "
             f"holds. With a horizon of {horizon:,} it must be at most {last:,}."
         )
-
-
-def require_within_the_plan(target: Target) -> None:
-    """Under a discount alone, each step before a target begins is planned on its own."""
-    if target.from_step >= LONGEST:
-        raise ModelError(
-            f"Target {quoted(target.name)}: from_step is {tallied(target.from_step)}, and a plan "
+    if horizon is None and discount != 1 and share.from_step >= LONGEST:
+        raise ModelError(  # Each step before it begins would be planned on its own.
+            f"{share.title}: from_step is {tallied(share.from_step)}, and a plan "
             f"has under {LONGEST:,} steps. Let it begin sooner, or leave it out."
         )
 

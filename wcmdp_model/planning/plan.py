@@ -273,7 +273,7 @@ def days_work(
             solution, step, signal = rest.solve(), 0, None
             recipe = attrs.evolve(recipe, options={}) if recipe.policy.trains else recipe
         except ModelError as error:
-            if not model.targets:
+            if not model.shares:
                 raise
             _warn(f"The work list follows the plan as it was made, since from today: {error}")
     step, model = int(step), solution.model

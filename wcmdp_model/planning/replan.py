@@ -33,4 +33,8 @@ def remainder(model: Model, step: int, value: int, states: Ints, limits: Floats)
     ]
     promises = [attrs.evolve(c, step=c.step - step) for c in model.commitments if c.step >= step]
     rules = {"budgets": budgets, "targets": targets, "commitments": promises, "signal": signal}
+    rules["side_constraints"] = [
+        attrs.evolve(rule, from_step=max(rule.from_step - step, 0))
+        for rule in model.side_constraints
+    ]
     return copy_of(model, flat, horizon=horizon, basis=Basis(terminal=worked_out(model)), **rules)

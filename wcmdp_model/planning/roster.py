@@ -84,7 +84,7 @@ def carried_over(solution: Solution, recipe: Recipe, roster: Roster) -> tuple[So
     usage = solution._certified.usage.copy()  # what a policy saves for must follow the limits
     per_arm = [k for k, budget in enumerate(model.budgets) if budget.per_arm is not None]
     usage[:, per_arm] *= flat.n_arms / old.n_arms
-    held = {target.name for target in rules["targets"]}
+    held = {target.name for target in (*rules["targets"], *model.side_constraints)}
     columns = [not own.share or own.name in held for own in model.constraints]
     prices, usage = (
         frozen(figures.compress(columns, axis=1)) for figures in (solution._certified.prices, usage)
@@ -115,7 +115,7 @@ def _scopes(model: Model) -> dict[_Scope, Floats]:
         budget: own.types.astype(float) for budget, own in budgets if own.types is not None
     }
     weights = (share.type_weights for share in model.shares)
-    return scopes | dict(zip(model.targets, weights, strict=True))
+    return scopes | dict(zip(model.targets, weights, strict=False))
 
 
 def _patterns(

@@ -43,8 +43,7 @@ from ..support.memory import chunks, read_into, refuse_swelling, require_memory
 from ..support.presentation.text import printable, quoted
 from ..support.settings import whole_number
 
-FORMAT, VERSION = "wcmdp-plan", 3
-_PLAIN = 2  # the version of a plan that earlier releases can open
+FORMAT, VERSION = "wcmdp-plan", 4
 _HEADER = "plan.json"
 _REMAKE = "Make it again with `wcmdp plan`."
 _BYTES_PER_JSON_ITEM = 100
@@ -84,7 +83,7 @@ def write_plan(path: str | os.PathLike[str], solution: Solution, recipe: Recipe)
     arrays = {k: np.asarray(a, a.dtype.newbyteorder("<"), "C") for k, a in arrays.items()}
     header = {
         "format": FORMAT,
-        "version": _PLAIN if _is_plain(model) else VERSION,
+        "version": _least_version(model),
         "graph": {"stages": model.criterion.n_stages, "memory": model.graph.chain.longest_memory},
         "policy": name,
         **({} if recipe.name == name else {"variant": recipe.name}),
@@ -107,11 +106,14 @@ def write_plan(path: str | os.PathLike[str], solution: Solution, recipe: Recipe)
             archive.writestr(zipfile.ZipInfo(key), array.ravel().view(np.uint8).data, packing, 1)
 
 
-def _is_plain(model: Model) -> bool:
+def _least_version(model: Model) -> int:
+    """That of the earliest release that can open its plan."""
+    if model.side_constraints:
+        return 4
     rules = any(b.overtime is not None or b.within for b in model.budgets)
     rules |= any(target.weights for target in model.targets) or bool(len(model.flat.bound_states))
     rules |= bool(model.words or model.terminal)
-    return not (rules or model.evidence or model.varies or model.flat.labels.extras())
+    return 3 if rules or model.evidence or model.varies or model.flat.labels.extras() else 2
 
 
 def _stages_in_version_2(arrays: dict[str, Any]) -> dict[str, int]:

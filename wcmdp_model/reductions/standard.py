@@ -50,7 +50,7 @@ class AsColumns(Reduction):
                 costs[..., place] += spread(by_type, flat.first_row[flat.first_state])
             limits, penalty = each.limits + by_type @ flat.counts, each.penalty
             if each.share:
-                limits[np.isinf(limits)], penalty = 3 * each.share.arms(flat), self._penalty
+                limits[np.isinf(limits)], penalty = 3 * each.share.span(flat), self._penalty
             else:
                 self._added[place] = by_type @ flat.counts
             column = {"name": name, "column": place, "types": None, "amounts": None, "totals": None}
@@ -64,8 +64,8 @@ class AsColumns(Reduction):
 
 def _offsets(flat: FlatModel, constraint: Constraint) -> Floats:
     """What is added to the use of an arm of each type."""
-    if constraint.share:
-        return constraint.share.type_weights * (1 + constraint.is_floor)
+    if share := constraint.share:
+        return share.type_weights * (1 + (constraint.is_floor or share.uses is not None))
     needed = constraint.penalty < math.inf and not constraint.limits.all()
     return np.full(
         flat.n_types, needed * _OVERTIME_OFFSET * flat.cost_scales[constraint.column or 0]

@@ -35,11 +35,13 @@ def cuts(answer: Answer, solution: Solution, project: Callable[[Solution], pd.Da
                 try:
                     tables[label] = project(smaller.solve())
                 except ModelError as error:
-                    if not model.targets:
+                    if not model.shares:
                         notes.append(f"With {label}: {error}")
                         continue
-                    tables[label] = project(copy_of(smaller, targets=()).solve())
-                    targets = listing([target.name for target in model.targets])
+                    tables[label] = project(
+                        copy_of(smaller, targets=(), side_constraints=()).solve()
+                    )
+                    targets = listing([target.name for target in model.shares])
                     notes.append(f"With {label}, no plan meets {targets}.")
         if not tables:
             return View("", notes=notes)

@@ -37,7 +37,8 @@ def targets(result: Result) -> View:
 
 def _bound_without(solution: Solution, name: str) -> float:
     model = solution.model
-    others = [target for target in model.targets if target.name != name]
+    targets = [target for target in model.targets if target.name != name]
+    rules = [rule for rule in model.side_constraints if rule.name != name]
     with warnings.catch_warnings(action="ignore", category=WcmdpWarning):  # `solution` has them
-        free = copy_of(model, targets=others).solve().bound
+        free = copy_of(model, targets=targets, side_constraints=rules).solve().bound
     return free if free - solution.bound > 1e-7 * model.flat.reward_scale else solution.bound

@@ -8,7 +8,6 @@ import numpy as np
 from ..compiled.constraints import Share
 from ..compiled.problem import Problem
 from ..support.arrays import Bools, Floats
-from ..support.presentation.text import quoted
 from .events import Step
 from .protocol import Protocol
 from .statistics import CONFIDENCE, half_width
@@ -113,7 +112,8 @@ def sides_of(share: Share) -> tuple[float, float]:
 def within(share: Share, measured: Floats) -> Bools:
     """Whether each figure meets the target, with no margin but that of rounding."""
     least, most = sides_of(share)
-    return (measured >= least - _SAME_SHARE) & (measured <= most + _SAME_SHARE)
+    rounding = _SAME_SHARE * share.scale
+    return (measured >= least - rounding) & (measured <= most + rounding)
 
 
 def attainment(share: Share, measured: Floats, protocol: Protocol) -> Attainment:
@@ -132,7 +132,11 @@ def attainment(share: Share, measured: Floats, protocol: Protocol) -> Attainment
     least, most = sides_of(share)
     shortfalls = np.maximum(least - means, means - most)
     asked = np.where(means < least, least, most).clip(0, 1)
-    margins = np.minimum(_MARGIN, _RELATIVE_MARGIN * np.minimum(asked, 1 - asked)) + _SAME_SHARE
+    distances = np.minimum(asked, 1 - asked)
+    if share.uses is not None:  # A sum may be asked to be 0, and still have noise about it.
+        sides = [abs(side) for side in (least, most) if math.isfinite(side)]
+        distances = np.full(len(means), max(min(sides) / share.scale, _MARGIN))
+    margins = (np.minimum(_MARGIN, _RELATIVE_MARGIN * distances) + _SAME_SHARE) * share.scale
 
     def noise(moment: int) -> float:
         return half_width(by_batch[..., moment], 1 - (1 - CONFIDENCE) / len(means))
@@ -150,5 +154,5 @@ def target_notes(problem: Problem) -> list[str]:
         return []
     timed = not problem.criterion.long_run or seasons_of(problem) > 1
     worst = " The share shown is that of the worst step." * timed
-    aims = [f"Target {quoted(share.name)} asks for {share.aim}." for share in problem.shares]
+    aims = [f"{share.title} asks for {share.aim}." for share in problem.shares]
     return [*aims, f"A target holds on average, and not in every run or step.{worst}"]

@@ -179,7 +179,9 @@ class Result(Viewable):
         return sum(found.shortfall for found in self._attainments.values())
 
     def _achieved(self, target: str) -> str:
-        return percent(self.targets[target]) + " missed" * (target in self.missed)
+        is_sum = any(rule.name == target for rule in self.solution.model.side_constraints)
+        figure = (number if is_sum else percent)(self.targets[target])
+        return figure + " missed" * (target in self.missed)
 
     @cached_property
     def _reward_totals(self) -> Floats:

@@ -159,7 +159,7 @@ def _loose_bound(problem: Problem, certified: Certified) -> Iterator[str]:
 def _high_prices(problem: Problem, certified: Certified) -> Iterator[str]:
     if overpriced := certified.overpriced:
         places = [
-            f"{'Target' if c.share else 'Budget'} {quoted(c.name)}" for c in problem.constraints
+            c.share.title if c.share else f"Budget {quoted(c.name)}" for c in problem.constraints
         ]
         for place in dict.fromkeys(places[index] for index in overpriced):
             yield (

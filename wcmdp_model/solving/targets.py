@@ -70,8 +70,8 @@ def least_limit(problem: Problem, position: int, solve: Solve) -> float:
 
 
 def _sizes(problem: Problem, constraints: Sequence[Constraint]) -> Floats:
-    """The number of arms that each side of a target covers."""
-    return np.array([own.share.arms(problem.flat) for own in constraints if own.share], float)
+    """For each side of a target, the change in its count that is sure to be enough."""
+    return np.array([own.share.span(problem.flat) for own in constraints if own.share], float)
 
 
 def _meets(standard: Problem, optimum: Certified, sizes: Floats) -> bool:
@@ -126,15 +126,19 @@ class _Reach:
             if (easing := self.least_easing(room)) is not None:
                 break
         beside = f" beside {listing([other.name for other in others])}" if others else ""
-        opening = f"Target {quoted(share.name)} cannot be met{beside}"
+        opening, what = (
+            f"{share.title} cannot be met{beside}",
+            "share" if share.uses is None else "sum",
+        )
         if easing is None:
-            return f"{opening}: no policy keeps the share within its range. Widen the range."
-        asked = (share.at_least if is_floor else share.at_most) or 0.0
-        best = asked - easing if is_floor else asked + easing
-        timed = self._problem.graph.n_single > 0
+            return f"{opening}: no policy keeps the {what} within its range. Widen the range."
+        asked, flat = (share.at_least if is_floor else share.at_most) or 0.0, self._problem.flat
+        limit = min(c.limits.min() for c in self._sides if _is_side(share, is_floor, c))
+        best = (limit + easing * share.span(flat)) / share.arms(flat) * (-1 if is_floor else 1)
+        best, timed = round(best / share.scale, 8) * share.scale, self._problem.graph.n_single > 0
         return (
-            f"{opening}: it asks for a share of at {'least' if is_floor else 'most'} {asked:g}, "
-            f"and the best within reach is {round(best, 8):z.6g}{' at the worst step' * timed}. "
+            f"{opening}: it asks for a {what} of at {'least' if is_floor else 'most'} {asked:g}, "
+            f"and the best within reach is {best:z.6g}{' at the worst step' * timed}. "
             f"Ease it, {'let it begin later with from_step, ' * timed}or raise a budget: "
             "least_budget, or `wcmdp solve --least`, says how far."
         )

@@ -178,7 +178,8 @@ def _study(solutions: Sequence[Solution], cells: Sequence[Cell]) -> dict[str, An
 
 
 def _share(share: Share) -> tuple[Any, ...]:
-    return share[:-1] if share.weights is None else share
+    """Without the fields that it does not use, so that an earlier release's digest still fits."""
+    return share if share.uses is not None else share[: 7 + (share.weights is not None)]
 
 
 def _rules(model: Model) -> list[Any]:

@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..adapter import words_of
+from ..simulation.attainment import within
 from ..support.presentation.text import counted
 from ..support.presentation.words import Words
 from .forecast import running_down
@@ -97,9 +100,8 @@ def _notes(model: Model, table: pd.DataFrame) -> list[str]:
 
 def _target(name: str, found: dict[str, Any], model: Model) -> dict[str, str]:
     words = words_of(model)
-    sides = {"at least": found["at_least"], "at most": found["at_most"]}
-    aim = " and ".join(f"{word} {100 * x:.6g}%" for word, x in sides.items() if x is not None)
-    aim += " by weight" * any(s.name == name and s.weights is not None for s in model.shares)
+    rule = next(share for share in model.shares if share.name == name)
+    aim, what = rule._replace(from_step=0).aim, "share" if rule.uses is None else "sum"
     when = (
         "in the long run" if model.criterion.long_run else f"from {words.when(found['from_step'])}"
     )
@@ -107,17 +109,19 @@ def _target(name: str, found: dict[str, Any], model: Model) -> dict[str, str]:
     if found["met"] is None:
         return text | {"verdict": "Not yet due", "detail": f"It begins after these {words.steps}."}
     (first, last), runs = found["steps"], _of_runs(found["runs_met"])
-    most = 1 if found["at_most"] is None else found["at_most"]
     period, share = _period(words, first, last), f"{found['share']:.1%}"
-    if found["met"] and not (found["at_least"] or 0) <= round(found["share"], 3) <= most:
+    shown = round(found["share"], 3)
+    if rule.uses is not None:
+        share = rule.shown(shown := float(f"{found['share']:.4g}"))
+    if found["met"] and not within(rule, np.array(shown)):
         share += ", which is too close to the target to count as a miss"
     if model.criterion.long_run:
-        detail = f"{runs} of runs meet it on average over {period}. The mean share is {share}."
+        detail = f"{runs} of runs meet it on average over {period}. The mean {what} is {share}."
     elif first == last:
-        detail = f"{runs} of runs meet it in {period}. The mean share is {share}."
+        detail = f"{runs} of runs meet it in {period}. The mean {what} is {share}."
     else:
         detail = (
-            f"{runs} of runs meet it in every {words.step}, {period}. The mean share in the worst "
+            f"{runs} of runs meet it in every {words.step}, {period}. The mean {what} in the worst "
             f"{words.step} is {share}."
         )
     return text | {"verdict": "Met on average" if found["met"] else "Missed", "detail": detail}

@@ -35,7 +35,7 @@ def verdict(
         figures, moments = measured[:, judged], measured
 
     found: dict[str, Any] = {"at_least": share.at_least, "at_most": share.at_most}
-    found["from_step"] = share.from_step
+    found |= {"from_step": share.from_step} | ({} if share.uses is None else {"is_sum": True})
     if not len(judged):
         return by_step, found | dict.fromkeys(["steps", "met", "share", "runs_met"])
     attained = attainment(share, moments, protocol)

@@ -76,7 +76,7 @@ class WhatIf(Viewable):
         if self.left_out:
             limits = ", ".join(map(number, self.left_out))
             model = self.results[0].solution.model
-            aims = {"meet the targets": model.targets, "keep the commitments": model.commitments}
+            aims = {"meet the targets": model.shares, "keep the commitments": model.commitments}
             aim = " and ".join(text for text, given in aims.items() if given)
             notes.append(f"Limits left out, since no policy can {aim} there: {limits}.")
         for limit, result in zip(self.limits, self.results, strict=True):
@@ -145,7 +145,7 @@ def what_if(
                 changed = model.with_limits({budget: limit}) if model.commitments else each
                 solutions.append(solution if _same_limits(each, model) else changed.solve(solver))
             except ModelError as error:
-                if not (model.targets or model.commitments):
+                if not (model.shares or model.commitments):
                     raise
                 left_out[_mean_limit(each, budget)] = str(error)
     if not solutions:

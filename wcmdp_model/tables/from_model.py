@@ -16,6 +16,7 @@ from ..compiled.variants import Varied
 from ..compiled.weights import weighting_of
 from ..declare.compiling import Declaration
 from ..declare.scopes import scopes_of
+from ..declare.side_constraints import uses_of
 from ..errors import ModelError
 from ..files.table import Reading
 from ..files.writer import csv_paths, write_csv_files, write_workbook
@@ -26,6 +27,7 @@ from .budgets import budget_table
 from .commitments import commitment_table
 from .schema import OPTIONAL, WEIGHTS, cost_header
 from .settings import settings_table
+from .side_constraints import side_constraint_table, use_header
 from .signal import signal_table
 from .sources import unrelated
 from .targets import target_table, weight_header
@@ -69,6 +71,7 @@ def tables_of(problem: Problem, model: Declaration) -> dict[str, pd.DataFrame]:
     variants, own, when = _lines(flat, differing)
     headers = [f"cost:{name}" if name in when else cost_header(name) for name in labels.budgets]
     costs = dict(zip(headers, data.costs[variants % len(data.costs), own].T, strict=True))
+    costs |= {use_header(rule.name): uses_of(flat, rule)[own] for rule in model.side_constraints}
     rewards = {"reward": data.rewards[variants % len(data.rewards), own]}
     payoffs = pd.DataFrame(keys(own) | when | rewards | costs).set_index(row_actions[own])
     if len(never := np.setdiff1d(np.arange(len(actions)), row_actions)):
@@ -99,6 +102,8 @@ def tables_of(problem: Problem, model: Declaration) -> dict[str, pd.DataFrame]:
         )
     if model.targets:
         tables["targets"] = target_table(model.targets)
+    if model.side_constraints:
+        tables["side_constraints"] = side_constraint_table(model.side_constraints)
     if model.signal:
         tables["signal"] = signal_table(model.signal)
     return {

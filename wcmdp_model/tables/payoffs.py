@@ -24,6 +24,7 @@ _OWN_COLUMNS = COLUMNS["actions"]
 
 class Payoffs(NamedTuple):
     values: Floats  # [row, 1 + budget]
+    uses: Floats  # [row, side constraint]; NaN where the action is forbidden
     actions: list[tuple[str, ...]]  # [type], in the order in which the table first names them
 
 
@@ -38,10 +39,16 @@ class Moment(NamedTuple):
 
 
 def read_payoffs(
-    table: Table, found: Dynamics, budgets: list[str], transitions: Table, moment: Moment
+    table: Table,
+    found: Dynamics,
+    budgets: list[str],
+    transitions: Table,
+    moment: Moment,
+    uses: list[str],
 ) -> Payoffs:
     types, states = table.labels("type", required=False), table.labels("state", required=False)
     actions, values = table.labels("action"), _values(table, budgets)
+    values = np.column_stack([values, *(numbers(table, header, blank=0) for header in uses)])
     stated = ~np.isnan(values[:, 0])  # a row with no figures only declares an action
     keys = [
         np.where(types.blank(), _ALL, types.among(found.types)),
@@ -133,7 +140,9 @@ def read_payoffs(
         ordered[index][actions.at(line)] = None
     by_row = values[lines]
     by_row[~moment.possible, 0] = -np.inf
-    return Payoffs(by_row, [tuple(names) for names in ordered])
+    by_row, used = np.hsplit(by_row, [1 + len(budgets)])
+    used = np.where(np.isfinite(by_row[:, :1]), used, np.nan)
+    return Payoffs(by_row, used, [tuple(names) for names in ordered])
 
 
 def cost_columns(table: Table, budgets: list[str]) -> list[str]:
@@ -142,9 +151,9 @@ def cost_columns(table: Table, budgets: list[str]) -> list[str]:
     return [f"cost:{b}" if own else cost_header(b) for b, own in zip(budgets, marked, strict=True)]
 
 
-def check_columns(table: Table, budgets: list[str]) -> None:
+def check_columns(table: Table, budgets: list[str], uses: list[str]) -> None:
     """A spare column of numbers is refused as a misspelt budget. Any other gives a warning."""
-    known = [*_OWN_COLUMNS, *cost_columns(table, budgets)]
+    known = [*_OWN_COLUMNS, *cost_columns(table, budgets), *uses]
     spare = spare_columns(table, known)
     numeric = [table.headers[p] for p in spare if any(map(reads_as_number, table.cells[p][:1000]))]
     for header in numeric:

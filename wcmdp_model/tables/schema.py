@@ -15,6 +15,7 @@ OPTIONAL: dict[str, tuple[str, ...]] = {
     "evidence": ("part", "value"),
     "signal": ("value",),
     "commitments": ("arm", "action"),
+    "side_constraints": ("side_constraint",),
 }
 TARGET_COLUMNS = "target", "state", "action", "arm", "at_least", "at_most", "from_step", "weight"
 WEIGHTS = "cost_weight", "reward_weight"
@@ -31,6 +32,7 @@ COLUMNS = {
     "targets": TARGET_COLUMNS,
     "signal": ("signal", "value", "next_value", "probability", "start", "memory"),
     "commitments": ("arm", "step", "action"),
+    "side_constraints": ("side_constraint", "at_most", "at_least", "from_step"),
 }
 NOTES = {"note", "notes", "comment", "comments", "description", ""}
 _TAKEN = {"arm", "type", "state", "action", "reward", "advantage"} | NOTES

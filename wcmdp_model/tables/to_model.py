@@ -34,6 +34,7 @@ from .evidence import read_evidence
 from .payoffs import Moment, Payoffs, check_columns, cost_columns, read_payoffs
 from .schema import COLUMNS, OPTIONAL, REQUIRED
 from .settings import read_settings
+from .side_constraints import read_side_constraints, use_columns
 from .signal import read_signal
 from .square import read_transitions
 from .targets import read_targets, weight_columns
@@ -59,10 +60,11 @@ def compile_tables(
         for name, columns in (REQUIRED | OPTIONAL).items()
         if name in sources and name not in tables
     }
-    for name in "transitions", "arms", "budgets", "settings", "terminal", "targets", "signal":
+    fixed = "transitions", "budgets", "settings", "terminal", "signal", "side_constraints"
+    for name in *fixed, "arms", "targets":
         if name in tables:
             tables[name] = respelt(tables[name], COLUMNS[name])
-    for name in "transitions", "budgets", "settings", "terminal", "signal":
+    for name in fixed:
         if name in tables:  # the other tables have columns that the user names
             warn_of_spare_columns(tables[name], COLUMNS[name])
     for name in ("transitions", "actions", "arms"):
@@ -81,7 +83,9 @@ def compile_tables(
     terminal = np.zeros(len(found.state_types))
     if "terminal" in tables:
         terminal = read_terminal(tables["terminal"], found)
-    check_columns(tables["actions"], names)
+    rules, by_moment = tables.get("side_constraints"), []
+    uses = [] if rules is None else use_columns(rules, tables["actions"])
+    check_columns(tables["actions"], names, uses)
     payments = read_timing(tables["actions"], signal, cost_columns(tables["actions"], names))
     times, flats = list(times_of([moves, payments], signal)), []
     if len(times) > 1:
@@ -92,8 +96,11 @@ def compile_tables(
             payments, when.step, value, np.bincount(found.rows, lines) > 0, len(times) > 1
         )
         try:
-            payoffs = read_payoffs(tables["actions"], found, names, tables["transitions"], moment)
+            payoffs = read_payoffs(
+                tables["actions"], found, names, tables["transitions"], moment, uses
+            )
             problems.raise_any()
+            by_moment.append(payoffs.uses)
             now = found._replace(probabilities=found.probabilities * lines)
             flat = _flatten(now, payoffs, groups, terminal, tuple(names))
             flats.append(_checked(flat, has_overtime(budgets), tables["actions"]))
@@ -118,6 +125,10 @@ def compile_tables(
     if "commitments" in tables:
         words = settings.get("words") or Words()
         settings["commitments"] = read_commitments(tables["commitments"], flat, horizon, words)
+    if rules is not None:
+        settings["side_constraints"] = read_side_constraints(
+            rules, flat, found, np.array(by_moment)
+        )
     return flat, budgets, settings | {"targets": targets, "evidence": evidence, "signal": signal}
 
 
