@@ -74,8 +74,14 @@ def changed(model: wm.Model, changes: Changes) -> wm.Model:
 def _with_limit(budget: wm.Budget, limits: list[float] | None) -> wm.Budget:
     if limits is None:
         return budget
-    limit = limits[0] if len(limits) == 1 else limits
-    rules = budget.carry_over, budget.overtime, budget.within, budget.arms
+    by_window = limits[:: budget.every]
+    if any(limit != by_window[step // budget.every] for step, limit in enumerate(limits)):
+        raise wm.SettingError(
+            f"The budget “{budget.name}” is for windows of {budget.every} steps. Give all the "
+            "steps of a window the same figure, which is its total."
+        )
+    limit = by_window[0] if len(limits) == 1 else by_window
+    rules = budget.carry_over, budget.overtime, budget.within, budget.arms, budget.every
     return wm.Budget(budget.name, limit, None, *rules)
 
 
@@ -128,14 +134,17 @@ def choices(model: wm.Model) -> dict[str, Any]:
     budgets = []
     for k, budget in enumerate(model.budgets):
         by_signal = any(len({row[k] for row in by_value}) > 1 for by_value in totals)
-        limits = [by_value[0][k] for by_value in totals]
+        limits = [totals[step - step % budget.every][0][k] for step in steps]
+        unit = words.units.get(budget.within or budget.name, "")
         budgets.append(
             {
                 "name": budget.name,
-                "unit": words.units.get(budget.within or budget.name, ""),
+                "unit": f"{unit} for each {budget.every} {words.steps}".strip()
+                if budget.every > 1
+                else unit,
                 "limits": limits if by_signal else _limits_by_step(model, budget, limits),
                 "by_signal": by_signal,
-                "carry_over": budget.carry_over,
+                "carry_over": budget.carry_over or budget.every > 1,
             }
         )
     targets = [

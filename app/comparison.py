@@ -136,7 +136,7 @@ def settings_of(model: wm.Model, table: pd.DataFrame, aims: list[dict[str, str]]
     """All that a scenario can change, as it was solved. `aims` are the headlines' targets."""
     words = model.words or wm.Words()
     limits = zip(*(model.limits_at(step).tolist() for step in range(len(table) - 1)), strict=True)
-    pairs = zip(model.targets, aims, strict=True)
+    pairs = zip(model.targets, aims, strict=False)  # Side constraints follow, and never change.
     return {
         "horizon": model.horizon,
         "limits": {b.name: list(by_step) for b, by_step in zip(model.budgets, limits, strict=True)},

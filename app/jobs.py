@@ -104,7 +104,7 @@ def _spending(table: pd.DataFrame, budget: wm.Budget, words: wm.Words) -> dict[s
     return _line(table.iloc[:-1], "spent", budget.name) | {
         "limit": _listed(table[f"limit: {budget.name}"].iloc[:-1]),
         "unit": words.units.get(budget.within or budget.name, ""),
-        "carries": bool(budget.carry_over),
+        "carries": bool(budget.carry_over) or budget.every > 1,
         "overtime": budget.overtime is not None,
     }
 

@@ -34,19 +34,23 @@ function budgetChart(periods, line) {
   return lineChart(`Budget: ${withUnit(line)}`, periods, lines, number);
 }
 
+const formatOf = (target) => (target.is_sum ? number : share);
+const titleOf = (target) => `${target.is_sum ? "Side constraint" : "Target"} “${target.name}”`;
+
 function targetChart(periods, target) {
   const held = target.met_by_step;
   const sides = [["at least", target.at_least], ["at most", target.at_most]].filter(([, side]) => side !== null);
   const remarks = held.map((runs) => (runs === null ? "" : `, met in ${percent(runs)} of runs`));
-  return lineChart(`Target “${target.name}”: ${target.verdict.toLowerCase()}`, periods, [
+  return lineChart(`${titleOf(target)}: ${target.verdict.toLowerCase()}`, periods, [
     { ...target, name: "this plan", remarks },
     { name: "no work", mean: target.idle, colour: GREY, dash: "dot" },
     ...sides.map(([word, side]) => ({ name: `target: ${word}`, mean: held.map((runs) => (runs === null ? null : side)), colour: RED, dash: "dash" })),
-  ], share, "normal");
+  ], formatOf(target), "normal");
 }
 
-function targetCard({ name, aim, verdict, detail, met }) {
-  const element = card(`Target “${name}”: ${aim}`, verdict, detail);
+function targetCard(target) {
+  const { aim, verdict, detail, met } = target;
+  const element = card(`${titleOf(target)}: ${aim}`, verdict, detail);
   element.className = met === null ? "" : met ? "met" : "missed";
   return element;
 }
@@ -54,7 +58,7 @@ function targetCard({ name, aim, verdict, detail, met }) {
 function showNumbers({ words }, { periods, states, targets, spending }) {
   const columns = [
     ...states.map((line) => [line.name, line, share]),
-    ...targets.flatMap((line) => [[`target: ${line.name}`, line, share], ["runs that meet it", { mean: line.met_by_step }, percent]]),
+    ...targets.flatMap((line) => [[`target: ${line.name}`, line, formatOf(line)], ["runs that meet it", { mean: line.met_by_step }, percent]]),
     ...spending.flatMap((line) => [[`spent: ${line.name}`, line, number], [line.carries ? "available" : "limit", { mean: line.limit }, number]]),
   ];
   const rows = periods.map((period, t) => [period, ...columns.map(([, line, format]) => withRange(line, t, format))]);

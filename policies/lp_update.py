@@ -68,7 +68,9 @@ class LpUpdatePolicy(wm.Policy):
         flat = solution.model.flat
         kinds = flat.derived(kinds_of)
         if solution.model.carries.any():
-            return "a budget carries over, and a plan for a few steps cannot tell what to save."
+            return (
+                "a budget carries over or has windows, and a short plan cannot tell what to save."
+            )
         if kinds.few and (size := np.diff(flat.first_entry)[kinds.rows].sum()) > MOST_TRANSITIONS:
             return f"it has {size:,} transitions, and the limit is {MOST_TRANSITIONS:,}."
         return None

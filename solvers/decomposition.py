@@ -13,7 +13,7 @@ class Decomposition(wm.Solver):
     `workers` is the number of threads; by default, all cores.
     """
 
-    criteria = "average", "horizon", "discount", "targets", "carry-over", "variation"
+    criteria = "average", "horizon", "discount", "targets", "carry-over", "windows", "variation"
 
     def __init__(
         self, *, time_limit: float | None = None, workers: int | None = None, **options: Any

@@ -39,6 +39,8 @@ class Shop:
             for wrap in self.wrappers:
                 arm = wrap(arm)
             arms.append(arm)
+        if "every" in self.crew and "signal" in self.options:
+            horizon(self)
         budgets = [wm.Budget("crew", **self.crew), *self.budgets]
         return wm.Model(arms, budgets, targets=self.targets, **self.options)
 
@@ -77,6 +79,10 @@ def carry_over(shop):
 
 def overtime(shop):
     shop.crew |= {"limit": shop.crew["limit"] if shop.crew["limit"] != 2 else 1, "overtime": 0.8}
+
+
+def windows(shop):
+    shop.crew |= {"limit": shop.crew["limit"] if shop.crew["limit"] != 2 else 5, "every": 3}
 
 
 def cap(shop):
@@ -160,6 +166,7 @@ FEATURES = [
     falling_limit,
     carry_over,
     overtime,
+    windows,
     cap,
     second_budget,
     target_on_states,

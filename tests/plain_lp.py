@@ -111,14 +111,22 @@ def plain_bound(model):
         saved = {node: lp.variables([0.0]) for node in nodes}
         for (t, v), now in arms.items():
             limits = [model.limits_at(t + far, value)[place] for value in values]
+            if long_run and budget.every > 1:  # The mean of any cycle of windows is a steady plan.
+                limits = [model.limits_at(budget.every * far)[place] / budget.every]
             use = now.flat.costs[:, column] * now.weights(budget.arms)[now.types]
-            if is_random and budget.overtime is None and not budget.carry_over:
+            if (
+                is_random
+                and budget.overtime is None
+                and not budget.carry_over
+                and budget.every == 1
+            ):
                 use = _with_running_jobs_shared(now, use, limits[v] / max(limits))
             terms = [(taking[t, v], use)]
             if budget.overtime is not None:
                 terms.append((lp.variables([-budget.overtime * model.discount**t]), -1))
-            if budget.carry_over:
-                terms += [(saved[t, v], 1), *((saved[n], -p) for n, p in earlier(t, v))]
+            if budget.carry_over or (budget.every > 1 and not long_run):
+                kept = earlier(t, v) if budget.carry_over or t % budget.every else []
+                terms += [(saved[t, v], 1), *((saved[n], -p) for n, p in kept)]
             lp.add(terms, "<=", chances[t, v] * limits[v])
 
     for target in model.targets:

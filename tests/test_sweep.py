@@ -22,6 +22,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::wcmdp_model.WcmdpWarning")
 
 REFUSALS = {  # the features that cannot meet, and what the error must say
     ("carry_over", "overtime"): "both overtime and carry_over",
+    ("carry_over", "windows"): "both every and carry_over",
+    ("overtime", "windows"): "both every and overtime",
     ("storm_damage", "hidden_states"): "a hidden arm cannot vary",
     ("rewards_by_step", "hidden_states"): "a hidden arm cannot vary",
     ("target_on_states", "hidden_states"): "last seen",

@@ -70,7 +70,13 @@ def worked_out(model: Model) -> TerminalValues | None:
 
 def values_after(problem: Problem, declared: Declaration) -> TerminalValues:
     """From the long run under the last limits. Targets that it cannot meet are left out."""
-    budgets = [attrs.evolve(budget, carry_over=False) for budget in declared.storable().budgets]
+    by_budget = zip(declared.budgets, problem.totals.T.mT, strict=True)
+    budgets = [  # Each step has its share of a window.
+        attrs.evolve(budget, carry_over=False, every=1)._with_totals(
+            totals / budget.every, declared.calendar.values
+        )
+        for budget, totals in by_budget
+    ]
     rules = declared._replace(budgets=tuple(budgets), horizon=None, discount=1.0, terminal=None)
     endless = Model(CompiledArms(problem.flat), *rules._replace(commitments=(), evidence=None))
     with warnings.catch_warnings(action="ignore", category=WcmdpWarning):
@@ -92,7 +98,7 @@ def for_solvers(model: Model) -> Adapter:
             Budget(
                 each.name,
                 each.limits[firsts].tolist(),
-                carry_over=each.carries,
+                carry_over=each.carries and each.every == 1,
                 overtime=float(each.penalty) if each.penalty < math.inf else None,
             )
             for each in problem.budgets

@@ -238,7 +238,7 @@ class Model(Viewable):
 
     @property
     def carries(self) -> Bools:
-        """Whether each budget carries over."""
+        """Whether each budget carries over, from step to step or within its windows."""
         return self.problem.carries
 
     @property
@@ -279,7 +279,8 @@ class Model(Viewable):
     def limits_at(self, step: int, signal: object = None) -> Floats:
         """The budget totals at `step`, counted from 0, without anything carried over.
 
-        Without the value of a random `signal`, they are those to be expected.
+        A window has its whole total at its first step. Without the value of a random `signal`,
+        they are those to be expected.
         """
         self.criterion.stage(step)
         if self.signal and signal is None:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .adapter import derived_from, for_policies, for_solvers, same_graph, unit_of, words_of
 from .compiled.answers import Certified
+from .compiled.constraints import instalments
 from .compiled.graph import Graph
 from .compiled.limits import budget_position
 from .compiled.weights import of_arms
@@ -27,7 +28,7 @@ from .solving.solver import Solver
 from .support.arrays import Floats, Ints, frozen, members, owners, spread
 from .support.memo import Memo
 from .support.presentation.display import View, Viewable, number
-from .support.presentation.text import counted
+from .support.presentation.text import counted, quoted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,9 +78,13 @@ class Solution(Viewable):
 
     @property
     def prices(self) -> dict[str, float]:
-        """What one more unit of each budget at every step adds to the reward of all the arms."""
+        """What one more unit of each budget at every step adds to the reward of all the arms.
+
+        With a horizon or a discount, a budget with windows is given one more unit in each window.
+        """
         if self._node is None:
-            return self._by_budget(self._node_prices.sum(axis=0))
+            paid = instalments(self.graph, self.model.problem.every) if self.graph.n_single else 1
+            return self._by_budget((self._node_prices * paid).sum(axis=0))
         return self._by_budget(self._certified.prices[self._node])
 
     @property
@@ -286,6 +291,14 @@ class Solution(Viewable):
             + ("arm." if share.uses is None else "unit.")
             for share, price in zip(self.model.shares, self.target_prices.values(), strict=True)
         ]
+        notes += [
+            f"{quoted(budget.name)} is for windows of {budget.every:,} steps. Its 'limit' and 'used' "
+            "are means for a step."
+            + " Its price is that of one more unit in each window."
+            * (not criterion.long_run)
+            for budget in self.model.budgets
+            if budget.every > 1
+        ]
         notes += [_BY_SIGNAL] * bool(self.model.signal and rows)
         notes += [_ON_AVERAGE] * bool(self.model.shares)
         polished = ", then polished" * self.polished
@@ -374,9 +387,7 @@ def _frequencies(solution: Solution) -> Floats:
 
 def _single_armed_policies(solution: Solution) -> Floats:
     whole, model = solution.whole.model, solution.model
-    limits = np.where(
-        np.isinf(whole.fines), solution._mean(whole.carried(whole.stage_limits)), np.inf
-    )
+    limits = np.where(np.isinf(whole.fines), solution._mean(whole.problem.most), np.inf)
     return action_chances(model.problem.charged, solution.row_frequencies, limits)
 
 

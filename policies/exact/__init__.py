@@ -67,7 +67,7 @@ class ExactPolicy(wm.Policy):
         if reason := beyond_plain_budgets(model):
             return reason
         if model.carries.any():
-            return "a budget carries over, and the joint MDP does not hold its balance."
+            return "a budget carries over or has windows, and the joint MDP holds no balance."
         if model.shares:
             return "it has targets, which the joint MDP does not hold."
         if model.n_arms > MOST_ARMS:

@@ -102,7 +102,7 @@ class LagrangianPolicy(wm.Policy):
         now, units, prices = tables.solution, tables.units, tables.prices
         bonus = now.derived(start_bonus)
         if not bonus:  # Arms that lean toward the LP's proportions save when it does.
-            limits = spendable(self.solution, self.current_node, states, limits)
+            limits = spendable(self.solution, self.current_node, self.current_step, states, limits)
         room = room_for(with_overtime(now, states, paced(now, limits), tables.overtime)) * units
         if self.model.shares:
             today = tables, self.current_step, states, room

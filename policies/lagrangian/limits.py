@@ -8,11 +8,11 @@ Where steps differ, a job's whole worth may be charged at a later, busier step. 
 ties with idling, and today's limit does not say how many to start. The arms then lean toward the
 LP's own proportions, as they do for targets.
 
-*Budgets that carry over.* The *reserve* is what the LP's later steps need beyond their own limits,
-and the rest may be spent. Where the LP saves, "now" and "later" tie at its prices, so prices alone
-could not set that amount. They do correct it for today's states: work that is clearly worth more
-than the money will be may draw on the reserve, and work that is clearly worth less gets only an
-even share of any surplus.
+*Budgets that carry over, or have windows.* The *reserve* is what the LP's later steps need beyond
+their own limits, and the rest may be spent. Where the LP saves, "now" and "later" tie at its
+prices, so prices alone could not set that amount. They do correct it for today's states: work that
+is clearly worth more than the money will be may draw on the reserve, and work that is clearly worth
+less gets only an even share of any surplus.
 """
 
 import numpy as np
@@ -62,32 +62,38 @@ def _highest_prices(solution: wm.Solution) -> Floats:
     return highest
 
 
-def spendable(solution: wm.Solution, node: int, states: Ints, limits: Floats) -> Floats:
-    """`limits`, less what is better kept for the steps after this `node`."""
+def spendable(solution: wm.Solution, node: int, step: int, states: Ints, limits: Floats) -> Floats:
+    """`limits`, less what is better kept for the steps after this one, which is at `node`."""
     model = solution.model
     if not model.carries.any():
         return limits
-    if (steps_left := model.criterion.n_stages - solution.graph.stages[node]) == 1:
-        return limits
+    every = np.array([budget.every for budget in model.budgets])[model.carries]
+    steps_left = np.where(every > 1, every - step % every, np.inf)
+    steps_left = np.minimum(steps_left, (model.horizon or np.inf) - step)
     reserves, demands = solution.derived(_tables)
+    reserve = reserves[node] * (steps_left - 1 if node in solution.graph.pooled else 1)
     least, most = demands[node][model.flat.arm_offsets + states].sum(axis=0)
     balance = limits[model.carries]
-    free = balance - reserves[node]
-    free = np.minimum(free, most + (free - most) / steps_left)
+    free = np.minimum(balance - reserve, most + (balance - reserve - most) / steps_left)
     allowed = limits.copy()
-    allowed[model.carries] = np.clip(free, least, None).clip(None, balance)
+    allowed[model.carries] = np.where(steps_left > 1, free.clip(least).clip(None, balance), balance)
     return allowed
 
 
 def _tables(solution: wm.Solution) -> tuple[Floats, list[Floats]]:
-    """For each node, the reserve to leave and each state's demand."""
+    """For each node, the reserve to leave and each state's demand.
+
+    A pooled node's reserve is for each step that is left in the window.
+    """
     model, graph = solution.whole.model, solution.graph
+    every = np.array([budget.every for budget in model.budgets])
     nodes = [solution.at_node(node) for node in range(graph.size)]
     reserves, needs, prices = np.zeros((3, graph.size + 1, len(model.budgets)))
     for node in reversed(range(graph.size)):
-        reserves[node], prices[node] = graph.ahead(node, needs), lp_prices(nodes[node])
-        usage = np.array(list(nodes[node].usage.values()))
-        needs[node] = np.maximum(reserves[node] + usage - model.stage_limits[node], 0)
+        usage, prices[node] = np.array(list(nodes[node].usage.values())), lp_prices(nodes[node])
+        reserves[node] = usage if node in graph.pooled else graph.ahead(node, needs)
+        is_shared = (every == 1) | (graph.stages[node] % every > 0)  # with the step before
+        needs[node] = np.maximum(reserves[node] + usage - model.stage_limits[node], 0) * is_shared
     demands = [_demand(now, graph.ahead(node, prices)) for node, now in enumerate(nodes)]
     return reserves[:, model.carries], demands
 

@@ -95,6 +95,9 @@ class Constraint(NamedTuple):
     share: Share | None = None  # of a target, which holds in expectation and not on every path
     is_floor: bool = False  # whether it is a target's floor, and so has negative amounts
     totals: Floats | None = None  # [step, value of the signal] of a budget; the last step holds on
+    every: int = (
+        1  # the steps of a window, whose first has its total, and whose last loses the rest
+    )
 
     def rows(self, flat: FlatModel) -> Ints | slice:
         return slice(None) if self.types is None else rows_of_types(flat, self.types.nonzero()[0])
@@ -114,6 +117,17 @@ def limits_by_node(totals: Floats, graph: Graph) -> Floats:
     steps = np.where(graph.stages < graph.criterion.n_single, graph.stages, len(totals))
     values = graph.chain.values[graph.memories]
     return frozen(totals[np.minimum(steps, len(totals) - 1), values])
+
+
+def instalments(graph: Graph, every: Ints) -> Floats:
+    """[node, budget]: the part of its total that each node is given.
+
+    A window's first step has it all. A pooled node has the (discounted) mean of a window's steps.
+    """
+    discount = graph.criterion.discount
+    means = 1 / every if discount == 1 else (1 - discount) / (1 - discount**every)
+    opening = graph.stages[:, None] % every == 0
+    return frozen(np.where(np.arange(graph.size)[:, None] < graph.n_single, opening, means))
 
 
 def stacked_totals(budgets: Sequence[Constraint], n_values: int) -> Floats:
@@ -162,21 +176,22 @@ def use_of(flat: FlatModel, constraints: Sequence[Constraint]) -> Floats:
     return dense
 
 
-def sums_of(graph: Graph, carries: Bools, averaged: Bools) -> Any:
+def sums_of(graph: Graph, keeps: Bools, averaged: Bools) -> Any:
     """The sparse matrix from use by [node × constraint] to what counts against each limit.
 
-    A balance that carries over flows along the arcs. An `averaged` constraint holds on average
-    over a stage's nodes. None if each node's own use is what counts.
+    A balance flows along the arcs from where `keeps[node, constraint]`. An `averaged` constraint
+    holds on average over a stage's nodes. None if each node's own use is what counts.
     """
+    carries = keeps.any(axis=0)
     if not (carries.any() or averaged.any()):
         return None
     from scipy import sparse
 
     own = sparse.eye_array(graph.size)
     sums = sparse.kron(own, np.diag(1.0 * (~carries & ~averaged)))
-    if carries.any():
-        earlier = np.linalg.inv((own - graph.inflow).toarray())
-        sums += sparse.kron(np.tril(earlier), np.diag(1.0 * carries))
+    for pattern in np.unique(keeps[:, carries], axis=1).T:
+        earlier = np.linalg.inv((own - graph.inflow * pattern).toarray())
+        sums += sparse.kron(np.tril(earlier), np.diag(1.0 * (pattern == keeps.T).all(axis=1)))
     if averaged.any():
         stages = sparse.csr_array((np.ones(graph.size), (np.arange(graph.size), graph.stages)))
         sums += sparse.kron(stages @ stages.T * graph.chances, np.diag(1.0 * averaged))

@@ -64,7 +64,7 @@ class Ledger:
         self._problem, self.flat = problem, problem.charged
         self.hard, self.follows = np.isinf(problem.fines), problem.graph.chain.moves > 0
         self._uses: dict[tuple[int, int, int], Floats] = {}
-        self._tables: dict[tuple[int, int], _Tables] = {}
+        self._tables: dict[tuple[int, ...], _Tables] = {}
 
     @cached_property
     def running(self) -> Bools:
@@ -119,9 +119,10 @@ class Ledger:
         totals = problem.totals[steps.clip(max=len(problem.totals) - 1)]
         if set_limits is not None:
             totals = np.where(np.isnan(set_limits), totals, set_limits)
+        totals = problem.paid(steps[:, None], totals).copy()
         totals[0] = np.where(problem.carries, limits, np.inf)
         best = totals.max(axis=1, where=possible, initial=0)
-        assured = problem.running_totals(totals.min(axis=1, where=possible, initial=np.inf))
+        assured = problem.running_totals(totals.min(axis=1, where=possible, initial=np.inf), step)
         if reserves is not None:
             assured -= reserves[steps.clip(max=len(reserves) - 1)]
         arms = np.bincount(self.flat.arm_offsets + states, minlength=self.flat.n_states)
@@ -138,7 +139,8 @@ class Ledger:
         bills = self.bills(self.reach)
         reserves = np.zeros((len(bills), len(problem.budgets)))
         for step in reversed(range(1, len(bills))):
-            reserves[step - 1] = np.maximum(reserves[step] - bills[step].spare, 0) * problem.carries
+            lacking = np.maximum(reserves[step] - bills[step].spare, 0)
+            reserves[step - 1] = lacking * problem.keeps_at(step - 1)
         return reserves
 
     def bills(self, reach: int) -> list[Bill]:
@@ -182,11 +184,12 @@ class Ledger:
         return _dearest_next(flat, by_state)
 
     def _tables_at(self, step: int, value: int) -> _Tables:
-        if (key := (min(step, len(self._problem.variants) - 1), value)) in self._tables:
+        phases = tuple((step % self._problem.every).tolist())
+        if (key := (min(step, len(self._problem.variants) - 1), value, *phases)) in self._tables:
             return self._tables[key]
         today, aheads = self._conditions_at(step, value), range(self.reach + 1)
         by_ahead = np.array([self._use_after(step, value, ahead) for ahead in aheads])
-        uses = self._problem.running_totals(by_ahead).swapaxes(0, 1)
+        uses = self._problem.running_totals(by_ahead, step).swapaxes(0, 1)
         default = uses[today.net.idle_rows]
         extra = np.maximum(uses - spread(default, today.flat.first_row), 0)
         spent, ratios = today.net.costs[:, None], np.full(extra.shape, np.inf)

@@ -15,6 +15,7 @@ from .conditions import Conditions, conditions_of
 from .constraints import (
     Constraint,
     Share,
+    instalments,
     limits_by_node,
     sides_of,
     stacked_totals,
@@ -72,6 +73,7 @@ class Problem:
         """With the graph of this `criterion` and `chain`, and each constraint's limits on it."""
         graph = graph_of(criterion, chain, variant_table(flat, len(chain.moves)))
         limits = limits_by_node(stacked_totals(budgets, len(chain.moves)), graph)
+        limits = limits * instalments(graph, np.array([budget.every for budget in budgets], int))
         budgets = [b._replace(limits=by_node) for b, by_node in zip(budgets, limits.T, strict=True)]
         sides = sides_of(flat, graph, shares, ends=not graph.pooled)
         return cls(flat, graph, (*budgets, *sides), **others)
@@ -166,6 +168,30 @@ class Problem:
         return frozen(np.array([budget.carries for budget in self.budgets], bool))
 
     @cached_property
+    def every(self) -> Ints:
+        """[budget]: the steps of its window, or 1."""
+        return frozen(np.array([budget.every for budget in self.budgets], np.int64))
+
+    def keeps_at(self, step: int | Ints) -> Bools:
+        """[..., budget]: whether what `step` leaves joins the next step's limit."""
+        is_last = (np.asarray(step)[..., None] + 1) % self.every == 0
+        keeps: Bools = self.carries & ~(is_last & (self.every > 1))
+        return keeps
+
+    @cached_property
+    def keeps(self) -> Bools:
+        """[node, budget]: `keeps_at`. A pooled node has its mean limit, and no balance."""
+        is_single = np.arange(self.graph.size) < self.graph.n_single
+        return frozen(self.keeps_at(self.graph.stages) & is_single[:, None])
+
+    @cached_property
+    def most(self) -> Floats:
+        """[node, budget]: the most that one step can have to spend."""
+        most, pooled = self.carried(self.stage_limits), self.graph.pooled
+        most[pooled] /= instalments(self.graph, self.every)[pooled]
+        return frozen(most)
+
+    @cached_property
     def expected(self) -> Bools:
         """[budget]: whether it stands for a target, and so need not hold on every path."""
         return frozen(np.array([budget.share is not None for budget in self.budgets], bool))
@@ -178,7 +204,7 @@ class Problem:
     @cached_property
     def sums(self) -> Any:
         """The sparse matrix from use by [node × budget] to what counts as used, or None."""
-        return sums_of(self.graph, self.carries, self.averaged)
+        return sums_of(self.graph, self.keeps, self.averaged)
 
     def carried(self, by_node: Floats) -> Floats:
         """`by_node[node, budget]`, as what counts against each limit."""
@@ -186,14 +212,26 @@ class Problem:
             return by_node.copy()
         return np.reshape(self.sums @ np.ravel(by_node), self.stage_limits.shape)
 
-    def running_totals(self, by_step: Floats) -> Floats:
-        """`by_step[step, ..., budget]`, summed so far for the budgets that carry over."""
-        return np.where(self.carries, np.cumsum(by_step, axis=0), by_step)
+    def running_totals(self, by_step: Floats, first: int = 0) -> Floats:
+        """`by_step[step, ..., budget]` from step `first`, summed for as long as a balance keeps."""
+        totals = np.array(by_step, float)
+        for ahead in range(1, len(totals) if self.carries.any() else 0):
+            totals[ahead] += np.where(self.keeps_at(first + ahead - 1), totals[ahead - 1], 0)
+        return totals
+
+    def paid(self, step: int | Ints, totals: Floats) -> Floats:
+        """What `step` adds, of `totals[..., budget]`: nothing, within a window."""
+        if self._has_windows:
+            return frozen(np.where(np.asarray(step)[..., None] % self.every, 0.0, totals))
+        return totals
+
+    @cached_property
+    def _has_windows(self) -> bool:
+        return bool((self.every > 1).any())
 
     def limits_for(self, step: int, value: int | slice) -> Floats:
         """[budget]: what one step adds, under a value of the signal."""
-        totals: Floats = self.totals[min(step, len(self.totals) - 1), value]
-        return totals
+        return self.paid(step, self.totals[min(step, len(self.totals) - 1), value])
 
     @cached_property
     def variants(self) -> Ints:

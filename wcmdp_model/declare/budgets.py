@@ -8,10 +8,11 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ..compiled.criterion import LONGEST
 from ..errors import ModelError
 from ..support.arrays import Floats
 from ..support.presentation.text import first_repeat, quoted, unknown
-from ..support.settings import amount
+from ..support.settings import amount, whole_number
 from .scopes import as_labels
 from .varying import Calendar, Varying, When, at_the_time, by_signal, by_step, settled
 
@@ -46,6 +47,9 @@ class Budget:
     reward. A budget `within` another caps what its `arms` take from that one. They are named as a
     `Target` names them, and actions have no cost of their own in it.
 
+    With `every=5`, the limit is for each window of five steps, from step 0. What is unspent at a
+    window's end is lost. A list then has an amount for each window.
+
     Args:
         name: The name by which actions state their costs. Its unit is that of those costs.
     """
@@ -57,6 +61,7 @@ class Budget:
     overtime: float | None = None
     within: str | None = None
     arms: Any = attrs.field(default=None, converter=as_labels)
+    every: int = 1
 
     def __attrs_post_init__(self) -> None:
         where = self._where
@@ -72,6 +77,14 @@ class Budget:
             amount(self.overtime, f"{where}: overtime", ModelError)
             if self.carry_over:
                 raise ModelError(f"{where}: it cannot have both overtime and carry_over. Drop one.")
+        if whole_number(self.every, f"{where}: every", 1, ModelError) > LONGEST:
+            raise ModelError(f"{where}: every must be at most {LONGEST:,} steps.")
+        if self.every > 1 and (self.carry_over or self.overtime is not None):
+            other = "carry_over" if self.carry_over else "overtime"
+            raise ModelError(
+                f"{where}: it cannot have both every and {other}, since a window has just its own "
+                "limit. Drop one."
+            )
         if self.arms is not None and self.within is None:
             raise ModelError(
                 f"{where}: arms= goes with within=, which names the budget whose use it caps."
@@ -81,11 +94,15 @@ class Budget:
 
     def total(self, n_arms: int, step: int = 0) -> float:
         """What can be spent at `step` by `n_arms` arms, if that does not depend on a signal."""
+        step //= self.every
         listed = self._checked(settled(self._varying or self._given, When(step, None)))
         return float(_held(listed, step)) * (n_arms if self.limit is None else 1)
 
     def _table(self, calendar: Calendar) -> Floats:
-        """The amounts by [step, value of the signal], with one of either if it does not matter."""
+        """The amounts by [step, value of the signal], with one of either if it does not matter.
+
+        Where there are windows, each counts as one step.
+        """
         if (varying := self._varying) is None:
             return np.array(self._checked(self._given))[:, None]
         lists = [
@@ -109,7 +126,7 @@ class Budget:
 
     def _with_totals(self, totals: Floats, values: Sequence[Hashable] = ()) -> Budget:
         """With the limits `totals[step, value]`."""
-        return attrs.evolve(self, limit=_stored(totals, values), per_arm=None)
+        return attrs.evolve(self, limit=_stored(totals[:: self.every], values), per_arm=None)
 
     def _uncapped(self) -> Budget:
         """The same, for arms that have a column of costs for it."""
@@ -125,6 +142,8 @@ class Budget:
 
         fields = [self.name, text(self.limit), text(self.per_arm), bool(self.carry_over)]
         rare = [text(self.overtime), self.within, self.arms and sorted(set(map(str, self.arms)))]
+        if self.every > 1:
+            return [*fields, *rare, int(self.every)]
         return fields + (rare if rare != [None] * 3 else [])
 
     @classmethod

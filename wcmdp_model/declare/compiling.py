@@ -189,14 +189,16 @@ def _n_values(declared: Declaration) -> int:
 def _constraint(scopes: Scopes, budget: Budget, calendar: Calendar) -> Constraint:
     """Its limits by node are filled in when it is laid out on a graph."""
     flat, totals = scopes.flat, budget._table(calendar)
-    covered = scopes.covered(budget.arms, budget._where)
+    covered, every = scopes.covered(budget.arms, budget._where), int(budget.every)
+    totals = totals[np.arange((len(totals) - 1) * every + 1) // every]
     return Constraint(
         budget.name,
         np.empty(0),
         flat.labels.budgets.index(budget.within or budget.name),
         None if budget.arms is None else np.bincount(flat.arm_types, covered) > 0,
         penalty=math.inf if budget.overtime is None else float(budget.overtime),
-        carries=bool(budget.carry_over),
+        carries=bool(budget.carry_over) or every > 1,
+        every=every,
         totals=frozen(totals if budget.per_arm is None else totals * covered.sum()),
     )
 
@@ -221,8 +223,22 @@ def _criterion(flat: FlatModel, declared: Declaration, listed: int, basis: Basis
                 f"{budget._where}: carry_over needs a horizon, or else the "
                 "balance could grow for ever. Give one, or leave carry_over out."
             )
-    stages = basis.stages if criterion.kind == "discount" else None
-    return attrs.evolve(criterion, n_stages=stages or criterion.n_stages)
+        if budget.every > 1 and declared.signal and horizon is None:
+            raise ModelError(
+                f"{budget._where}: with a signal, every needs a horizon, since a plan with no end "
+                "does not tell a window's steps apart. Give one, or leave every out."
+            )
+    if criterion.kind != "discount":
+        return criterion
+    return with_whole_windows(criterion, declared.budgets, basis.stages)
+
+
+def with_whole_windows(
+    criterion: Criterion, budgets: Sequence[Budget], stages: int | None = None
+) -> Criterion:
+    """Under a discount alone, the steps are pooled only from where every window begins."""
+    cycle = math.lcm(*(int(budget.every) for budget in budgets))
+    return attrs.evolve(criterion, n_stages=stages or -(-criterion.n_single // cycle) * cycle + 1)
 
 
 def _chain(
@@ -279,14 +295,16 @@ def fit_warnings(model: Any) -> list[str]:
 
 def _described(budget: Budget, totals: Floats) -> str:
     """`totals` are by [value of the signal, step]."""
-    first = totals[0]
-    if (totals != first).any():
-        limit = f"from {number(totals.min())} to {number(totals.max())} a step, by the signal"
+    first, each = totals[0, :: budget.every], "a step"
+    if budget.every > 1:
+        each = f"for each {budget.every:,} steps"
+    if (totals != totals[0]).any():
+        limit = f"from {number(totals.min())} to {number(totals.max())} {each}, by the signal"
     elif (first == first[0]).all():
-        limit = f"{number(first[0])} a step"
+        limit = f"{number(first[0])} {each}"
     else:
         shown = ", ".join(map(number, first[:-1][:8])) + ", ..." * (len(first) > 9)
-        limit = f"{shown}, and then {number(first[-1])} a step"
+        limit = f"{shown}, and then {number(first[-1])} {each}"
     limit += ", carried over" * bool(budget.carry_over)
     limit += f", within {quoted(budget.within)}" * bool(budget.within)
     limit += f", and overtime at {number(budget.overtime)}" * (budget.overtime is not None)

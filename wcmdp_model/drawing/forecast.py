@@ -193,15 +193,15 @@ def _target(axes: Axes, table: pd.DataFrame, name: str) -> None:
     found: dict[str, Any] = table.attrs.get("targets", {}).get(name, {})
     _banded(axes, table, f"target: {name}", BLUE, "this plan")
     axes.plot(table[f"idle target: {name}"], "--", color=GREY, label="doing nothing")
-    held = table.index[table[f"met: {name}"].notna()]
+    held, is_sum = table.index[table[f"met: {name}"].notna()], "is_sum" in found
     for side in "at_least", "at_most":
         if found.get(side) is not None and len(held):
             ends, label = (held[0] - 0.5, held[-1] + 0.5), side.replace("_", " ")
-            axes.plot(
-                ends, [found[side]] * 2, color=ORANGE, label=f"{label} {100 * found[side]:.6g}%"
-            )
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
-    title = f"Target: {plain(name, 40)}"
+            asked = f"{found[side]:,.6g}" if is_sum else f"{100 * found[side]:.6g}%"
+            axes.plot(ends, [found[side]] * 2, color=ORANGE, label=f"{label} {asked}")
+    if not is_sum:
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    title = f"{'Side constraint' if is_sum else 'Target'}: {plain(name, 40)}"
     if found.get("met") is not None:
         verdict = "Met on average" if found["met"] else "Missed"
         title += f"\n{verdict}; {found['runs_met']:.0%} of runs meet it throughout"

@@ -185,7 +185,7 @@ def decide(
 
     `states` is a file or a DataFrame with `arm, state`, or a mapping. `arm` and `state` give those
     columns other names, and `arm` may be several. `limits` changes today's budgets.
-    For a budget that carries over it gives the balance; without it, nothing was saved.
+    For a budget that carries over, or has windows, it gives the balance; by default none was saved.
     A `commit` column fixes an arm's action, and the rest share what is left.
     A randomised policy draws afresh unless it is given a `seed`.
 
@@ -256,7 +256,7 @@ def days_work(
         value = locate(model.problem, model.signal, step, signal).value
     model.criterion.stage(step)
     totals = resolve_limits(model.problem.names, model.problem.limits_for(int(step), value), limits)
-    if step and (unstated := _unstated_balances(model, limits)):
+    if step and (unstated := _unstated_balances(model, int(step), limits)):
         _warn(
             f"No balance was given for {listing(unstated, 10)}, so nothing is taken to be left "
             "from earlier steps. Give today's balance, with this step's own limit included, as "
@@ -266,6 +266,11 @@ def days_work(
         _warn(
             "There is nothing to replan: a long-run plan does not depend on today's states. "
             "To plan from them, make a plan with a horizon or a discount."
+        )
+    elif replan and (step % model.problem.every).any():
+        _warn(
+            "The work list follows the plan as it was made, since replanning can start only at "
+            "the first step of a budget's window."
         )
     elif replan:
         rest = remainder(model, int(step), value, roster.states, totals)
@@ -312,14 +317,18 @@ def _with_trials(
 
 def steps_differ(model: Model) -> bool:
     """Whether a work list depends on the step."""
-    return max(model.criterion.n_stages, len(model.problem.totals), len(model.problem.variants)) > 1
+    problem = model.problem
+    return (
+        max(problem.criterion.n_stages, len(problem.totals), len(problem.variants), *problem.every)
+        > 1
+    )
 
 
-def _unstated_balances(model: Model, limits: Limits | None) -> list[str]:
+def _unstated_balances(model: Model, step: int, limits: Limits | None) -> list[str]:
     """The budgets that carry over, and that `limits` leaves out."""
     names = model.problem.names
     unstated = np.isnan(resolve_limits(names, np.full(len(names), np.nan), limits))
-    return [names[budget] for budget in np.flatnonzero(unstated & model.carries)]
+    return [names[budget] for budget in np.flatnonzero(unstated & model.problem.keeps_at(step - 1))]
 
 
 def _warn(message: str) -> None:

@@ -14,9 +14,9 @@ from ..support.arrays import Floats, Ints
 def remainder(model: Model, step: int, value: int, states: Ints, limits: Floats) -> Model:
     """The model whose step 0 is `step`, with the signal's `value`, the `states` and `limits`."""
     horizon = None if model.horizon is None else model.horizon - step
-    steps = np.arange(step, max(len(model.problem.totals), step + 2)).clip(
-        max=len(model.problem.totals) - 1
-    )
+    steps = np.arange(
+        step, max(len(model.problem.totals), step + 1 + model.problem.every.max(initial=1))
+    ).clip(max=len(model.problem.totals) - 1)
     totals, signal = model.problem.totals[steps[:horizon]], model.signal
     totals[0] = limits
     values = Declaration.of(model).calendar.values

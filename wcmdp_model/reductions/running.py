@@ -48,9 +48,12 @@ def _shortfalls_at_the_start(problem: Problem) -> Floats:
     """[node, budget]: what the limits lack for the jobs that are running at the start."""
     graph, limits, needs = problem.graph, problem.stage_limits, _under_way(problem)
     firsts = np.flatnonzero(np.diff(graph.stages, prepend=-1))
-    debts = np.maximum.reduceat(needs - limits, firsts).cumsum(axis=0).clip(0)
-    loans = np.diff(np.maximum.accumulate(debts), axis=0, prepend=0)[graph.stages]
-    lacking: Floats = np.where(problem.carries, loans, np.maximum(needs - limits, 0))
+    by_stage = np.maximum.reduceat(needs - limits, firsts)
+    loans, balance = np.zeros(by_stage.shape), np.zeros(len(problem.budgets))
+    for stage in range(len(by_stage) if needs.any() else 0):
+        loans[stage] = np.maximum(by_stage[stage] - balance, 0)
+        balance = (balance + loans[stage] - by_stage[stage]) * problem.keeps_at(stage)
+    lacking: Floats = np.where(problem.carries, loans[graph.stages], np.maximum(needs - limits, 0))
     return lacking * np.isinf(problem.fines)
 
 

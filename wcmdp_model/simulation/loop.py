@@ -97,7 +97,7 @@ class World:
         signal = self._problem.signal_at(self.place)
         self.t, self.states = t + 1, frozen(moved)
         if self._carries:
-            self._balance -= usage * self._problem.carries
+            self._balance = (self._balance - usage) * self._problem.keeps_at(t)
         if not self.ended:
             self._move_the_signal()
             self._begin_step()
@@ -139,7 +139,9 @@ class World:
                 states[positions] = values
                 self.states = frozen(states)
         if (fixed := self._set_limits) is not None:
-            self.limits = frozen(np.where(np.isnan(fixed), self.limits, fixed))
+            self.limits = frozen(
+                np.where(np.isnan(fixed), self.limits, problem.paid(self.t, fixed))
+            )
         if self._carries:  # an overdraft within rounding is carried too, so that none adds up
             available = self._balance + self.limits
             self._balance = np.where(self._problem.carries, available, 0.0)

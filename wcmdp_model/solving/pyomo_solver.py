@@ -34,7 +34,7 @@ class PyomoSolver(Solver):
         options: The solver's own options, under its own names.
     """
 
-    criteria = "average", "horizon", "discount", "targets", "carry-over", "variation"
+    criteria = "average", "horizon", "discount", "targets", "carry-over", "windows", "variation"
     pyomo_name = ""
     install = "Install it, and put it on the PATH."
 

@@ -26,7 +26,7 @@ class Solver(ABC):
         options: The solver's own options, under its own names.
     """
 
-    # It may also hold "horizon", "discount", "targets", "carry-over" and "variation".
+    # It may also hold "horizon", "discount", "targets", "carry-over", "windows" and "variation".
     criteria: ClassVar[Collection[str]] = ("average",)
     _bar: Progress | None = None
 
@@ -90,8 +90,10 @@ def needs_of(problem: Problem) -> dict[str, str]:
         needs["targets"] = "targets"
     elif (problem.fines < math.inf).any():
         needs["targets"] = "overtime, which comes as targets do"
-    if problem.carries.any():
+    if problem.keeps[:, problem.every == 1].any():
         needs["carry-over"] = "a budget that carries over"
+    if problem.keeps[:, problem.every > 1].any():
+        needs["windows"] = "a budget for a window of steps"
     return needs
 
 

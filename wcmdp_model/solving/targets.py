@@ -53,6 +53,11 @@ def meeting_targets(problem: Problem, solve: Solve) -> Optimum:
 def least_limit(problem: Problem, position: int, solve: Solve) -> float:
     """The least steady limit of one budget at which the targets can be met."""
     name, reach = problem.budgets[position].name, _Reach(problem, problem.shares, solve)
+    if problem.every[position] > 1:
+        raise ModelError(
+            f"Budget {quoted(name)} is for a window of steps, and the least limit can be found "
+            "only for one step. Leave out every, or try some limits with what_if."
+        )
     if problem.fines[position] < np.inf:  # any amount can be bought
         _require_within_reach(problem, solve)
         return 0.0

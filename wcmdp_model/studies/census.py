@@ -70,7 +70,7 @@ class Census:
     def balances(self, model: Model, figures: Floats) -> Floats:
         """The limits, with what the spending in `figures` has left to carry over."""
         limits, spent = self._limits(model), figures[:, self.spent]
-        balances = np.cumsum(limits - spent, axis=0) + spent
+        balances = model.problem.running_totals(limits - spent) + spent
         return np.where(model.carries, np.maximum(balances, 0), limits)
 
     def possible(self, model: Model) -> tuple[Floats, Floats]:
@@ -81,7 +81,7 @@ class Census:
         least[:, self.targets], most[:, self.targets] = ShareGauge(model.problem).extremes()
         if np.isinf(model.fines).all() and not (model.signal or len(model.flat.bound_states)):
             limits = self._limits(model)
-            most[:, self.spent] = np.where(model.carries, limits.cumsum(axis=0), limits)
+            most[:, self.spent] = model.problem.running_totals(limits)
         return least, most
 
     def _limits(self, model: Model) -> Floats:

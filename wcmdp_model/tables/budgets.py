@@ -46,7 +46,12 @@ def read_budgets(
     elif not groups.blank().all():
         message = f"{table.source}: the column {quoted(GROUP)} is ignored, since {_GROUP_ALONE}"
         warnings.warn(message, WcmdpWarning, stacklevel=4)
-    overtime = numbers(table, "overtime", blank=np.nan)
+    overtime, windows = (numbers(table, column, blank=np.nan) for column in ("overtime", "every"))
+    table.flag(
+        (windows < 1) | (windows > np.floor(windows)),
+        "every",
+        lambda _: f"give a whole number of steps, from 1. {_OTHER_MEANING}",
+    )
     for column, figures in (amounts | {"overtime": overtime}).items():
         table.flag(figures < 0, column, lambda _: "a budget cannot be negative.")
     carries = _carries(table, horizon)
@@ -62,21 +67,23 @@ def read_budgets(
         return [], columns
     budgets = []
     for code in np.unique(names.codes[~names.blank()]).tolist():
-        name, every = names.labels[code], np.flatnonzero(names.codes == code)
-        rows = every[~naming[every]]
+        name, lines = names.labels[code], np.flatnonzero(names.codes == code)
+        rows = lines[~naming[lines]]
         by_value = {}
         for value in np.unique(values[rows]).tolist():
             own = rows[values[rows] == value]
             by_value[value] = own = own[np.argsort(steps[own], kind="stable")]
             if slip := _out_of_step(table, name, own, steps[own]):
                 table.problems.add(slip + _misspelling(name, names.labels))
-        rules: dict[str, Any] = {"carry_over": _agreed(table, name, every, carries)}
-        if (row := _stating(table, "overtime", every, ~np.isnan(overtime), overtime)) is not None:
+        rules: dict[str, Any] = {"carry_over": _agreed(table, name, lines, carries)}
+        if (row := _stating(table, "overtime", lines, ~np.isnan(overtime), overtime)) is not None:
             rules["overtime"] = abs(overtime[row].item())
-        if (row := _stating(table, "within", every, ~within.blank(), within.codes)) is not None:
+        if (row := _stating(table, "every", lines, windows >= 1, windows)) is not None:
+            rules["every"] = int(windows[row])
+        if (row := _stating(table, "within", lines, ~within.blank(), within.codes)) is not None:
             rules |= {
                 "within": within.at(row),
-                "arms": [groups.at(r) for r in every if groups.at(r)] or None,
+                "arms": [groups.at(r) for r in lines if groups.at(r)] or None,
             }
         filled = {column: figures[rows] for column, figures in amounts.items()}
         for column, figures in filled.items():
@@ -126,19 +133,21 @@ def budget_table(budgets: Iterable[Budget]) -> pd.DataFrame:
     rows = []
     for budget in budgets:
         name, limit, per_arm, carry_over, *rare = budget._as_text()
-        overtime, within, arms = rare or [None] * 3
+        overtime, within, arms, every = (*rare, *[None] * 4)[:4]
         column, given = ("per_arm", per_arm) if limit is None else ("limit", limit)
         shared = {"budget": name, "carry_over": "yes" if carry_over else "no", "overtime": overtime}
-        shared |= {"within": within, GROUP: arms[0] if arms else None}
+        shared |= {"within": within, GROUP: arms[0] if arms else None, "every": every}
         for value, own in given.items() if isinstance(given, dict) else [(None, given)]:
             listed = isinstance(own, list) and (value is None or len(own) > 1)
             amounts = enumerate(own) if listed else [(None, np.ravel(own)[0])]
             rows += [shared | {"signal": value, "step": t, column: amount} for t, amount in amounts]
         rows += [{"budget": name, GROUP: group} for group in (arms or [])[1:]]
-    rare_columns = ["signal", "step", "carry_over", "overtime", "within", GROUP]
+    rare_columns = ["signal", "step", "carry_over", "overtime", "within", GROUP, "every"]
     order = ["budget", *rare_columns[:2], *_AMOUNTS, *rare_columns[2:]]
     table = pd.DataFrame(rows, columns=order, dtype=object)
-    table = table.astype({"step": "Int64", "limit": float, "per_arm": float, "overtime": float})
+    table = table.astype(
+        {"step": "Int64", "limit": float, "per_arm": float, "overtime": float, "every": "Int64"}
+    )
     used = table.notna().any() | ~table.columns.isin(rare_columns)
     used["carry_over"] = bool(table["carry_over"].eq("yes").any())
     return table.loc[:, used]

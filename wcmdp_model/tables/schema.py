@@ -25,7 +25,7 @@ COLUMNS = {
     "arms": ("arm", "type", "count", "state", *WEIGHTS, "group"),
     "budgets": (
         *("budget", "limit", "per_arm", "step", "signal"),
-        *("carry_over", "overtime", "within", "group"),
+        *("carry_over", "overtime", "within", "group", "every"),
     ),
     "settings": OPTIONAL["settings"],
     "terminal": ("type", "state", "value"),

@@ -113,11 +113,11 @@ def relative_gap(primal: float, dual: float, terms: float) -> float:
 def _dual_feasible(problem: Problem, prices: Floats) -> Floats:
     """Money that keeps is worth at least what it will be worth later. An average has one price."""
     graph = problem.graph
-    if problem.carries.any():
+    if problem.keeps.any():
         prices = np.vstack([prices, np.zeros(len(problem.carries))])
         for node in reversed(range(graph.size)):
             later = problem.criterion.discount * graph.ahead(node, prices)
-            prices[node] = np.maximum(prices[node], later * problem.carries)
+            prices[node] = np.maximum(prices[node], later * problem.keeps[node])
         prices = prices[:-1]
     if problem.averaged.any():
         means = graph.by_stage(prices * graph.chances[:, None])[graph.stages]

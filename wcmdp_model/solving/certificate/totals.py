@@ -105,7 +105,7 @@ class _Run:
             limits = problem.stage_limits[node] + saved[node] / graph.chances[node]
             self._single(node, arriving.pop(node) / graph.chances[node], limits)
             later = self._frequencies[node] @ self._data.at(node)[2]
-            left = np.maximum(limits - self._usage[node], 0) * problem.carries
+            left = np.maximum(limits - self._usage[node], 0) * problem.keeps[node]
             for head, chance in zip(*(own.tolist() for own in graph.arcs(node)), strict=True):
                 arriving[head] = arriving.get(head, 0) + graph.chances[node] * chance * later
                 saved[head] += graph.chances[node] * chance * left

@@ -95,7 +95,7 @@ def _unused_limits(problem: Problem) -> str | None:
 
 
 def _oversized(problem: Problem) -> str | None:
-    flat, limits = problem.charged, problem.carried(problem.stage_limits).max(axis=0)
+    flat, limits = problem.charged, problem.most.max(axis=0)
     limits[np.isfinite(problem.fines)] = np.inf
     if flat.varied_costs is not None:
         flat = attrs.evolve(flat, costs=flat.varied_costs.min(axis=0))
