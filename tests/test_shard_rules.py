@@ -62,7 +62,16 @@ OVERTIME = wm.Budget("crew", 60, overtime=0.3)
 CAP = wm.Budget("lifts", per_arm=0.05, within="crew", arms=["lift", "pump#3"])
 BY_WEATHER = wm.Budget("crew", wm.by_signal({"dry": 160, "wet": 60}))
 SAVED = wm.Budget("crew", [300, 0, 20], carry_over=True)
+FAIR = wm.SideConstraint(  # It has both signs, and is 0 throughout one part.
+    "fair",
+    lambda arm, state, action: {"fan": 30, "gate": -7, "pump": -5}.get(arm, 0) * (action == "fix"),
+    at_least=500,
+    from_step=1,
+)
+WINDOW = wm.Budget("crew", per_arm=0.3, every=3)
 RULES = {
+    "window": {"budgets": [WINDOW, CAP]},
+    "side": {"side_constraints": [FAIR], "targets": [GATES]},
     "targets": {"targets": [FEW_DOWN, GATES]},
     "weights": {"targets": [BY_WEIGHT]},
     "overtime": {"budgets": [OVERTIME]},
@@ -76,6 +85,7 @@ CASES = {
     for time in (LONG_RUN, HORIZON, DISCOUNT)
 } | {
     "overtime from nothing": {"budgets": [wm.Budget("crew", [0, 90], overtime=0.3)]} | HORIZON,
+    "window, weather": {"budgets": [WINDOW], "signal": WEATHER} | HORIZON,
     "carry-over": {"budgets": [SAVED]} | HORIZON,
     "carry-over, weather": {"budgets": [SAVED], "signal": WEATHER} | HORIZON,
 }
@@ -96,8 +106,13 @@ def test_a_run_keeps_the_budgets_and_comes_near_the_bound(case):
     run = solution.simulate(seed=1)
     assert abs(run.regret) < 0.02 * solution.bound
     if model.signal is not WEATHER:  # whose luck is shared by all the arms
-        limits = np.array([model.limits_at(step) for step in range(len(run.usage))])
-        spare = np.where(model.carries, np.cumsum(limits - run.usage, axis=0), limits - run.usage)
+        limits = np.array(
+            [
+                model.problem.limits_for(step, step % 2 * bool(model.signal))
+                for step in range(len(run.usage))
+            ]
+        )
+        spare = model.problem.running_totals(limits - run.usage)
         assert (spare >= -1e-9)[:, np.isinf(model.fines)].all()
         assert run.mean == pytest.approx(solution.bound, rel=0.02)
 
@@ -111,6 +126,26 @@ def test_actions_meet_a_target_under_the_simulator_of_one_model():
         world.advance(np.concatenate(actions))  # which refuses any that pass a limit
         fixed.append(actions[2].mean())
     assert np.mean(fixed[4:]) == pytest.approx(GATES.at_least, abs=0.01)
+
+
+def test_actions_keep_a_side_constraint():
+    solution, world = sharded(side_constraints=[FAIR]), World(as_one().problem, 1, 0, {})
+    sums = []
+    for step in range(16):
+        actions = np.concatenate(solution.act(np.split(world.states, [600, 800]), step=step))
+        world.advance(actions)
+        sums.append(actions @ np.repeat([-5, 30, 0, -7], [400, 200, 200, 200]))
+    assert np.mean(sums[4:]) == pytest.approx(FAIR.at_least, abs=100)  # of a scale of 9,400
+
+
+@pytest.mark.parametrize("time", [LONG_RUN, DISCOUNT])
+def test_a_run_with_no_end_spends_each_window_and_no_more(time):
+    solution = sharded([WINDOW], **time)
+    run = solution.simulate(15 if time else 9)
+    assert run.usage.reshape(-1, 3).sum(axis=1) == pytest.approx(300, abs=3)
+    assert (run.usage.reshape(-1, 3).sum(axis=1) <= 300).all()
+    assert abs(run.regret) < 0.02 * solution.bound
+    assert solution.prices == pytest.approx(as_one([WINDOW], **time).solve().prices, rel=1e-3)
 
 
 def test_a_random_signal_must_be_given():
@@ -140,6 +175,9 @@ def test_overtime_is_bought_only_where_it_pays():
         ({"targets": [wm.Target("t", lambda _: False, at_most=0.5)]}, "no state passes"),
         ({"targets": [wm.Target("t", "good", at_most=1, weights={"fan": 1})]}, "has no weight"),
         ({"budgets": [CREW, wm.Budget("c", 1, within="crew", arms="van")]}, "or type 'van'"),
+        ({"side_constraints": [wm.SideConstraint("s", lambda *_: 0, 1)]}, "0 for every arm"),
+        ({"side_constraints": [wm.SideConstraint("s", lambda *_: 1, 999)]}, "can meet 's'"),
+        ({"side_constraints": [wm.SideConstraint("s", lambda *_: 1 / 0, 1)]}, "Part 0.*raised"),
         ({"budgets": [SAVED]}, "carry_over needs a horizon"),
     ],
 )

@@ -82,7 +82,8 @@ class Problem:
         """The same, with other arguments of `laid_out`."""
         kept = "flat", "criterion", "budgets", "shares", "promises", "source", "seen"
         given = {name: getattr(self, name) for name in kept}
-        return Problem.laid_out(chain=self.graph.chain, **given | changes)
+        given["chain"] = self.graph.chain
+        return Problem.laid_out(**given | changes)
 
     def with_node_limits(self, limits: Floats, fines: Floats | None = None) -> Problem:
         """A standard form under other `limits[node, budget]`, and perhaps other penalties."""

@@ -107,22 +107,30 @@ def row_labels(flat: FlatModel) -> Iterator[tuple[Hashable, Hashable, Hashable]]
         yield labels.types[kind], labels.states[kind][state], labels.actions[kind][action]
 
 
-def written_out(flat: FlatModel, rule: SideConstraint) -> SideConstraint:
-    """With figures in place of its function, which is asked once about each row."""
+def figures_of(flat: FlatModel, rule: SideConstraint) -> Figures:
+    """Its `use`, written out. A function is asked once about each row."""
     if isinstance(rule.use, Figures):
-        return rule
+        return rule.use
     plain, listed = weighting_of(flat).plain, {}
     by_text = {str(state): state for states in set(plain.labels.states) for state in states}
     for arm, state, action in row_labels(plain):
         condition = by_text.get(condition_of(state), state) if isinstance(state, str) else state
         if figure := _asked(rule, arm, condition, action):
             listed[str(arm), str(state), str(action)] = figure
-    if not listed:
+    return Figures(listed)
+
+
+def written_out(flat: FlatModel, rule: SideConstraint) -> SideConstraint:
+    """With figures in place of its function."""
+    if isinstance(rule.use, Figures):
+        return rule
+    if not (figures := figures_of(flat, rule)).listed:
+        plain = weighting_of(flat).plain
         raise ModelError(
             f"{rule._where}: use gives 0 for every arm, state and action, so there is nothing to "
             f"hold. Check its labels. The first that it was given were {next(row_labels(plain))!r}."
         )
-    return attrs.evolve(rule, use=Figures(listed))
+    return attrs.evolve(rule, use=figures)
 
 
 def _asked(rule: SideConstraint, *labels: Hashable) -> float:

@@ -79,7 +79,7 @@ def choose(
     prices, target_prices = np.split(outcome.certified.prices[node], [len(fines)])
     scales, target_scales = np.split(largest(part.costs for part in whole.sizes), [len(fines)])
     bonus = max([*(_BONUS * target_prices * target_scales), _LEAST_BONUS * whole.reward_scale])
-    limits = _less_savings(whole, outcome, node, limits)
+    limits = _less_savings(whole, outcome, step, node, limits)
     room = np.where(hard, room_for(limits), np.inf)
     today = Today(step, node, room, prices, scales, bonus if len(target_prices) else 0.0, seed)
     size = -(-_FIRST_OPEN // len(states))
@@ -97,12 +97,19 @@ def choose(
         size *= 8
 
 
-def _less_savings(whole: Whole, outcome: Outcome, node: int, balances: Floats) -> Floats:
-    """Where a budget that carries over has a price, keep as much for later steps as the LP does."""
+def _less_savings(whole: Whole, outcome: Outcome, step: int, node: int, balances: Floats) -> Floats:
+    """Where a balance has a price, keep as much of it for later steps as the LP does.
+
+    A pooled node does not tell a window's steps apart, so those that are left share it evenly.
+    """
     standard, optimum, budgets = whole.ledger.standard, outcome.certified, slice(len(balances))
-    saved = standard.carried(standard.stage_limits - optimum.usage)[node].clip(0)
-    saving = standard.carries & (optimum.prices[node] > 0)
-    spendable: Floats = np.maximum(balances - (saved * saving)[budgets], 0)
+    if node in standard.graph.pooled:
+        every = standard.every[budgets]
+        saved = balances - balances / (every - step % every)
+    else:
+        saved = standard.carried(standard.stage_limits - optimum.usage)[node, budgets].clip(0)
+    saving = standard.keeps_at(step) & (optimum.prices[node] > 0)
+    spendable: Floats = np.maximum(balances - saved * saving[budgets], 0)
     return spendable
 
 

@@ -1,4 +1,4 @@
-"""The whole model's caps and targets, as they apply to one part.
+"""The whole model's caps, targets and side constraints, as they apply to one part.
 
 They may name arms, states and actions that only other parts have. So each part keeps the names
 that it knows, and reports them. A name that no part knows is an error.
@@ -17,6 +17,8 @@ from ..compiled.flat import FlatModel
 from ..declare.budgets import Budget
 from ..declare.built_labels import is_built, names_of
 from ..declare.scopes import Scopes
+from ..declare.side_constraints import SideConstraint, compile_side_constraint, figures_of
+from ..declare.signal import Signal
 from ..declare.targets import Target, compile_target, marks_of, with_whole_types
 from ..errors import ModelError
 from ..support.arrays import Bools
@@ -25,19 +27,38 @@ from ..support.presentation.text import quoted
 _FIELDS = {"arms": "arm or type", "weights": "arm or type", "states": "state", "actions": "action"}
 
 
+class Rules(NamedTuple):
+    """What the whole declares for all its parts."""
+
+    budgets: tuple[Budget, ...]
+    targets: tuple[Target, ...]
+    signal: Signal | None
+    side_constraints: tuple[SideConstraint, ...]
+
+    @property
+    def constraints(self) -> list[Budget | Target | SideConstraint]:
+        return [*self.budgets, *self.targets, *self.side_constraints]
+
+
 class Cover(NamedTuple):
-    """What one budget or target covers, in one part or in all."""
+    """What one constraint covers, in one part or in all."""
 
     arms: int
     weight: float
     names: frozenset[tuple[str, str]]  # those that were found, each after its field
+    unit: float = 1.0  # of a side constraint: its largest figure
 
     @classmethod
     def total(cls, covers: Iterable[Cover]) -> Cover:
-        arms, weights, names = zip(*covers, strict=True)
-        return cls(sum(arms), sum(weights), frozenset().union(*names))
+        arms, weights, names, units = zip(*covers, strict=True)
+        return cls(sum(arms), sum(weights), frozenset().union(*names), max(units))
 
-    def require_all_of(self, rule: Budget | Target) -> None:
+    def require_all_of(self, rule: Budget | Target | SideConstraint) -> None:
+        if not self.unit:
+            raise ModelError(
+                f"Side constraint {quoted(rule.name)}: use gives 0 for every arm, state and action "
+                "in every part, so there is nothing to hold. Check its labels."
+            )
         where = f"{type(rule).__name__} {quoted(rule.name)}"
         for field, kind in _FIELDS.items():
             if callable(given := getattr(rule, field, None)):
@@ -59,14 +80,15 @@ class Cover(NamedTuple):
 class Coverage:
     """`flat` has the part's arms, with any type split that a cap or a target covers unevenly.
 
-    `covers` has an item for each budget, and then for each target.
+    `covers` has an item for each of the `constraints` of the rules.
     """
 
-    def __init__(self, flat: FlatModel, budgets: Sequence[Budget], targets: Sequence[Target]):
-        self._scopes, self._targets = Scopes(flat), targets
+    def __init__(self, flat: FlatModel, rules: Rules) -> None:
+        self._scopes, self._targets = Scopes(flat), rules.targets
         self.covers: list[Cover] = []
-        self._budgets = [self._narrowed_budget(budget) for budget in budgets]
-        self._narrowed = [self._narrowed_target(target) for target in targets]
+        self._budgets = [self._narrowed_budget(budget) for budget in rules.budgets]
+        self._narrowed = [self._narrowed_target(target) for target in rules.targets]
+        self._written = [self._written_out(rule) for rule in rules.side_constraints]
         covering = [target for target, _ in self._narrowed if target]
         self.flat = with_whole_types(flat, covering, self._budgets)
         if self.flat is not flat:
@@ -79,7 +101,7 @@ class Coverage:
         return [None if arms is None else np.bincount(types, arms) > 0 for arms in by_arm]
 
     def shares(self, totals: Sequence[Cover]) -> list[Share]:
-        """The targets, compiled. `totals` are the `covers` of all the parts together."""
+        """The targets and side constraints, compiled. `totals` are the `covers` of all parts."""
         first, shares = len(self._budgets), []
         for place, target in enumerate(self._targets):
             share = self._compiled(target, *self._narrowed[place])
@@ -88,7 +110,21 @@ class Coverage:
                 scale = (here.weight / here.arms) / (whole.weight / whole.arms)
                 share = share._replace(weights=share.weights * scale)
             shares.append(share)
-        return shares
+        return [*shares, *map(self._side, self._written, totals[first + len(shares) :])]
+
+    def _side(self, rule: SideConstraint, whole: Cover) -> Share:
+        """In the whole's unit, and with the part's fraction of each limit."""
+        share, fraction = compile_side_constraint(self.flat, rule), self.flat.n_arms / whole.arms
+        least, most = (side and side * fraction for side in (share.at_least, share.at_most))
+        uses = share.amounts(self.flat) * (share.unit / whole.unit)
+        return share._replace(at_least=least, at_most=most, uses=uses, unit=whole.unit)
+
+    def _written_out(self, rule: SideConstraint) -> SideConstraint:
+        flat = self._scopes.flat
+        figures = figures_of(flat, rule)
+        largest = max(map(abs, figures.listed.values()), default=0.0)
+        self.covers.append(Cover(flat.n_arms, flat.n_arms, frozenset(), largest))
+        return attrs.evolve(rule, use=figures)
 
     def _compiled(self, target: Target, narrowed: Target | None, counts: bool) -> Share:
         """Where nothing `counts`, the arms that are covered still add to the share's base."""

@@ -12,11 +12,14 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..compiled.constraints import instalments
 from ..compiled.criterion import criterion_for
 from ..compiled.limits import Limits, resolve_limits
 from ..compiled.problem import Problem
 from ..declare.budgets import Budget, as_budgets
+from ..declare.compiling import with_whole_windows
 from ..declare.dsl import Action, Arm
+from ..declare.side_constraints import SideConstraint, as_side_constraints
 from ..declare.signal import Signal, locate
 from ..declare.targets import Target, as_targets
 from ..errors import ModelError, SettingError, WcmdpWarning
@@ -27,7 +30,7 @@ from ..support.arrays import Ints
 from ..support.presentation.display import View, Viewable, number
 from ..support.presentation.text import counted, printable, quoted
 from . import part
-from .coverage import Cover
+from .coverage import Cover, Rules
 
 if TYPE_CHECKING:  # These load Numba.
     from .cluster import Cluster, Whole
@@ -57,6 +60,7 @@ class ShardedModel:
 
     Args:
         targets: A list of `Target` objects. They may name the arms, states and actions of any part.
+        side_constraints: A list of `SideConstraint` objects, whose functions run on the workers.
     """
 
     parts: tuple[part.Source, ...] = attrs.field(converter=_as_parts, repr=False)
@@ -65,6 +69,9 @@ class ShardedModel:
     discount: float = 1.0
     targets: tuple[Target, ...] = attrs.field(default=(), converter=as_targets)
     signal: Signal | None = None
+    side_constraints: tuple[SideConstraint, ...] = attrs.field(
+        default=(), converter=as_side_constraints
+    )
     _outline: Problem = attrs.field(init=False, repr=False)
 
     @_outline.default
@@ -76,9 +83,10 @@ class ShardedModel:
             attrs.evolve(each, states=[0], actions=each.actions and "idle", arms=None, weights=None)
             for each in self.targets
         ]
-        return Model(
-            [idle], budgets, self.horizon, self.discount, targets, signal=self.signal
-        ).problem
+        sides = [attrs.evolve(rule, use=lambda *labels: 1) for rule in self.side_constraints]
+        time = self.horizon, self.discount
+        model = Model([idle], budgets, *time, targets, signal=self.signal, side_constraints=sides)
+        return model.problem
 
     def solve(self, client: Any) -> ShardedSolution:
         """Solve the LP on a Dask `Client`, and check the answer. The parts stay on its workers.
@@ -111,13 +119,12 @@ class ShardedModel:
         """Put every part on one graph, under one table of constraints."""
         from .cluster import Whole
 
-        rules = part.Rules(*(getattr(self, name) for name in part.Rules._fields))
+        rules = Rules(*(getattr(self, name) for name in Rules._fields))
         outlines = cluster.run(part.outline, rules=rules)
         for message in self._overruled(cluster.names, outlines):
             warnings.warn(message, WcmdpWarning, stacklevel=3)
         totals = list(map(Cover.total, zip(*(each.covers for each in outlines), strict=True)))
-        scoped: list[Budget | Target] = [*self.budgets, *self.targets]
-        for rule, cover in zip(scoped, totals, strict=True):
+        for rule, cover in zip(rules.constraints, totals, strict=True):
             cover.require_all_of(rule)
         frame = self._frame(totals, sum(each.rows for each in outlines))
         shared = {"frame": frame, "totals": totals, "arms": sum(each.arms for each in outlines)}
@@ -134,14 +141,16 @@ class ShardedModel:
             each._replace(totals=outline.totals[..., k] * (covers[k].arms if per_arm[k] else 1))
             for k, each in enumerate(outline.budgets)
         ]
-        listed = max([len(outline.totals), *(share.from_step + 1 for share in outline.shares)])
-        criterion, chain = (
-            criterion_for(self.horizon, self.discount, rows, listed),
-            outline.graph.chain,
-        )
+        pairs = zip(outline.shares, covers[len(budgets) :], strict=True)
+        shares = [share._replace(unit=cover.unit) for share, cover in pairs]
+        listed = max([len(outline.totals), *(share.from_step + 1 for share in shares)])
+        criterion = criterion_for(self.horizon, self.discount, rows, listed)
+        if criterion.kind == "discount":
+            criterion = with_whole_windows(criterion, self.budgets)
+        chain = outline.graph.chain
         if self.signal:
             chain = self.signal._chain(criterion, rows * max(len(budgets), 1), None)
-        return outline.relaid(criterion=criterion, chain=chain, budgets=budgets)
+        return outline.relaid(criterion=criterion, chain=chain, budgets=budgets, shares=shares)
 
     def _overruled(self, names: Sequence[str], outlines: Sequence[part.Outline]) -> Iterable[str]:
         """A warning for each thing that a part says about time, and the whole does not."""
@@ -181,12 +190,18 @@ class ShardedSolution(Viewable):
 
     @property
     def prices(self) -> dict[str, float]:
-        """What one more unit of each budget at every step adds to the reward of all the arms."""
+        """What one more unit of each budget at every step adds to the reward of all the arms.
+
+        With a horizon or a discount, a budget with windows is given one more unit in each window.
+        """
         return self._prices_of(slice(len(self._problem.budgets)))
 
     @property
     def target_prices(self) -> dict[str, float]:
-        """What each target costs: the total reward gained if one arm fewer had to meet it."""
+        """What each target costs: the total reward gained if one arm fewer had to meet it.
+
+        For a side constraint, it is what easing it by one of its own units would gain.
+        """
         return self._prices_of(slice(len(self._problem.budgets), None))
 
     def act(
@@ -199,7 +214,8 @@ class ShardedSolution(Viewable):
         """The actions of `lagrangian` at `step`, within `limits` or else the model's own totals.
 
         `states` has an array for each part, as `Model.encode_states` gives, and so has the result.
-        `signal` is today's value, or a list of recent values that ends with it.
+        `signal` is today's value, or a list of recent values that ends with it. For a budget that
+        carries over or has a window, give what is left of it in `limits`.
         """
         from .acting import choose
 
@@ -232,10 +248,14 @@ class ShardedSolution(Viewable):
 
     def _prices_of(self, columns: slice) -> dict[str, float]:
         """By name. A target may have several columns."""
-        totals = self._problem.graph.weights @ self._outcome.certified.prices[:, columns]
+        graph, every = self._problem.graph, self._whole.ledger.standard.every
+        paid = instalments(graph, every) if graph.n_single else 1
+        by_node = self._outcome.certified.prices * paid
+        totals = graph.weights @ by_node[:, columns]
         prices: dict[str, float] = {}
         for constraint, price in zip(self._problem.constraints[columns], totals, strict=True):
-            prices[constraint.name] = prices.get(constraint.name, 0.0) + float(price)
+            unit = constraint.share.unit if constraint.share else 1
+            prices[constraint.name] = prices.get(constraint.name, 0.0) + float(price) / unit
         return prices
 
     def _view(self) -> View:

@@ -26,7 +26,7 @@ from ..reductions.standard import standard_form
 from ..support.arrays import Floats, Ints
 from ..support.digest import digest
 from ..support.presentation.text import quoted, unknown
-from .coverage import Cover, Coverage
+from .coverage import Cover, Coverage, Rules
 
 Source: TypeAlias = Model | str | os.PathLike[str] | Callable[[], Model]
 
@@ -40,14 +40,6 @@ _IN_WORDS = {
 }
 _NOT_SHARED = "which the ShardedModel has not. Give it to the ShardedModel, or leave it out."
 _NOT_TAKEN = "which a ShardedModel cannot take. Leave that out, or solve the whole as one Model."
-
-
-class Rules(NamedTuple):
-    """What the whole declares for all its parts."""
-
-    budgets: tuple[Budget, ...]
-    targets: tuple[Target, ...]
-    signal: Signal | None
 
 
 @attrs.frozen(eq=False)
@@ -187,7 +179,7 @@ def changing_budgets(problem: Problem) -> list[str]:
 
 def _coverage(part: Part, rules: Rules) -> Coverage:
     try:
-        return Coverage(part.model.flat, rules.budgets, rules.targets)
+        return Coverage(part.model.flat, rules)
     except ModelError as error:
         raise ModelError(f"{part.name}: {error}") from None
 
