@@ -10,7 +10,7 @@ import pytest
 import wcmdp_model as wm
 from helpers import machine, workshop
 from wcmdp_model.acting.recipe import Recipe
-from wcmdp_model.report import targets as report_targets
+from wcmdp_model.report import appendix as report_targets
 from wcmdp_model.support.presentation import progress
 
 BY_COLUMN = [[0.9, 0, 0], [0.1, 0.8, 0], [0, 0.2, 1]]

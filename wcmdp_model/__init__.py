@@ -29,8 +29,7 @@ from .fitting.backtest import Backtest, backtest
 from .fitting.fit import Fit, fit
 from .loading import load
 from .model import Model
-from .planning.first_list import first_work_list
-from .planning.plan import Plan, decide, load_plan, plan
+from .planning.plan import Plan, decide, first_work_list, load_plan, plan
 from .report.page import write_report
 from .shards.model import ShardedModel, ShardedSolution
 from .simulation.events import SetBudget, SetStates, Step

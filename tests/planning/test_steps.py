@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import wcmdp_model as wm
 from helpers import workshop
 from timed import any_timed_arrays, bernoulli, reference_total
-from wcmdp_model.planning.replan import remainder
+from wcmdp_model.planning.roster import remainder
 
 any_model = pytest.mark.filterwarnings("ignore::wcmdp_model.WcmdpWarning")
 

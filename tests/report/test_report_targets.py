@@ -3,7 +3,7 @@ import re
 import pytest
 
 import wcmdp_model as wm
-from wcmdp_model.report.targets import targets
+from wcmdp_model.report.appendix import targets
 
 
 def clinic(carry_over=False, **time):

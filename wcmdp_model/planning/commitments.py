@@ -1,6 +1,12 @@
-"""Work already promised: some arms' actions are fixed, and the rest share what is left."""
+"""Actions that are fixed before the policy chooses: promised work, and randomised trials.
 
+The other arms share what is left. Trials are of seldom-seen actions, so that a programme learns
+what else works.
+"""
+
+import heapq
 import warnings
+from collections import defaultdict
 from typing import NamedTuple
 
 import attrs
@@ -10,21 +16,27 @@ from numpy.typing import NDArray
 from ..acting.recipe import Recipe
 from ..acting.terms import Terms
 from ..adapter import copy_of, same_graph
+from ..compiled.evidence import Evidence
 from ..compiled.flat import FlatModel
 from ..compiled.ledger import Outlook
 from ..compiled.limits import TOLERANCE, room_for
 from ..compiled.weights import weighting_of
 from ..declare.compiling import Declaration
-from ..errors import ModelError, PolicyError, WcmdpWarning
+from ..errors import ModelError, PolicyError, SettingError, WcmdpWarning
 from ..files.table import Column, Table
+from ..model import Model
 from ..solution import Solution
-from ..support.arrays import Bools, Floats, Ints, frozen, owners
+from ..support.arrays import Bools, Floats, Ints, frozen, members, owners
 from ..support.presentation.text import counted, listing, quoted, unknown
+from ..support.settings import is_number
 from .roster import Roster, carried_over
-from .texts import find_labels, positions
+from .texts import find_labels, positions, texts_at
 
 COLUMN = "commit"
 OPEN = -1  # in place of the action of an arm that is not committed
+
+SELDOM = 50  # pairs of readings
+NONE = -1
 
 
 def read_commits(table: Table, plain: FlatModel, bases: Ints, states: Ints, arms: Column) -> Ints:
@@ -170,3 +182,58 @@ def _for_some(
         recipe,
         some,
     )
+
+
+def checked_share(model: Model, explore: float) -> float:
+    if not (is_number(explore) and 0 <= explore <= 1):
+        raise SettingError(
+            "explore must be a share of the budgets from 0 to 1, such as 0.1, not "
+            f"{quoted(explore)}."
+        )
+    if explore and not (model.evidence and len(model.evidence.cells)):
+        raise ModelError(
+            "This plan does not know which actions were seldom seen, so it cannot explore. Make it "
+            "from a folder that `wcmdp fit` wrote, with its evidence.csv."
+        )
+    return float(explore)
+
+
+def trials(
+    flat: FlatModel, evidence: Evidence, states: Ints, free: Bools, room: Floats, seed: int | None
+) -> Ints:
+    """Each arm's trial action, or NONE. Together they fit in `room`.
+
+    Each next trial is of the state and action that has been seen least, on an arm drawn at random
+    from the `free` ones in that state. Nobody is denied an action as a trial.
+    """
+    rng, here = np.random.default_rng(seed), flat.arm_offsets + states
+    arms = rng.permutation(np.flatnonzero(free))
+    rows = members(flat.first_row, here[arms])
+    arms = np.repeat(arms, np.diff(flat.first_row)[here[arms]])
+    arms, rows = arms[flat.costly[rows]], rows[flat.costly[rows]]
+    types = flat.arm_types[arms]
+    pairs = zip(
+        texts_at(flat.labels.actions, types, flat.actions[rows]),
+        texts_at(flat.labels.states, types, states[arms]),
+        strict=True,
+    )
+    seen = {
+        (evidence.actions[action], evidence.states[state]): count
+        for (action, state, _), count in zip(evidence.cells.tolist(), evidence.seen, strict=True)
+    }
+    waiting = defaultdict(list)
+    for pair, arm, row in zip(pairs, arms.tolist(), rows.tolist(), strict=True):
+        if seen.get(pair, SELDOM) < SELDOM:  # a row that the user added is no guess of the fit's
+            waiting[pair].append((arm, row))
+    queue = sorted((seen[pair], rng.random(), pair) for pair in waiting)
+    actions, left = np.full(len(states), NONE), room.copy()
+    while queue:
+        count, _, pair = heapq.heappop(queue)
+        while waiting[pair]:
+            arm, row = waiting[pair].pop()
+            if actions[arm] == NONE and (flat.costs[row] <= left).all():
+                actions[arm], left = flat.actions[row], left - flat.costs[row]
+                if count + 1 < SELDOM:
+                    heapq.heappush(queue, (count + 1, rng.random(), pair))
+                break
+    return actions

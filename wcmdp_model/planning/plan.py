@@ -29,8 +29,7 @@ from ..support.arrays import Bools, Floats
 from ..support.jit import small_work
 from ..support.presentation.display import View, Viewable, number
 from ..support.presentation.text import listing, quoted
-from .replan import remainder
-from .roster import Roster, carried_over
+from .roster import Roster, carried_over, remainder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -230,10 +229,8 @@ def days_work(
 ) -> tuple[pd.DataFrame, Floats]:
     """The work list, and the budget totals that it keeps to."""
     from ..acting.terms import Terms
-    from .commitments import Today, todays_actions
-    from .notices import notices
-    from .trials import checked_share
-    from .work_list import work_list
+    from .commitments import Today, checked_share, todays_actions
+    from .work_list import notices, work_list
 
     explore, (step, signal, limits) = checked_share(plan.solution.model, explore), day
     solution, recipe = carried_over(plan.solution, plan._recipe, roster)
@@ -299,8 +296,7 @@ def _with_trials(
     model: Model, roster: Roster, today: Today, share: float, seed: int | None
 ) -> tuple[Roster, Bools | None]:
     """The roster with today's trials as further commitments, and which arms those are."""
-    from .commitments import OPEN, left_over
-    from .trials import NONE, trials
+    from .commitments import NONE, OPEN, left_over, trials
 
     if not (share and model.evidence):
         return roster, None
@@ -333,3 +329,26 @@ def _unstated_balances(model: Model, step: int, limits: Limits | None) -> list[s
 
 def _warn(message: str) -> None:
     warnings.warn(message, WcmdpWarning, stacklevel=4)
+
+
+def first_work_list(plan: Plan, *, seed: int = 0, why: bool = False) -> pd.DataFrame:
+    """The work list that `decide` gives at step 0, for the states in which the model's arms begin.
+
+    Args:
+        plan: What `plan` or `load_plan` gave.
+        seed: A whole number, which fixes the draws of a randomised policy.
+        why: Whether to add a column `reason`.
+    """
+    import pandas as pd
+
+    from ..fitting.records.history import READING
+
+    model = plan.solution.model
+    labels, names = model.flat.labels, list(map(str, model.flat.arm_names()))
+    places = zip(model.flat.arm_types.tolist(), model.start_states().tolist(), strict=True)
+    states = [str(labels.states[kind][state]) for kind, state in places]
+    today = pd.DataFrame({"arm": names, "state": states})
+    if READING in labels.traits:
+        today[READING] = labels.trait(READING, names)
+    signal = model.signal and model.signal.values[model.graph.chain.start]
+    return decide(plan, today, step=0, signal=signal, seed=seed, why=why)

@@ -1,7 +1,4 @@
-"""The plan's solution and policy, carried over to the arms that there are today.
-
-Nothing is solved again: the prices stay the plan's, so an arm is worth what it was worth before.
-"""
+"""The plan as seen from today: for the arms that there are now, and the steps that are left."""
 
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
@@ -16,10 +13,13 @@ from ..acting.recipe import Recipe
 from ..adapter import copy_of, same_graph, worked_out
 from ..compiled.checks import check_and_normalise
 from ..compiled.flat import FlatModel
+from ..compiled.groups import cut_groups
 from ..compiled.labels import GROUP
+from ..compiled.variants import from_step
 from ..compiled.weights import distinct_weightings, weighted, weighting_of
 from ..declare.budgets import Budget
 from ..declare.commitments import Commitment, schedules
+from ..declare.compiling import Basis, Declaration
 from ..declare.scopes import scopes_of
 from ..declare.targets import Target
 from ..errors import PolicyError
@@ -64,6 +64,10 @@ class Roster(NamedTuple):
 
 
 def carried_over(solution: Solution, recipe: Recipe, roster: Roster) -> tuple[Solution, Recipe]:
+    """The plan's solution and policy, for the arms of the `roster`.
+
+    Nothing is solved again: the prices stay the plan's, so an arm is worth what it was before.
+    """
     if not roster.changes():
         return solution, recipe
     old, ones = solution.model.flat, np.ones(len(roster.arms), np.int64)
@@ -204,3 +208,32 @@ def _nearest_types(old: FlatModel, new: FlatModel, patterns: Ints) -> tuple[Ints
     midpoints = (keys[order[1:]] + keys[order[:-1]]) / 2
     types[unmet] = order[np.searchsorted(midpoints, keys[types[unmet]])]
     return types, False
+
+
+def remainder(model: Model, step: int, value: int, states: Ints, limits: Floats) -> Model:
+    """The model whose step 0 is `step`, with the signal's `value`, the `states` and `limits`."""
+    horizon = None if model.horizon is None else model.horizon - step
+    steps = np.arange(
+        step, max(len(model.problem.totals), step + 1 + model.problem.every.max(initial=1))
+    ).clip(max=len(model.problem.totals) - 1)
+    totals, signal = model.problem.totals[steps[:horizon]], model.signal
+    totals[0] = limits
+    values = Declaration.of(model).calendar.values
+    budgets = [
+        b._with_totals(own, values) for b, own in zip(model.budgets, totals.T.mT, strict=True)
+    ]
+    if signal:
+        signal = attrs.evolve(signal, start=signal.values[value])
+    flat, starts = cut_groups(from_step(model.problem.declared, step), states)
+    flat = attrs.evolve(flat, group_starts=starts)
+    targets = [  # today's states are past changing, so a target on states alone starts tomorrow
+        attrs.evolve(target, from_step=max(target.from_step - step, int(target.actions is None)))
+        for target in model.targets
+    ]
+    promises = [attrs.evolve(c, step=c.step - step) for c in model.commitments if c.step >= step]
+    rules = {"budgets": budgets, "targets": targets, "commitments": promises, "signal": signal}
+    rules["side_constraints"] = [
+        attrs.evolve(rule, from_step=max(rule.from_step - step, 0))
+        for rule in model.side_constraints
+    ]
+    return copy_of(model, flat, horizon=horizon, basis=Basis(terminal=worked_out(model)), **rules)

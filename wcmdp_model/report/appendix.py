@@ -1,8 +1,10 @@
-"""The tables of a report's appendix: the budgets and their prices, and who gets what, and when."""
+"""The tables of a report's appendix: budgets and prices, who gets what and when, and targets."""
 
 from __future__ import annotations
 
 import itertools
+import math
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
@@ -10,7 +12,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..acting.recipe import PolicyLike
+from ..adapter import copy_of
 from ..compiled.flat import FlatModel
+from ..errors import WcmdpWarning
 from ..model import Model
 from ..simulation.events import Step
 from ..simulation.length import Length
@@ -25,10 +29,15 @@ from ..support.presentation.text import counted, steps_in_words
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ..simulation.result import Result
+    from ..solution import Solution
+
 _PHASES = 3
 
 MOST_TYPES = 12
 _HARDLY = 0.1  # of the average arm's service
+
+_MOST_SOLVES = 8
 
 
 def budgets(result: Result) -> View:
@@ -194,3 +203,28 @@ def passed_over(flat: FlatModel, service: Service) -> View:
     )
     notes = [f"... and {len(types) - MOST_ROWS:,} more types."] if len(types) > MOST_ROWS else []
     return View(title, ("type", "arms hardly served", "steps served, whole type"), rows, notes)
+
+
+def targets(result: Result) -> View:
+    solution, rows = result.solution, []
+    prices = solution.target_prices
+    dearest = sorted(filter(prices.__getitem__, prices), key=prices.__getitem__)[-_MOST_SOLVES:]
+    for share in solution.model.shares:
+        free = math.nan if prices[share.name] else solution.bound  # with no price, it costs nothing
+        if share.name in dearest:
+            free = _bound_without(solution, share.name)
+        figures = number(prices[share.name], 3), number(free, 4), number(free - solution.bound, 3)
+        rows.append((share.name, share.aim, result._achieved(share.name), *figures))
+    columns = "target", "asks for", "achieved", "price", "bound without it", "cost"
+    note = f"A cost takes a further solve, so only the {_MOST_SOLVES} dearest targets have one."
+    unsolved = np.count_nonzero(list(prices.values())) > _MOST_SOLVES
+    return View("", columns, rows, [note] * bool(unsolved), labels=2)
+
+
+def _bound_without(solution: Solution, name: str) -> float:
+    model = solution.model
+    targets = [target for target in model.targets if target.name != name]
+    rules = [rule for rule in model.side_constraints if rule.name != name]
+    with warnings.catch_warnings(action="ignore", category=WcmdpWarning):  # `solution` has them
+        free = copy_of(model, targets=targets, side_constraints=rules).solve().bound
+    return free if free - solution.bound > 1e-7 * model.flat.reward_scale else solution.bound

@@ -36,10 +36,17 @@ from ..studies.what_if import what_if
 from ..support.atomic import write_text
 from ..support.presentation.display import number, percent
 from ..support.presentation.text import listing, printable, quoted
-from .answer import Answer, first_jobs, groups
-from .appendix import MOST_TYPES, budgets, habits, passed_over, prices_by_step, prices_plot, watch
-from .cuts import cuts
-from .targets import targets
+from .answer import Answer, cuts, first_jobs, groups
+from .appendix import (
+    MOST_TYPES,
+    budgets,
+    habits,
+    passed_over,
+    prices_by_step,
+    prices_plot,
+    targets,
+    watch,
+)
 
 if TYPE_CHECKING:
     import pandas as pd

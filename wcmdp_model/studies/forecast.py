@@ -29,9 +29,8 @@ from ..support.settings import whole_number
 from .census import Census, doubt_about
 from .dispatch import run_cells
 from .ranking import vet
-from .runs import Runs, band, mean_and_band
+from .runs import Runs, band, mean_and_band, verdict
 from .simulate import solved
-from .verdicts import verdict
 
 if TYPE_CHECKING:
     import pandas as pd
