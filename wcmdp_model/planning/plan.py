@@ -240,14 +240,15 @@ def days_work(
             "No step was given, so this is the work list for step 0, the plan's first. "
             "Say which step today is, with --step N (in Python, step=N)."
         )
+    timed = model.graph.n_single > 0  # whether the plan begins from known states, at a first step
     unsettled = step is None or model.graph.chain.is_random
-    if model.signal and signal is None and unsettled and (model.criterion.long_run or step):
+    if model.signal and signal is None and unsettled and (step or not timed):
         raise ModelError(
             f"Say what the signal {quoted(model.signal.name)} is today: one of "
             f"{listing(model.signal.values, 12)}, with --signal (in Python, signal=)."
         )
     step = 0 if step is None else step
-    if model.signal and signal is not None and replan and not model.criterion.long_run:
+    if model.signal and signal is not None and replan and timed:
         value = model.signal._positions(signal)[-1]
     else:
         value = locate(model.problem, model.signal, step, signal).value
@@ -259,7 +260,7 @@ def days_work(
             "from earlier steps. Give today's balance, with this step's own limit included, as "
             "--budget NAME=BALANCE (in Python, limits=)."
         )
-    if replan and model.criterion.long_run:
+    if replan and not timed:
         _warn(
             "There is nothing to replan: a long-run plan does not depend on today's states. "
             "To plan from them, make a plan with a horizon or a discount."

@@ -93,7 +93,7 @@ def carried_over(solution: Solution, recipe: Recipe, roster: Roster) -> tuple[So
     prices, usage = (
         frozen(figures.compress(columns, axis=1)) for figures in (solution._certified.prices, usage)
     )
-    nodes = range(model.graph.size if same and model.criterion.long_run else 0)
+    nodes = range(model.graph.size if same and not model.graph.n_single else 0)
     today = Solution(
         copy_of(model, flat, same_graph(model, terminal=ending), **rules),
         solution.solver,
@@ -212,7 +212,7 @@ def _nearest_types(old: FlatModel, new: FlatModel, patterns: Ints) -> tuple[Ints
 
 def remainder(model: Model, step: int, value: int, states: Ints, limits: Floats) -> Model:
     """The model whose step 0 is `step`, with the signal's `value`, the `states` and `limits`."""
-    horizon = None if model.horizon is None else model.horizon - step
+    horizon = model.horizon and model.horizon - step
     steps = np.arange(
         step, max(len(model.problem.totals), step + 1 + model.problem.every.max(initial=1))
     ).clip(max=len(model.problem.totals) - 1)

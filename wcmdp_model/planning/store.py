@@ -60,7 +60,7 @@ def write_plan(path: str | os.PathLike[str], solution: Solution, recipe: Recipe)
         )
     labels, arrays = _stored(model.problem.declared, "model/")
     arrays |= {key: getattr(solution._certified, key) for key in _BY_STAGE}
-    if model.criterion.long_run:
+    if not model.graph.n_single:
         arrays["values"] = np.array(list(map(solution._values_at, range(model.graph.size))))
     weighted = {}
     if worked_out(model):
@@ -284,5 +284,5 @@ def _solution(header: dict[str, Any], arrays: dict[str, Any]) -> Solution:
         float(header["bound"]),
         float(header["duality_gap"]),
     )
-    values = by_stage("values", len(flat.rewards)) if model.criterion.long_run else None
+    values = by_stage("values", len(flat.rewards)) if not model.graph.n_single else None
     return Solution(model, header["solver"], certified, tuple(header["warnings"]), values)

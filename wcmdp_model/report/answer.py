@@ -18,6 +18,7 @@ from ..errors import ModelError, WcmdpWarning
 from ..model import Model
 from ..planning.plan import Plan, first_work_list
 from ..plugins import PRACTICE
+from ..solution import Solution
 from ..studies.census import grouping_of
 from ..studies.headlines import headlines
 from ..studies.programme import programme_totals
@@ -26,9 +27,6 @@ from ..support.presentation.text import listing, quoted
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from ..model import Model
-    from ..solution import Solution
 
 _MAIN_BUDGETS = 2
 _MOST_TYPES = 500  # that are sampled to find the worst condition

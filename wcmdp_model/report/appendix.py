@@ -29,9 +29,6 @@ from ..support.presentation.text import counted, steps_in_words
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..simulation.result import Result
-    from ..solution import Solution
-
 _PHASES = 3
 
 MOST_TYPES = 12

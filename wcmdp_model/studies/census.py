@@ -13,17 +13,17 @@ from ..compiled.flat import FlatModel
 from ..compiled.labels import LabelLists
 from ..declare.built_labels import condition_of, is_built, is_running, last_seen, sighting_of
 from ..errors import SettingError
+from ..model import Model
 from ..simulation.attainment import ShareGauge
+from ..simulation.events import Observer, Step
 from ..simulation.replication import Cell, observed
+from ..solution import Solution
 from ..support.arrays import Floats, Ints, offsets, owners
 from ..support.presentation.text import quoted
 from ..support.scales import by_number
 
 if TYPE_CHECKING:
-    from ..model import Model
-    from ..simulation.events import Observer, Step
     from ..simulation.truth import Doubt, Truth
-    from ..solution import Solution
 
 By: TypeAlias = Callable[[Any], Hashable] | Literal["condition"] | None
 Lists: TypeAlias = Sequence[Sequence[Hashable]]

@@ -9,8 +9,6 @@ exact bits, which rounding changes, so a saved cell is run again to check them. 
 another release saved the folder, since its policies may have acted differently.
 """
 
-from __future__ import annotations
-
 import functools
 import itertools
 import json
@@ -18,7 +16,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -27,15 +25,13 @@ from ..acting.recipe import Recipe
 from ..compiled.constraints import Share
 from ..declare.compiling import Declaration
 from ..errors import SettingError, WcmdpWarning
+from ..model import Model
 from ..simulation.attainment import shape_of_shares
 from ..simulation.replication import Cell, Tally, replicate
+from ..solution import Solution
 from ..support.atomic import write_text
 from ..support.digest import code_of, constants_of, digest, fingerprint
 from ..support.presentation.text import printable
-
-if TYPE_CHECKING:
-    from ..model import Model
-    from ..solution import Solution
 
 VERSION = 2
 _SETTINGS = "steps", "replications", "warmup", "seed", "batches", "schedule", "trace", "together"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..adapter import words_of
+from ..model import Model
 from ..simulation.attainment import within
 from ..support.presentation.text import counted
 from ..support.presentation.words import Words
@@ -15,8 +16,6 @@ from .forecast import running_down
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from ..model import Model
 
 _ROUNDING = 1e-9  # of a typical reward; digits below it mean nothing
 
@@ -102,9 +101,8 @@ def _target(name: str, found: dict[str, Any], model: Model) -> dict[str, str]:
     words = words_of(model)
     rule = next(share for share in model.shares if share.name == name)
     aim, what = rule._replace(from_step=0).aim, "share" if rule.uses is None else "sum"
-    when = (
-        "in the long run" if model.criterion.long_run else f"from {words.when(found['from_step'])}"
-    )
+    averaged = model.criterion.long_run
+    when = "in the long run" if averaged else f"from {words.when(found['from_step'])}"
     text = {"name": name, "aim": f"{aim}, {when}"}
     if found["met"] is None:
         return text | {"verdict": "Not yet due", "detail": f"It begins after these {words.steps}."}
@@ -115,7 +113,7 @@ def _target(name: str, found: dict[str, Any], model: Model) -> dict[str, str]:
         share = rule.shown(shown := float(f"{found['share']:.4g}"))
     if found["met"] and not within(rule, np.array(shown)):
         share += ", which is too close to the target to count as a miss"
-    if model.criterion.long_run:
+    if averaged:
         detail = f"{runs} of runs meet it on average over {period}. The mean {what} is {share}."
     elif first == last:
         detail = f"{runs} of runs meet it in {period}. The mean {what} is {share}."

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..compiled.constraints import Share
 from ..errors import ModelError, SettingError
+from ..model import Model
 from ..simulation.attainment import attainment, seasons_of, within
 from ..simulation.protocol import Protocol
 from ..simulation.statistics import half_width
@@ -23,8 +24,6 @@ from ..support.presentation.text import printable, quoted
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from ..model import Model
 
 _VERSION = 1
 _ROUNDING = 1e-10  # of a figure's size; a smaller difference is none
@@ -187,7 +186,7 @@ def verdict(
         judged = steps[-1 - max(protocol.steps // 2 // cycle, 1) * cycle : -1]
         figures = moments = measured[:, judged].reshape(len(measured), -1, cycle).mean(axis=1)
     else:
-        judged = steps[holds & ((steps < protocol.steps) | (model.horizon is not None))]
+        judged = steps[holds & ((steps < protocol.steps) | (not model.graph.pooled))]
         figures, moments = measured[:, judged], measured
 
     found: dict[str, Any] = {"at_least": share.at_least, "at_most": share.at_most}

@@ -21,6 +21,7 @@ from ..plugins import RECOMMENDED
 from ..simulation.length import REPLICATIONS, STEPS
 from ..simulation.protocol import Protocol
 from ..simulation.result import Result
+from ..solution import Solution
 from ..support.arrays import Floats
 from ..support.presentation.display import View, Viewable, number
 from ..support.presentation.text import listing, quoted
@@ -29,8 +30,6 @@ from .simulate import Trial, run_study, solved
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-    from ..solution import Solution
 
 _FACTORS = np.array([0.5, 0.75, 1.25, 1.5, 2])
 
