@@ -11,7 +11,7 @@ import wcmdp_model as wm
 from helpers import machine, workshop
 from wcmdp_model.acting.recipe import Recipe
 from wcmdp_model.report import appendix as report_targets
-from wcmdp_model.support.presentation import progress
+from wcmdp_model.support.presentation import display
 
 BY_COLUMN = [[0.9, 0, 0], [0.1, 0.8, 0], [0, 0.2, 1]]
 
@@ -103,7 +103,7 @@ def test_a_report_solves_again_for_only_its_dearest_targets(monkeypatch):
 
 
 def test_long_work_leaves_a_line_in_a_log(monkeypatch, capsys):
-    monkeypatch.setattr(progress, "_PATIENCE_IN_A_LOG", 0)
-    with progress.Progress("Solving with highs") as bar:
+    monkeypatch.setattr(display, "_PATIENCE_IN_A_LOG", 0)
+    with display.Progress("Solving with highs") as bar:
         bar._watcher.join()
     assert capsys.readouterr().err == "Solving with highs: still at work.\n"

@@ -46,7 +46,7 @@ from .studies.programme import programme, programme_totals, write_programme
 from .studies.runs import Runs
 from .studies.simulate import iterate, simulate
 from .studies.what_if import WhatIf, what_if
-from .support.presentation.progress import Progress
+from .support.presentation.display import Progress
 from .support.presentation.words import Words
 
 __version__ = "0.1.0"

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from ..support.arrays import Floats, Ints
-from ..support.krylov import iterated
+from ..support.markov import iterated
 from .excess import best_rows
 from .flat import FlatModel
 

@@ -10,8 +10,7 @@ import attrs
 import numpy as np
 
 from ..errors import ModelError, SettingError, WcmdpWarning
-from ..support.presentation.display import View, Viewable, percent
-from ..support.presentation.progress import Progress
+from ..support.presentation.display import Progress, View, Viewable, percent
 from ..support.presentation.text import counted, quoted, sentence, unknown
 from ..support.settings import whole_number
 from .fit import fit

@@ -18,8 +18,7 @@ from scipy import sparse
 
 from ..compiled.evidence import Evidence
 from ..errors import WcmdpError
-from ..support.arrays import Bools, Floats, Ints, owners
-from ..support.codes import first_rows, joint_codes
+from ..support.arrays import Bools, Floats, Ints, first_rows, joint_codes, owners
 from ..support.memory import require_memory
 from ..support.presentation.display import percent
 from ..support.presentation.text import quoted

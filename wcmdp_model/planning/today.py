@@ -25,8 +25,7 @@ from ..fitting.records.history import READING
 from ..fitting.records.labels import arm_names, without_codes
 from ..fitting.records.readings import banded
 from ..model import Model
-from ..support.arrays import Bools, Floats, Ints, frozen
-from ..support.codes import first_rows
+from ..support.arrays import Bools, Floats, Ints, first_rows, frozen
 from ..support.presentation.text import counted, listing, quoted, unknown
 from ..tables.schema import WEIGHTS
 from ..tables.traits import other_columns, spelt_as_given

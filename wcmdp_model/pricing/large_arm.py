@@ -17,8 +17,7 @@ import scipy
 from ..compiled.excess import best_rows
 from ..compiled.flat import FlatModel
 from ..support.arrays import Floats, Ints
-from ..support.krylov import Split
-from ..support.markov import TRANSIENT, iterated_shares, recurrent_classes, relative_values
+from ..support.markov import TRANSIENT, Split, iterated_shares, recurrent_classes, relative_values
 from .small_chain import Chain
 
 _WIDTH = 2e-11  # of the bracket, relative to the answer

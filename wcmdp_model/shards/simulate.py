@@ -15,7 +15,7 @@ from ..simulation.protocol import Protocol
 from ..simulation.regret import shortfalls
 from ..solving.by_row import state_values
 from ..support.arrays import Floats, Ints
-from ..support.presentation.progress import Progress
+from ..support.presentation.display import Progress
 from .acting import choose
 from .cluster import Whole
 from .part import Shard

@@ -21,7 +21,7 @@ from ..solving.by_row import later_values
 from ..solving.certificate.certify import tightened
 from ..solving.certificate.proof import TOLERANCE, Proof, relative_gap
 from ..support.arrays import Floats, spread
-from ..support.presentation.progress import Progress
+from ..support.presentation.display import Progress
 from ..support.presentation.text import listing
 from .cluster import ClusterOracle, Whole
 from .part import Shard

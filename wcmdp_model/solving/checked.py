@@ -16,7 +16,7 @@ from ..compiled.problem import Problem
 from ..errors import SolverError, WcmdpWarning
 from ..plugins import POLISHER
 from ..support.arrays import Floats
-from ..support.presentation.progress import Progress
+from ..support.presentation.display import Progress
 from ..support.presentation.text import quoted
 from .certificate.certify import certify
 from .perturbation import perturbations

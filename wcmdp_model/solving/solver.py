@@ -12,7 +12,7 @@ from ..compiled.problem import Problem
 from ..errors import SettingError, SolverError
 from ..plugins import Registry
 from ..support.digest import PACKAGES
-from ..support.presentation.progress import Progress
+from ..support.presentation.display import Progress
 from ..support.settings import is_number
 
 Model: TypeAlias = Any  # a `wm.Model`, which is defined above this layer

@@ -17,7 +17,7 @@ from ..support.memo import Memo
 from ..support.memory import how_many_fit, require_memory
 from ..support.parallel.processes import SpareProcess, any_idle, may_start_processes
 from ..support.parallel.threads import completed, run_all, thread_count, thread_map
-from ..support.presentation.progress import Progress
+from ..support.presentation.display import Progress
 from ..support.presentation.text import counted, printable
 from .remote import Shipment, Solutions, run_remotely
 

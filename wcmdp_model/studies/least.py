@@ -17,8 +17,7 @@ from ..simulation.attainment import target_notes
 from ..simulation.result import Result
 from ..solution import least_budget
 from ..solving.solver import Solver
-from ..support.presentation.display import number, with_range
-from ..support.presentation.progress import Progress
+from ..support.presentation.display import Progress, number, with_range
 from ..support.presentation.text import listing, quoted
 from ..support.settings import whole_number
 from .simulate import simulate

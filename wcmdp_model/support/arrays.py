@@ -1,4 +1,4 @@
-"""Array types, and arithmetic on arrays that are cut into runs by offsets."""
+"""Array types, arithmetic on arrays that are cut into runs by offsets, and codes for rows."""
 
 from typing import Any, TypeAlias, TypeVar
 
@@ -59,3 +59,18 @@ def members(starts: Ints, runs: Ints) -> Ints:
     packed = offsets(starts[runs + 1] - starts[runs])
     found: Ints = spread(starts[runs] - packed[:-1], packed) + np.arange(packed[-1])
     return found
+
+
+def joint_codes(*columns: Ints) -> Ints:
+    """Number the distinct combinations from 0, in order of first appearance."""
+    import pandas as pd
+
+    codes = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        codes = pd.factorize(codes * (column.max(initial=0) + 2) + column + 1)[0]
+    return codes
+
+
+def first_rows(codes: Ints) -> Ints:
+    """Where each code first appears, for codes that are in order of first appearance."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))

@@ -15,8 +15,7 @@ from ..declare.varying import by_signal
 from ..errors import ModelError, WcmdpWarning
 from ..files.numbers import numbers, reads_as_number
 from ..files.table import Table
-from ..support.arrays import Bools, Floats, Ints
-from ..support.codes import first_rows
+from ..support.arrays import Bools, Floats, Ints, first_rows
 from ..support.presentation.text import listing, quoted, unknown
 from .timing import ANY, signal_values
 

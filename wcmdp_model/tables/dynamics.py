@@ -8,8 +8,7 @@ from ..compiled.checks import beyond_rounding
 from ..compiled.rare import NEGLIGIBLE
 from ..files.numbers import numbers
 from ..files.table import Column, Table
-from ..support.arrays import Floats, Ints
-from ..support.codes import first_rows, joint_codes
+from ..support.arrays import Floats, Ints, first_rows, joint_codes
 from ..support.presentation.text import quoted, unknown
 from .timing import Timing
 

@@ -10,8 +10,7 @@ import numpy as np
 
 from ..files.numbers import numbers, reads_as_number
 from ..files.table import Table
-from ..support.arrays import Bools, Floats, Ints
-from ..support.codes import joint_codes
+from ..support.arrays import Bools, Floats, Ints, joint_codes
 from ..support.presentation.text import quoted, unknown
 from .columns import meant_by, spare_columns, warn_of_spare_columns
 from .dynamics import Dynamics

@@ -7,7 +7,7 @@ from ..declare.signal import Signal
 from ..errors import ModelError
 from ..files.numbers import numbers
 from ..files.table import Table
-from ..support.codes import joint_codes
+from ..support.arrays import joint_codes
 from ..support.presentation.text import quoted, unknown
 
 

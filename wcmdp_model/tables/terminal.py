@@ -9,8 +9,7 @@ import numpy as np
 from ..declare.built_labels import unknown_label
 from ..files.numbers import numbers
 from ..files.table import Table
-from ..support.arrays import Floats
-from ..support.codes import joint_codes
+from ..support.arrays import Floats, joint_codes
 from ..support.presentation.text import quoted, unknown
 from .dynamics import Dynamics
 

@@ -16,8 +16,7 @@ from ..declare.varying import When
 from ..errors import WcmdpWarning
 from ..files.numbers import numbers, reads_as_number
 from ..files.table import Table
-from ..support.arrays import Bools, Ints
-from ..support.codes import joint_codes
+from ..support.arrays import Bools, Ints, joint_codes
 from ..support.presentation.text import quoted, unknown
 
 ANY = -1

@@ -21,8 +21,7 @@ from ..errors import ModelError, WcmdpWarning
 from ..files.numbers import numbers
 from ..files.reader import Source, read_table
 from ..files.table import Column, Problems, Reading, Table
-from ..support.arrays import Bools, Floats, Ints, offsets
-from ..support.codes import first_rows, joint_codes
+from ..support.arrays import Bools, Floats, Ints, first_rows, joint_codes, offsets
 from ..support.presentation.text import listing, quoted, unknown
 from ..support.presentation.words import Words
 from .budgets import read_budgets

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from ...support.arrays import Bools, Floats, Ints
-from ...support.codes import joint_codes
+from ...support.arrays import Bools, Floats, Ints, joint_codes
 from ...support.presentation.text import quoted
 from ..records.history import History, Pairs
 from ..records.labels import goodness

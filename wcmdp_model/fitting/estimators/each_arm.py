@@ -8,8 +8,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from ...errors import ModelError
-from ...support.arrays import Floats, Ints
-from ...support.codes import first_rows, joint_codes
+from ...support.arrays import Floats, Ints, first_rows, joint_codes
 from ...support.memory import require_memory
 from ..records.traits import Trait
 from .gaps import Estimate, Pool, across_gaps, in_steps

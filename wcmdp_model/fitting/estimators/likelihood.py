@@ -20,9 +20,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...support.arrays import Bools, Floats, Ints, members, offsets, owners
-from ...support.codes import joint_codes
-from ...support.presentation.progress import Progress
+from ...support.arrays import Bools, Floats, Ints, joint_codes, members, offsets, owners
+from ...support.presentation.display import Progress
 from ..records.history import EITHER, Pairs
 
 _TICK_BITS = 20

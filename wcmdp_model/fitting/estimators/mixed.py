@@ -19,7 +19,7 @@ import numpy as np
 from scipy import sparse
 
 from ...support.arrays import Floats, Ints
-from ...support.presentation.progress import Progress
+from ...support.presentation.display import Progress
 from .likelihood import Spans, expected_moves, likelihood, per_step
 from .log_linear import (
     Curvature,

@@ -18,8 +18,7 @@ from scipy import sparse
 from scipy.special import logsumexp, xlogy
 
 from ...compiled.evidence import NO_SURE_GAIN
-from ...support.arrays import Bools, Floats, Ints
-from ...support.codes import joint_codes
+from ...support.arrays import Bools, Floats, Ints, joint_codes
 from ...support.presentation.display import percent
 from ...support.presentation.text import listing
 from .log_linear import totals

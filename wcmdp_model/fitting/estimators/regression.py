@@ -16,7 +16,7 @@ from scipy import sparse
 
 from ...errors import ModelError
 from ...support.arrays import Bools, Floats, Ints
-from ...support.presentation.progress import Progress
+from ...support.presentation.display import Progress
 from ...support.presentation.text import counted, listing, quoted
 from ..records.traits import Trait
 from .likelihood import Spans, expected_moves, likelihood

@@ -8,8 +8,7 @@ import numpy as np
 from ...errors import warn
 from ...files.reader import MissingColumnsError, read_table
 from ...files.table import Column, Problems, Table
-from ...support.arrays import Bools, Floats, Ints
-from ...support.codes import first_rows, joint_codes
+from ...support.arrays import Bools, Floats, Ints, first_rows, joint_codes
 from ...support.presentation.text import counted, listing, quoted
 from .labels import arm_names, natural_order, pass_over_errors, warn_of_twins, without_codes
 from .layout import Layout

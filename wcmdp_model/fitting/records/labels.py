@@ -10,8 +10,7 @@ import pandas as pd
 from ...errors import warn
 from ...files.numbers import numbers
 from ...files.table import BLANK, Column, Table
-from ...support.arrays import Bools, Floats, Ints
-from ...support.codes import first_rows, joint_codes
+from ...support.arrays import Bools, Floats, Ints, first_rows, joint_codes
 from ...support.presentation.text import counted, quoted
 from .layout import NO_COLUMN, Layout
 

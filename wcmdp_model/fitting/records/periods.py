@@ -12,8 +12,7 @@ from ...errors import ModelError, SettingError, warn
 from ...files.dates import read_dates
 from ...files.numbers import numbers
 from ...files.table import Problems, Reading, Table, as_text, header_key
-from ...support.arrays import Floats, Ints
-from ...support.codes import first_rows
+from ...support.arrays import Floats, Ints, first_rows
 from ...support.presentation.text import quoted
 
 _SHORTEST_MONTH = 25  # days, allowing for a reading taken a little early

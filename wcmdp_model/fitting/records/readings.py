@@ -13,8 +13,7 @@ import numpy as np
 from ...errors import ModelError, SettingError, warn
 from ...files.numbers import numbers, reads_as_number
 from ...files.table import Column, Table
-from ...support.arrays import Floats, Ints
-from ...support.codes import first_rows
+from ...support.arrays import Floats, Ints, first_rows
 from ...support.presentation.text import counted, quoted, sentence, unknown
 from ...support.scales import by_number, positions_on_scale
 from .labels import natural_order, pass_over_errors, warn_of_twins, without_codes
