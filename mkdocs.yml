@@ -21,6 +21,7 @@ nav:
       - guides/daily.md
       - guides/time.md
       - guides/targets.md
+      - guides/rules.md
       - guides/seasons.md
       - guides/hidden.md
       - guides/parts.md

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -20,13 +20,21 @@ from .declare.budgets import Budget
 from .declare.compiling import Basis, Declaration
 from .declare.from_arms import CompiledArms, follows_a_function
 from .errors import ModelError, WcmdpWarning
-from .model import Model
 from .reductions.lifting import Lifting, lifting_of
 from .reductions.planned import TerminalValues
 from .solving.checked import Adapter
 from .solving.terminal import long_run_terminal
 from .support.arrays import Floats
 from .support.presentation.words import Words
+
+if TYPE_CHECKING:
+    from .model import Model
+
+
+def _model(*arguments: Any, **keywords: Any) -> Model:
+    from .model import Model  # which imports this module
+
+    return Model(*arguments, **keywords)
 
 
 def copy_of(
@@ -40,7 +48,7 @@ def copy_of(
     basis = basis or Basis()
     if flat is None and not changes.keys() & {"horizon", "discount", "signal"}:
         basis = basis._replace(terminal=worked_out(model))
-    return Model(arms, **Declaration.of(model)._asdict() | changes, _basis=basis)
+    return _model(arms, **Declaration.of(model)._asdict() | changes, _basis=basis)
 
 
 def words_of(model: Model) -> Words:
@@ -78,7 +86,7 @@ def values_after(problem: Problem, declared: Declaration) -> TerminalValues:
         for budget, totals in by_budget
     ]
     rules = declared._replace(budgets=tuple(budgets), horizon=None, discount=1.0, terminal=None)
-    endless = Model(CompiledArms(problem.flat), *rules._replace(commitments=(), evidence=None))
+    endless = _model(CompiledArms(problem.flat), *rules._replace(commitments=(), evidence=None))
     with warnings.catch_warnings(action="ignore", category=WcmdpWarning):
         try:
             solution = endless.solve()
@@ -103,7 +111,7 @@ def for_solvers(model: Model) -> Adapter:
             )
             for each in problem.budgets
         ]
-        return Model(
+        return _model(
             CompiledArms(problem.flat),
             budgets,
             problem.criterion.horizon,

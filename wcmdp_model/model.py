@@ -12,11 +12,12 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .adapter import Lifted, copy_of, values_after, worked_out
 from .compiled.evidence import Evidence
 from .compiled.limits import budget_position
 from .compiled.problem import Problem
 from .declare.budgets import Amounts, Budget, as_budgets, columns_of, has_overtime
-from .declare.built_labels import state_number
+from .declare.built_labels import state_number, state_numbers
 from .declare.commitments import Commitment, as_commitments
 from .declare.compiling import Basis, Declaration, as_terminal, compiled, instance_of, summary_of
 from .declare.dsl import Arm
@@ -25,17 +26,15 @@ from .declare.from_arrays import compile_arrays
 from .declare.side_constraints import SideConstraint, as_side_constraints
 from .declare.signal import Signal
 from .declare.targets import Target, as_targets
-from .errors import ModelError
 from .reductions.standard import standard_form
 from .support.arrays import Bools, Floats, Ints, frozen
 from .support.presentation.display import View, Viewable
-from .support.presentation.text import counted, sentence, unknown
 from .support.presentation.words import Words
+from .tables import as_evidence
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .adapter import Lifted
     from .compiled.constraints import Constraint, Share
     from .compiled.criterion import Criterion
     from .compiled.flat import FlatModel
@@ -43,14 +42,6 @@ if TYPE_CHECKING:
     from .files.reader import Source
     from .solution import Solution
     from .solving.solver import Solver
-
-
-def _as_evidence(given: Evidence | Source | None) -> Evidence | None:
-    if given is None or isinstance(given, Evidence):
-        return given
-    from .tables.evidence import evidence_in
-
-    return evidence_in(given)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -77,7 +68,7 @@ class Model(Viewable):
     horizon: int | None = None
     discount: float = 1.0
     targets: tuple[Target, ...] = attrs.field(default=(), converter=as_targets)
-    evidence: Evidence | None = attrs.field(default=None, converter=_as_evidence)
+    evidence: Evidence | None = attrs.field(default=None, converter=as_evidence)
     signal: Signal | None = attrs.field(default=None, validator=instance_of(Signal))
     commitments: tuple[Commitment, ...] = attrs.field(default=(), converter=as_commitments)
     words: Words | None = attrs.field(default=None, validator=instance_of(Words))
@@ -97,8 +88,6 @@ class Model(Viewable):
     _last_prices: list[Floats] = attrs.field(init=False, factory=list)  # a cache for `with_limits`
 
     def __attrs_post_init__(self) -> None:
-        from .adapter import values_after
-
         problem, declared = compiled(self.arms, Declaration.of(self), self._basis, values_after)
         shown = "flat", "criterion", "graph", "stage_limits", "limits", "shares", "constraints"
         found = {name: getattr(problem, name) for name in shown} | {"problem": problem}
@@ -117,8 +106,6 @@ class Model(Viewable):
         return hash((self.problem.names, self.n_arms, len(self.flat.rewards)))
 
     def __reduce__(self) -> tuple[Any, tuple[object, ...]]:
-        from .adapter import worked_out
-
         arms = CompiledArms(self.problem.declared)  # the user's own may hold lambdas
         basis = self._basis._replace(terminal=worked_out(self), warm_start=None)
         return functools.partial(Model, _basis=basis), (arms, *Declaration.of(self).storable())
@@ -175,20 +162,12 @@ class Model(Viewable):
     ) -> Model:
         """A model from a DataFrame or a file for each table. All its labels are text.
 
+        It needs `transitions`, `actions`, `arms` and `budgets`. It may have `settings`, `terminal`,
+        `targets`, `evidence`, `signal`, `commitments` and `side_constraints`.
+
         Args:
-            transitions: A DataFrame or a file, with the columns of the table of this name.
-            actions: A DataFrame or a file, with the columns of the table of this name.
-            arms: A DataFrame or a file, with the columns of the table of this name.
-            budgets: A DataFrame or a file, with the columns of the table of this name.
-            settings: A DataFrame or a file, with the columns of the table of this name.
-            terminal: A DataFrame or a file, with the columns of the table of this name.
-            targets: A DataFrame or a file, with the columns of the table of this name.
-            evidence: A DataFrame or a file, with the columns of the table of this name.
-            signal: A DataFrame or a file, with the columns of the table of this name.
-            commitments: A DataFrame or a file, with the columns of the table of this name.
             encoding: Of a file that is not UTF-8, such as 'cp1250'. By default it is guessed.
             decimal: The decimal mark, '.' or ',', where a table is ambiguous.
-            side_constraints: A DataFrame or a file, with the columns of the table of this name.
         """
         from .files.table import Reading
         from .tables.to_model import compile_tables
@@ -203,11 +182,9 @@ class Model(Viewable):
 
     def to_tables(self) -> dict[str, pd.DataFrame]:
         """The tables by name, as `from_tables` takes them."""
-        from .tables.evidence import evidence_table
         from .tables.from_model import tables_of
 
-        tables = tables_of(self.problem, Declaration.of(self))
-        return tables | ({"evidence": evidence_table(self.evidence)} if self.evidence else {})
+        return tables_of(self.problem, Declaration.of(self))
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the tables to a folder of CSV files, or to a workbook if `path` ends in .xlsx.
@@ -230,11 +207,8 @@ class Model(Viewable):
 
         They have the shape and the units of `Answer.prices`. None if the stages changed too.
         """
-        start, limits = (
-            self._basis.warm_start,
-            self.limits if self.problem.steady else self.stage_limits,
-        )
-        return start if getattr(start, "shape", None) == limits.shape else None
+        start, shape = self._basis.warm_start, self.stage_limits.shape[self.problem.steady :]
+        return start if getattr(start, "shape", None) == shape else None
 
     @property
     def carries(self) -> Bools:
@@ -267,8 +241,6 @@ class Model(Viewable):
     @property
     def lifted(self) -> Lifted:
         """For solvers: a long-run model whose data vary, as one whose data do not."""
-        from .adapter import Lifted
-
         return Lifted.of(self)
 
     def carried(self, by_stage: Floats) -> Floats:
@@ -283,12 +255,10 @@ class Model(Viewable):
         they are those to be expected.
         """
         self.criterion.stage(step)
-        if self.signal and signal is None:
-            by_value = self.problem.limits_for(int(step), slice(None))
-            return frozen(self.graph.chain.chances_at(int(step)) @ by_value)
-        return self.problem.limits_for(
-            int(step), self.signal._positions(signal)[-1] if self.signal else 0
-        )
+        chances = self.graph.chain.chances_at(int(step))
+        if self.signal and signal is not None:
+            chances = np.arange(len(chances)) == self.signal._positions(signal)[-1]
+        return frozen(chances @ self.problem.limits_for(int(step), slice(None)))
 
     def with_time(self, horizon: int | None = None, discount: float = 1.0) -> Model:
         """The same arms and budgets under another criterion, without compiling them again.
@@ -305,11 +275,7 @@ class Model(Viewable):
         Args:
             changes: Arguments of `Model` other than the arms.
         """
-        from .adapter import copy_of
-
-        for name in changes.keys() - set(Declaration._fields):
-            raise ModelError(sentence(unknown("argument", name, Declaration._fields)))
-        return copy_of(self, **changes)
+        return copy_of(self, **Declaration.known(changes))
 
     def with_limits(self, limits: Mapping[str, Amounts]) -> Model:
         """The same arms under other budget totals, without compiling them again.
@@ -317,8 +283,6 @@ class Model(Viewable):
         Args:
             limits: By budget's name, its total for all the arms: one figure, or a list by step.
         """
-        from .adapter import copy_of
-
         budgets = list(self.budgets)
         for name, limit in limits.items():
             position = budget_position(self.problem.names, name)
@@ -368,10 +332,7 @@ class Model(Viewable):
         Args:
             labels: The labels, in the order of the arms.
         """
-        labels = list(labels)
-        if len(labels) != self.n_arms:
-            raise ModelError(f"Got {counted(len(labels), 'state')} for {self.n_arms:,} arms.")
-        return np.array([self.encode_state(*pair) for pair in enumerate(labels)])
+        return state_numbers(self.flat, list(labels))
 
     def encode_state(self, arm: int, label: Hashable) -> int:
         """The position of `label` among the states of arm number `arm`."""

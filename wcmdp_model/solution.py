@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 _Value = TypeVar("_Value")
 _ON_AVERAGE = "A target holds on average, while a budget holds at every step."
 _BY_SIGNAL = "The figures are means over the signal. For one value, use at(step, signal)."
+_BY_WINDOW = " Its price is that of one more unit in each window."
 _MEANINGS = {
     True: "A price is the total reward per step gained from one more unit.",
     False: "A price is the total reward gained from one more unit at every step. "
@@ -292,10 +293,8 @@ class Solution(Viewable):
             for share, price in zip(self.model.shares, self.target_prices.values(), strict=True)
         ]
         notes += [
-            f"{quoted(budget.name)} is for windows of {budget.every:,} steps. Its 'limit' and 'used' "
-            "are means for a step."
-            + " Its price is that of one more unit in each window."
-            * (not criterion.long_run)
+            f"{quoted(budget.name)} is for windows of {budget.every:,} steps, though its figures "
+            "here are means for a step." + _BY_WINDOW * bool(self.graph.n_single)
             for budget in self.model.budgets
             if budget.every > 1
         ]

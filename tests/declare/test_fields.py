@@ -27,6 +27,9 @@ FIELDS = {
     "commitments": (wm.Commitment("pump", 3, "run"),),
     "words": wm.Words("pump", "week", "2027-01-04", "litres", {"crew": "days"}),
     "terminal": "long run",
+    "side_constraints": (
+        wm.SideConstraint("oil", lambda _, s, a: (a == "fix") - (s == "good") / 8, 2),
+    ),
 }
 OTHERS = {
     "budgets": (wm.Budget("crew", [2, 3]),),
@@ -37,6 +40,9 @@ OTHERS = {
     "commitments": (wm.Commitment("pump", 2, "run"),),
     "words": wm.Words("pump", "day"),
     "terminal": None,
+    "side_constraints": (
+        wm.SideConstraint("oil", lambda _, s, a: (a == "fix") - (s == "good") / 9, 2),
+    ),
 }
 
 

@@ -2,12 +2,15 @@
 
 import difflib
 import re
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Sequence
+
+import numpy as np
 
 from ..compiled.checks import RUNNING
 from ..compiled.flat import FlatModel
 from ..errors import ModelError
-from ..support.presentation.text import quoted, unknown
+from ..support.arrays import Ints
+from ..support.presentation.text import counted, quoted, unknown
 
 _RESTING = re.compile(r"(.*) \(rest \d+\)", re.DOTALL)
 _HIDDEN = re.compile(r"(.*) \((?:(.*) )?(\d+)\+? ago\)", re.DOTALL)
@@ -80,6 +83,13 @@ def state_number(flat: FlatModel, arm: int, label: Hashable) -> int:
         where = f"Arm {quoted(flat.arm_name(arm))}"
         raise ModelError(f"{where}: {unknown_label('state', label, states)}")
     return states.index(label)
+
+
+def state_numbers(flat: FlatModel, labels: Sequence[Hashable]) -> Ints:
+    """`state_number`, for every arm."""
+    if len(labels) != flat.n_arms:
+        raise ModelError(f"Got {counted(len(labels), 'state')} for {flat.n_arms:,} arms.")
+    return np.array([state_number(flat, *pair) for pair in enumerate(labels)])
 
 
 def unknown_label(kind: str, label: object, known: Collection[object]) -> str:

@@ -24,7 +24,7 @@ from ..reductions.planned import Promises, TerminalValues
 from ..support.arrays import Floats, frozen
 from ..support.memory import require_memory
 from ..support.presentation.display import MOST_ROWS, View, number
-from ..support.presentation.text import counted, first_repeat, listing, quoted
+from ..support.presentation.text import counted, first_repeat, listing, quoted, sentence, unknown
 from ..support.presentation.words import Words
 from .budgets import Budget, columns_of, has_overtime
 from .commitments import Commitment, marks_of, promised_actions, require_payable
@@ -81,6 +81,12 @@ class Declaration(NamedTuple):
     @classmethod
     def of(cls, model: object) -> Declaration:
         return cls._make(getattr(model, name) for name in cls._fields)
+
+    @classmethod
+    def known(cls, keywords: dict[str, Any]) -> dict[str, Any]:
+        for name in keywords.keys() - set(cls._fields):
+            raise ModelError(sentence(unknown("argument", name, cls._fields)))
+        return keywords
 
     @property
     def calendar(self) -> Calendar:

@@ -25,6 +25,7 @@ from ..support.atomic import refuse_to_overwrite
 from ..support.presentation.text import quoted
 from .budgets import budget_table
 from .commitments import commitment_table
+from .evidence import evidence_table
 from .schema import OPTIONAL, WEIGHTS, cost_header
 from .settings import settings_table
 from .side_constraints import side_constraint_table, use_header
@@ -106,10 +107,11 @@ def tables_of(problem: Problem, model: Declaration) -> dict[str, pd.DataFrame]:
         tables["side_constraints"] = side_constraint_table(model.side_constraints)
     if model.signal:
         tables["signal"] = signal_table(model.signal)
-    return {
+    tables = {
         name: table.astype(dict.fromkeys(table.select_dtypes("category"), object))
         for name, table in tables.items()
     }
+    return tables | ({"evidence": evidence_table(model.evidence)} if model.evidence else {})
 
 
 def _declared_groups(arms: FlatModel) -> Ints:
