@@ -37,7 +37,7 @@ def lead(arm, state, action):
 
 
 def fumes(arm, state, action):
-    return {"wait": 20 * state - 15, "patch": 400, "renew": 3000}[action]
+    return {"wait": 12 * state - 15, "patch": 400, "renew": 3000}[action]
 
 
 def ruled(n, **time):
@@ -49,7 +49,7 @@ def ruled(n, **time):
 
 
 def windowed(n, limit=None, **time):
-    return wm.Model(fleet(n), [wm.Budget("crew", limit or n // 2, every=3)], **time)
+    return wm.Model(fleet(n), [wm.Budget("crew", limit or max(n // 4, 1), every=3)], **time)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -61,6 +61,17 @@ def test_the_bound_is_that_of_a_plain_lp(build, time, solver):
     solution = model.solve(solver)
     assert solution.bound == pytest.approx(plain_bound(model), rel=1e-6)
     assert max(solution.target_prices.values(), default=solution.prices["crew"]) > 0
+
+
+def test_a_rule_holds_at_steps_that_a_discount_makes_light():
+    """Worn machines pass the limit, so keeping it at step 19 takes costly work at the start."""
+
+    def smoke(arm, state, action):
+        return fumes(arm, state, action) + 8 * state * (action == "wait")
+
+    rules = [wm.SideConstraint("smoke", smoke, 800, from_step=1), *ruled(20).side_constraints[:1]]
+    model = wm.Model(fleet(20), [wm.Budget("crew", 3)], 20, 0.4, side_constraints=rules)
+    assert model.solve("highs").bound == pytest.approx(plain_bound(model), rel=1e-6)
 
 
 def test_a_side_constraints_price_is_for_one_of_its_own_units():
@@ -78,7 +89,7 @@ def test_a_windows_price_is_for_one_more_unit_in_each():
     assert less.prices["crew"] == pytest.approx(20_000 * (more.bound - less.bound), rel=1e-4)
 
 
-def test_a_window_of_one_season_is_a_list_of_limits_by_window():
+def test_a_list_of_limits_counts_windows():
     model = windowed(20, [9, 0, 4], horizon=10)
     assert [model.limits_at(step)[0] for step in range(10)] == [9, 0, 0, 0, 0, 0, 4, 0, 0, 4]
     assert model.solve().bound == pytest.approx(plain_bound(model), rel=1e-6)
@@ -172,5 +183,5 @@ def test_a_plan_says_that_it_needs_this_release_and_takes_new_arms(build, tmp_pa
     today = pd.DataFrame({"arm": model.flat.arm_names(), "state": 3, "type": None})
     today.loc[20] = "new", 3, "north"
     for replan in False, True:
-        work = wm.decide(tmp_path / "plan", today, step=3, limits={"crew": 3}, replan=replan)
-        assert 0 < work["crew"].sum() <= 3
+        work = wm.decide(tmp_path / "plan", today, step=3, limits={"crew": 9}, replan=replan)
+        assert 0 < work["crew"].sum() <= 9

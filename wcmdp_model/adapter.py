@@ -60,7 +60,7 @@ def unit_of(model: Model) -> str:
     return words_of(model)._said(model.criterion.unit)
 
 
-def same_graph(model: Model, **others: Any) -> Basis:
+def same_graph(model: Model | Problem, /, **others: Any) -> Basis:
     """The basis of a copy that must have the nodes of `model`."""
     return Basis(model.criterion.n_stages, model.graph.chain.longest_memory, **others)
 
@@ -117,7 +117,7 @@ def for_solvers(model: Model) -> Adapter:
             problem.criterion.horizon,
             problem.criterion.discount,
             signal=model.signal if problem.graph.chain.labels else None,
-            _basis=Basis(problem=problem, warm_start=start),
+            _basis=same_graph(problem, problem=problem, warm_start=start),
         )
 
     return adapt

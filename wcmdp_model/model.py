@@ -90,7 +90,8 @@ class Model(Viewable):
     def __attrs_post_init__(self) -> None:
         problem, declared = compiled(self.arms, Declaration.of(self), self._basis, values_after)
         shown = "flat", "criterion", "graph", "stage_limits", "limits", "shares", "constraints"
-        found = {name: getattr(problem, name) for name in shown} | {"problem": problem}
+        found = {name: getattr(problem, name) for name in shown}
+        found |= {"problem": problem, "_basis": self._basis._replace(problem=None)}
         for name, value in (declared._asdict() | found).items():
             object.__setattr__(self, name, value)
 
@@ -107,7 +108,8 @@ class Model(Viewable):
 
     def __reduce__(self) -> tuple[Any, tuple[object, ...]]:
         arms = CompiledArms(self.problem.declared)  # the user's own may hold lambdas
-        basis = self._basis._replace(terminal=worked_out(self), warm_start=None)
+        ready = None if self.flat._defaults is None else self.problem  # in a solver's view
+        basis = self._basis._replace(terminal=worked_out(self), problem=ready, warm_start=None)
         return functools.partial(Model, _basis=basis), (arms, *Declaration.of(self).storable())
 
     @classmethod

@@ -18,6 +18,14 @@ PUMP = wm.Arm(
     ],
     count=10,
 )
+
+
+def oil(use):
+    """Written out, as a model holds it."""
+    rule = wm.SideConstraint("oil", lambda _, state, action: use if action == "run" else 1, 2)
+    return wm.Model([PUMP], [wm.Budget("crew", 1)], side_constraints=[rule]).side_constraints[0]
+
+
 FIELDS = {
     "budgets": (wm.Budget("crew", [2, 3], carry_over=True),),
     "horizon": 4,
@@ -27,9 +35,7 @@ FIELDS = {
     "commitments": (wm.Commitment("pump", 3, "run"),),
     "words": wm.Words("pump", "week", "2027-01-04", "litres", {"crew": "days"}),
     "terminal": "long run",
-    "side_constraints": (
-        wm.SideConstraint("oil", lambda _, s, a: (a == "fix") - (s == "good") / 8, 2),
-    ),
+    "side_constraints": (oil(-0.125),),
 }
 OTHERS = {
     "budgets": (wm.Budget("crew", [2, 3]),),
@@ -40,9 +46,7 @@ OTHERS = {
     "commitments": (wm.Commitment("pump", 2, "run"),),
     "words": wm.Words("pump", "day"),
     "terminal": None,
-    "side_constraints": (
-        wm.SideConstraint("oil", lambda _, s, a: (a == "fix") - (s == "good") / 9, 2),
-    ),
+    "side_constraints": (oil(-0.25),),
 }
 
 

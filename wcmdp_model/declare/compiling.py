@@ -60,7 +60,7 @@ class Basis(NamedTuple):
     memory: int | None = None  # of the signal
     terminal: TerminalValues | None = None
     seen: Conditions | None = None  # in a policy's view
-    problem: Problem | None = None  # in a solver's view, where nothing is left to compile
+    problem: Problem | None = None  # for a solver's view. A copy with changes is compiled anew
     warm_start: Floats | None = None
 
 

@@ -7,6 +7,7 @@ The least easing of a budget or a target that brings the targets within reach is
 with a `reserve` in place of the rewards.
 """
 
+import contextlib
 import functools
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
@@ -28,6 +29,8 @@ from .checked import Optimum
 Solve: TypeAlias = Callable[[Problem], Optimum]
 
 _MET = 1e-7  # a mean shortfall, as a share of the arms covered, that is only rounding
+_MET_LATE = 1e-6  # the same at any one step, however little it weighs
+_MOST_MAGNIFIED = 1e8  # the most by which the penalty grows for the sake of late steps
 _RAISE = 30.0  # the factor by which the penalty grows
 _MOST_RAISES = 15
 _BARELY = "The targets are only just within reach. Ease one of them slightly."
@@ -38,16 +41,40 @@ def meeting_targets(problem: Problem, solve: Solve) -> Optimum:
     discounted = problem.criterion.discount < 1  # which would hide a shortfall in late steps
     if discounted:
         _require_within_reach(problem, solve)
-    penalty = problem.flat.reward_scale
+    penalty, sizes = problem.flat.reward_scale, _sizes(problem, problem.constraints)
     for attempt in range(_MOST_RAISES):
-        penalty *= _RAISE
-        reduction = to_standard(problem, penalty)
-        found = solve(standard := reduction.apply(problem))
-        if _meets(standard, found.certified, _sizes(problem, problem.constraints)):
-            return found._replace(certified=reduction.invert(found.certified))
+        found, misses = _elastic(problem, penalty := penalty * _RAISE, solve)
+        if _are_rounding(problem.graph.weights, misses, sizes):
+            return (
+                _in_late_steps_too(problem, penalty, solve, found, misses) if discounted else found
+            )
         if attempt == 0 and not discounted:
             _require_within_reach(problem, solve)
     raise SolverError(_BARELY)
+
+
+def _elastic(problem: Problem, penalty: float, solve: Solve) -> tuple[Optimum, Floats]:
+    """The optimum at this `penalty` for each unit of a miss, and its misses by [node, column]."""
+    reduction = to_standard(problem, penalty)
+    found = solve(standard := reduction.apply(problem))
+    misses = _misses(standard, found.certified)
+    return found._replace(certified=reduction.invert(found.certified)), misses
+
+
+def _in_late_steps_too(
+    problem: Problem, penalty: float, solve: Solve, found: Optimum, misses: Floats
+) -> Optimum:
+    """A discount shrinks the penalty at a late step, though early work may be needed to meet it.
+
+    So the penalty is raised until it outweighs the discount, or as far as the solver can follow.
+    Each optimum on the way is a true bound.
+    """
+    sizes, least_weight = _sizes(problem, problem.constraints), problem.criterion.weights.min()
+    highest = min(penalty / least_weight, penalty * _MOST_MAGNIFIED)
+    with contextlib.suppress(SolverError):
+        while penalty < highest and (misses[:, -len(sizes) :] > _MET_LATE * sizes).any():
+            found, misses = _elastic(problem, penalty := penalty * _RAISE, solve)
+    return found
 
 
 def least_limit(problem: Problem, position: int, solve: Solve) -> float:
@@ -79,11 +106,14 @@ def _sizes(problem: Problem, constraints: Sequence[Constraint]) -> Floats:
     return np.array([own.share.span(problem.flat) for own in constraints if own.share], float)
 
 
-def _meets(standard: Problem, optimum: Certified, sizes: Floats) -> bool:
-    """Whether the targets of a standard form are kept but for rounding."""
-    weights = standard.graph.weights
-    over = np.maximum(standard.carried(optimum.usage - standard.stage_limits), 0)
-    return bool((weights @ over[:, -len(sizes) :] / weights.sum() <= _MET * sizes).all())
+def _misses(standard: Problem, optimum: Certified) -> Floats:
+    """[node, column]."""
+    return np.maximum(standard.carried(optimum.usage - standard.stage_limits), 0)
+
+
+def _are_rounding(weights: Floats, misses: Floats, sizes: Floats) -> bool:
+    """Whether the targets, which are the last columns, are kept but for rounding."""
+    return bool((weights @ misses[:, -len(sizes) :] / weights.sum() <= _MET * sizes).all())
 
 
 def _require_within_reach(problem: Problem, solve: Solve) -> None:
@@ -165,7 +195,7 @@ class _Reach:
             reserve = Reserve(room)
             eased = reserve.apply(self._form.with_node_limits(limits, penalties))
             optimum = reserve.invert(self._solve(eased).certified)
-            if _meets(eased, optimum, self._sizes):
+            if _are_rounding(eased.graph.weights, _misses(eased, optimum), self._sizes):
                 return self._known.setdefault(key, reserve.released)
             if attempt == 0 and not sure and self.falls_short(room):
                 return None
