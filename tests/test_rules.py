@@ -180,7 +180,7 @@ def test_a_plan_says_that_it_needs_this_release_and_takes_new_arms(build, tmp_pa
     model = build(20, horizon=7)
     wm.plan(model, "lagrangian", replications=2).save(tmp_path / "plan")
     assert json.loads(zipfile.ZipFile(tmp_path / "plan").read("plan.json"))["version"] == 4
-    today = pd.DataFrame({"arm": model.flat.arm_names(), "state": 3, "type": None})
+    today = pd.DataFrame({"arm": model.flat.arm_names(), "state": 1, "type": None})
     today.loc[20] = "new", 3, "north"
     for replan in False, True:
         work = wm.decide(tmp_path / "plan", today, step=3, limits={"crew": 9}, replan=replan)
