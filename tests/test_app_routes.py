@@ -84,3 +84,19 @@ def test_a_commitment_is_checked_against_the_season():
     with pytest.raises(wm.SettingError, match="does not allow that work at that time"):
         check_commitment(model, {}, ["road", 2, "pave"], Known(0, "poor"))
     assert choices(model)["signal"] is None  # today's step says which season it is
+
+
+def test_a_scenario_keeps_windows_and_side_constraints(tmp_path):
+    oil = wm.SideConstraint("oil", lambda arm, state, action: 40 * (action == "fix"), at_most=50)
+    wait = wm.Action("wait", [[0.7, 0.3], [0, 1]], [1, 0])
+    pump = wm.Arm("pump", ["up", "down"], [wait, wm.Action("fix", "up", 0, {"crew": 1})], 10)
+    model = wm.Model([pump], [wm.Budget("crew", 4, every=2)], 4, side_constraints=[oil])
+    assert choices(model)["budgets"][0]["limits"][:4] == [4, 4, 4, 4]
+    cut = changed(model, {"limits": {"crew": [4, 4, 1, 1]}})
+    assert [cut.limits_at(step)[0] for step in range(4)] == [4, 0, 1, 0]
+    assert cut.side_constraints == model.side_constraints
+    with pytest.raises(wm.SettingError, match="windows of 2 steps"):
+        changed(model, {"limits": {"crew": [4, 3, 4, 4]}})
+    model.save(tmp_path / "pumps")
+    with Served(tmp_path / "pumps") as server:
+        assert server.solve("cut", limits={"crew": [4, 4, 1, 1]})["state"] == "done"

@@ -35,6 +35,7 @@ class _Quotas(NamedTuple):
     targets: list[int]  # [quota]
     counts: Floats  # [row, quota]
     totals: Floats  # [quota] in the LP
+    grains: Floats  # [quota] to which it is rounded: one arm, or a side constraint's least use
     reach: Floats  # [quota] how far its price may move
     floors: Bools  # [quota] whether it may be passed freely
 
@@ -74,8 +75,9 @@ def meeting_targets(
         unheld = narrow.types[flat.arm_types] if narrow else False
         first = np.where(unheld, firm, max(slight, solution.derived(start_bonus)))
         menu, groups = menu_for(leanings, np.where(planned, first, 0.0))
-        owed, remainders[quotas.targets] = np.divmod(quotas.totals + remainders[quotas.targets], 1)
-        wanted, changes = _fill_quotas(menu, quotas, owed, room, prices)
+        due = quotas.totals / quotas.grains + remainders[quotas.targets]
+        owed, remainders[quotas.targets] = np.divmod(due, 1)
+        wanted, changes = _fill_quotas(menu, quotas, owed * quotas.grains, room, prices)
         outbidding = np.full(len(states), firm + 3 * first.max())  # `changes` hold those bonuses
         menu, groups = menu_for(menu.rows[sample(groups, menu.first, wanted, rng)], outbidding)
         menu = menu._replace(values=menu.values - _added(menu, quotas.counts[menu.rows]) @ changes)
@@ -126,9 +128,11 @@ def _quotas(solution: wm.Solution) -> _Quotas | None:
         axis=0
     )  # An arm that counts must outbid others.
     reach += [_dearest_start(solution, share.rows) for share in held]
-    reach /= abs(counts).min(axis=0, where=counts != 0, initial=1)
+    least = abs(counts).min(axis=0, where=counts != 0, initial=1)
+    grains = np.where([share.uses is None for share in held], 1, least)
     places = [list(prices).index(share.name) for share in held]
-    return _Quotas(places, counts, np.array(totals), reach, np.arange(len(held)) >= len(names))
+    floors = np.arange(len(held)) >= len(names)
+    return _Quotas(places, counts, np.array(totals), grains, reach / least, floors)
 
 
 def _on_actions(share: Any) -> bool:
