@@ -170,7 +170,9 @@ def test_tables_state_both_rules():
     }
     # Each repair keeps 5 pumps good, so x repairs use 2x - 0.5x of oil, and 12 are affordable.
     assert wm.Model.from_tables(**tables).solve().bound == pytest.approx(5 * 10 / 100)
-    del tables["actions"]["oil"]
+    tables["actions"] = tables["actions"].rename(columns={"oil": "use:oils"})
+    with pytest.raises(wm.ModelError, match="no side_constraints table names 'oils'"):
+        wm.Model.from_tables(**tables)
     with pytest.raises(wm.ModelError, match="has no column 'use:oil'"):
         wm.Model.from_tables(**tables)
 

@@ -158,7 +158,9 @@ def check_columns(table: Table, budgets: list[str], uses: list[str]) -> None:
     for header in numeric:
         meant = meant_by(header, [name for name in _OWN_COLUMNS if table.find(name) is None])
         cause = unknown("budget", header, budgets)
-        if meant:
+        if header.startswith("use:"):
+            cause = f"no side_constraints table names {quoted(header[4:])}. Add it, or drop this."
+        elif meant:
             cause = f"it is not a budget. Did you mean {quoted(meant)}?"
         table.problems.add(f"{table.source}, column {quoted(header)}: {cause}")
     if not numeric:
