@@ -49,7 +49,7 @@ def test_a_look_finds_what_the_drawn_truth_implies(found):
 
     arm, budgets = arm_of(found, 5), [wm.Budget("calls", 2)]
     models = [wm.Model([each], budgets, evidence=found.evidence) for each in (arm, hidden(arm))]
-    plain, unseen = (doubt_of(m).draw(1, 1).on_average(m.flat) for m in models)
+    plain, unseen = (doubt_of(m.flat, m.evidence).draw(1, 1).on_average(m.flat) for m in models)
     moves = plain.transitions(plain.block(0, 1)).toarray().reshape(2, 2, 2)  # [state, action, next]
     state = list(unseen.labels.states[0]).index("1 (call 3 ago)")
     row = unseen.first_row[state] + 1

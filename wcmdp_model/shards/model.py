@@ -55,8 +55,9 @@ class ShardedModel:
     """A model too large for one machine, in `parts` that share `budgets`.
 
     Each part is a `Model`, a path that the workers can read, or a function of no arguments that
-    builds a `Model` on a worker, and builds the same one every time. The other arguments are those
-    of `Model`. They hold for all the parts together, and take the place of the parts' own.
+    builds a `Model` on a worker, and builds the same one every time. The `horizon`, the `discount`,
+    the `signal` and the rules are as in `Model`. They hold for all the parts together, and take the
+    place of the parts' own.
 
     Args:
         targets: A list of `Target` objects. They may name the arms, states and actions of any part.
