@@ -4,9 +4,8 @@ import functools
 import warnings
 from collections.abc import Iterator
 
-import numpy as np
-
 import wcmdp_model as wm
+from seasons import roads_in_seasons
 
 from .measure import Figure, best_of
 
@@ -14,21 +13,9 @@ from .measure import Figure, best_of
 _SEASONAL = [(1, 6, range(2), 2, 300), (20, 6, range(2), 2, 150), (10, 12, range(3, 8), 3, 120)]
 
 
-def _paved_in_season(kinds: int, seasons: int, window: range, steps: int, crews: int) -> wm.Model:
-    rng, arms = np.random.default_rng(0), []
-    dry = wm.by_signal({season: ["poor"] * (season in window) for season in range(seasons)})
-    for kind in range(kinds):
-        wear, worth = rng.uniform(0.05, 0.15), rng.uniform(5, 15)
-        wait = wm.Action("wait", [[1 - wear, wear], [0, 1]], reward=[worth, 0])
-        pave = wm.Action("pave", "good", cost={"crew": 1}, only_in=dry)
-        road = wm.Arm(f"road {kind}", ["good", "poor"], [wait, pave], 1000 // kinds)
-        arms.append(wm.lasting(road, {"pave": steps}))
-    return wm.Model(arms, [wm.Budget("crew", crews)], signal=wm.Signal("season", range(seasons)))
-
-
 def seasonal_long_jobs() -> Iterator[Figure]:
     for shape in _SEASONAL:
-        solution = _paved_in_season(*shape).solve()
+        solution = roads_in_seasons(*shape).solve()
         for policy in "lagrangian", "tuned":
             earned = wm.simulate(solution, policy, steps=1200, replications=2).mean
             what = f"`{policy}` over the bound, {shape[0]} kinds of road in {shape[1]} seasons"

@@ -9,6 +9,18 @@ from scipy.optimize import linprog
 import wcmdp_model as wm
 
 
+def roads_in_seasons(kinds, seasons, window, steps, crews):
+    rng, arms = np.random.default_rng(0), []
+    dry = wm.by_signal({season: ["poor"] * (season in window) for season in range(seasons)})
+    for kind in range(kinds):
+        wear, worth = rng.uniform(0.05, 0.15), rng.uniform(5, 15)
+        wait = wm.Action("wait", [[1 - wear, wear], [0, 1]], reward=[worth, 0])
+        pave = wm.Action("pave", "good", cost={"crew": 1}, only_in=dry)
+        road = wm.Arm(f"road {kind}", ["good", "poor"], [wait, pave], 1000 // kinds)
+        arms.append(wm.lasting(road, {"pave": steps}))
+    return wm.Model(arms, [wm.Budget("crew", crews)], signal=wm.Signal("season", range(seasons)))
+
+
 def summer_works(count=1000, **time):
     def wear(month):
         chance = 0.03 if month in (11, 0, 1, 2) else 0.005

@@ -9,6 +9,7 @@ import pytest
 
 import wcmdp_model as wm
 from helpers import solve
+from seasons import roads_in_seasons
 from wcmdp_model.gym import Env
 
 POLICIES = "lagrangian", "tuned", "priority", "id", "erc", "myopic", "worst-first", "random"
@@ -135,18 +136,6 @@ def test_the_excess_in_storms_is_reported_and_the_lps_usage_counts_it():
     assert 0 <= result.regret < 0.05 * solution.bound
     assert result.excess["crew"] > 0.3
     assert solution.usage["crew"] == pytest.approx(result.usage["crew"], rel=0.2)
-
-
-def roads_in_seasons(kinds, seasons, window, steps, crews):
-    rng, arms = np.random.default_rng(0), []
-    dry = wm.by_signal({season: ["poor"] * (season in window) for season in range(seasons)})
-    for kind in range(kinds):
-        wear, worth = rng.uniform(0.05, 0.15), rng.uniform(5, 15)
-        wait = wm.Action("wait", [[1 - wear, wear], [0, 1]], reward=[worth, 0])
-        pave = wm.Action("pave", "good", cost={"crew": 1}, only_in=dry)
-        road = wm.Arm(f"road {kind}", ["good", "poor"], [wait, pave], 1000 // kinds)
-        arms.append(wm.lasting(road, {"pave": steps}))
-    return wm.Model(arms, [wm.Budget("crew", crews)], signal=wm.Signal("season", range(seasons)))
 
 
 @pytest.mark.parametrize("shape", [(1, 6, (0, 1), 2, 300), (10, 12, range(3, 8), 3, 120)])
