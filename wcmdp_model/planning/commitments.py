@@ -21,7 +21,6 @@ from ..compiled.flat import FlatModel
 from ..compiled.ledger import Outlook
 from ..compiled.limits import TOLERANCE, room_for
 from ..compiled.weights import weighting_of
-from ..declare.compiling import Declaration
 from ..errors import ModelError, PolicyError, SettingError, WcmdpWarning
 from ..files.table import Column, Table
 from ..model import Model
@@ -163,8 +162,7 @@ def _for_some(
     model, arms = solution.model, np.flatnonzero(kept)
     by_budget = zip(model.budgets, model.problem.totals.T.mT, strict=True)
     budgets = [
-        budget._with_totals(limits, Declaration.of(model).calendar.values)
-        for budget, limits in by_budget
+        budget._with_totals(limits, model.graph.chain.labels) for budget, limits in by_budget
     ]
     _, bases, weights = weighting_of(model.flat)
     types = model.flat.arm_types[arms]

@@ -19,7 +19,7 @@ from ..compiled.variants import from_step
 from ..compiled.weights import distinct_weightings, weighted, weighting_of
 from ..declare.budgets import Budget
 from ..declare.commitments import Commitment, schedules
-from ..declare.compiling import Basis, Declaration
+from ..declare.compiling import Basis
 from ..declare.scopes import scopes_of
 from ..declare.targets import Target
 from ..errors import PolicyError
@@ -218,7 +218,7 @@ def remainder(model: Model, step: int, value: int, states: Ints, limits: Floats)
     ).clip(max=len(model.problem.totals) - 1)
     totals, signal = model.problem.totals[steps[:horizon]], model.signal
     totals[0] = limits
-    values = Declaration.of(model).calendar.values
+    values = model.graph.chain.labels
     budgets = [
         b._with_totals(own, values) for b, own in zip(model.budgets, totals.T.mT, strict=True)
     ]

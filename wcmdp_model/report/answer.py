@@ -13,7 +13,6 @@ from ..adapter import copy_of, words_of
 from ..compiled.labels import GROUP
 from ..declare.built_labels import is_built, last_seen
 from ..declare.commitments import require_payable
-from ..declare.compiling import Declaration
 from ..errors import ModelError, WcmdpWarning
 from ..model import Model
 from ..planning.plan import Plan, first_work_list
@@ -335,11 +334,7 @@ def _cut(model: Model, name: str) -> list[tuple[float, Model]]:
     )
     for cut in _CUTS if totals.any() else ():
         limits = np.floor(totals * (1 - cut) + 1e-9) if whole else totals * (1 - cut)
-        amounts: Any = (
-            model.budgets[position]
-            ._with_totals(limits, Declaration.of(model).calendar.values)
-            .limit
-        )
+        amounts: Any = model.budgets[position]._with_totals(limits, model.graph.chain.labels).limit
         try:
             smaller = model.with_limits({name: amounts})
             require_payable(smaller.problem, words_of(smaller), to_the_end=True)

@@ -14,7 +14,6 @@ import numpy as np
 from ..acting.recipe import PolicyLike, Recipe
 from ..adapter import unit_of
 from ..compiled.limits import budget_position
-from ..declare.compiling import Declaration
 from ..errors import ModelError, SettingError, WcmdpWarning
 from ..model import Model
 from ..plugins import RECOMMENDED
@@ -170,7 +169,7 @@ def _around(model: Model, position: int) -> Sequence[Any]:
         few = not np.ptp(present) and present[0] < 4  # which scaling would hardly change
         limits = np.vstack([limits.round(), *([present + 1, present + 2] if few else [])])
     ascending = np.unique(np.vstack([present, limits]), axis=0).reshape(-1, *totals.shape)
-    budget, values = model.budgets[position], Declaration.of(model).calendar.values
+    budget, values = model.budgets[position], model.graph.chain.labels
     return [budget._with_totals(own, values).limit for own in ascending]
 
 
