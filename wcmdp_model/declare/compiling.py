@@ -234,8 +234,6 @@ def _criterion(flat: FlatModel, declared: Declaration, listed: int, basis: Basis
                 f"{budget._where}: with a signal, every needs a horizon, since a plan with no end "
                 "does not tell a window's steps apart. Give one, or leave every out."
             )
-    if criterion.kind != "discount":
-        return criterion
     return with_whole_windows(criterion, declared.budgets, basis.stages)
 
 
@@ -243,6 +241,8 @@ def with_whole_windows(
     criterion: Criterion, budgets: Sequence[Budget], stages: int | None = None
 ) -> Criterion:
     """Under a discount alone, the steps are pooled only from where every window begins."""
+    if criterion.kind != "discount":
+        return criterion
     cycle = math.lcm(*(int(budget.every) for budget in budgets))
     return attrs.evolve(criterion, n_stages=stages or -(-criterion.n_single // cycle) * cycle + 1)
 

@@ -146,8 +146,7 @@ class ShardedModel:
         shares = [share._replace(unit=cover.unit) for share, cover in pairs]
         listed = max([len(outline.totals), *(share.from_step + 1 for share in shares)])
         criterion = criterion_for(self.horizon, self.discount, rows, listed)
-        if criterion.kind == "discount":
-            criterion = with_whole_windows(criterion, self.budgets)
+        criterion = with_whole_windows(criterion, self.budgets)
         chain = outline.graph.chain
         if self.signal:
             chain = self.signal._chain(criterion, rows * max(len(budgets), 1), None)
