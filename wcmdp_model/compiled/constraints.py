@@ -38,12 +38,9 @@ class Share(NamedTuple):
     scale: float = 1.0  # the greatest size that its figure could have
 
     @property
-    def kind(self) -> str:
-        return "target" if self.uses is None else "side constraint"
-
-    @property
     def title(self) -> str:
-        return f"{self.kind.capitalize()} {quoted(self.name)}"
+        kind = "Target" if self.uses is None else "Side constraint"
+        return f"{kind} {quoted(self.name)}"
 
     def shown(self, figure: float) -> str:
         """As a percentage, or as a total."""
@@ -95,9 +92,7 @@ class Constraint(NamedTuple):
     share: Share | None = None  # of a target, which holds in expectation and not on every path
     is_floor: bool = False  # whether it is a target's floor, and so has negative amounts
     totals: Floats | None = None  # [step, value of the signal] of a budget; the last step holds on
-    every: int = (
-        1  # the steps of a window, whose first has its total, and whose last loses the rest
-    )
+    every: int = 1  # the steps of a window. Its first has its total, and its last loses the rest
 
     def rows(self, flat: FlatModel) -> Ints | slice:
         return slice(None) if self.types is None else rows_of_types(flat, self.types.nonzero()[0])
@@ -146,11 +141,11 @@ def sides_of(
     """The constraints of targets. With `ends`, those on states hold after the last stage too."""
     steps = np.where(graph.stages < graph.criterion.n_single, graph.stages, math.inf)
     for share in shares:
-        weights = spread(share.type_weights, flat.first_row[flat.first_state])
         measures = [(share.amounts(flat)[None], steps >= share.from_step)]
         if ends and share.states is not None:
             variants = range(len(Varied.of(flat).probabilities))
             arriving = [arrivals(variant_of(flat, variant), share.states) for variant in variants]
+            weights = spread(share.type_weights, flat.first_row[flat.first_state])
             measures.append((weights * np.array(arriving), steps == steps[-1]))
         rows, arms = rows_of_types(flat, share.types.nonzero()[0]), share.arms(flat)
         far = arms if share.uses is None else share.span(flat) / 2  # more than any count

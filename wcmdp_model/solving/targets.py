@@ -79,7 +79,7 @@ def _in_late_steps_too(
 
 def least_limit(problem: Problem, position: int, solve: Solve) -> float:
     """The least steady limit of one budget at which the targets can be met."""
-    name, reach = problem.budgets[position].name, _Reach(problem, problem.shares, solve)
+    name = problem.budgets[position].name
     if problem.every[position] > 1:
         raise ModelError(
             f"Budget {quoted(name)} is for a window of steps, and the least limit can be found "
@@ -89,6 +89,7 @@ def least_limit(problem: Problem, position: int, solve: Solve) -> float:
         _require_within_reach(problem, solve)
         return 0.0
     ample = problem.charged.largest_costs[position] * problem.n_arms
+    reach = _Reach(problem, problem.shares, solve)
     reach.limits[:, position] = 0
     room = ample * (np.arange(reach.limits.shape[1]) == position)
     if (share := reach.least_easing(room)) is None:
