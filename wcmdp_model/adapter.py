@@ -11,7 +11,6 @@ import warnings
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
-import numpy as np
 
 from .compiled.answers import Answer
 from .compiled.flat import FlatModel
@@ -101,11 +100,10 @@ def for_solvers(model: Model) -> Adapter:
     def adapt(problem: Problem, start: Floats | None = None) -> Model:
         if problem is model.problem and start is None:
             return model
-        firsts = np.flatnonzero(np.diff(problem.graph.stages, prepend=-1))
         budgets = [
             Budget(
                 each.name,
-                each.limits[firsts].tolist(),
+                each.limits[problem.graph._firsts].tolist(),
                 carry_over=each.carries and each.every == 1,
                 overtime=float(each.penalty) if each.penalty < math.inf else None,
             )

@@ -49,6 +49,11 @@ class Graph:
     def n_single(self) -> int:
         return int(np.count_nonzero(self.stages < self.criterion.n_single))
 
+    @cached_property
+    def _firsts(self) -> Ints:
+        """[stage]: its first node."""
+        return frozen(np.flatnonzero(np.diff(self.stages, prepend=-1)))
+
     @property
     def pooled(self) -> range:
         """The nodes that each stand for many steps."""
@@ -102,7 +107,7 @@ class Graph:
         Args:
             by_node: Figures with a first axis of nodes.
         """
-        return np.add.reduceat(by_node, np.flatnonzero(np.diff(self.stages, prepend=-1)))
+        return np.add.reduceat(by_node, self._firsts)
 
     def find(self, step: int, memory: int) -> int | None:
         """The node at `step` with that value of the signal, and the nearest memory."""

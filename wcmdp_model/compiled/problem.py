@@ -151,7 +151,7 @@ class Problem:
     @cached_property
     def totals(self) -> Floats:
         """[step, value of the signal, budget]. The last step holds from then on."""
-        firsts = np.flatnonzero(np.diff(self.graph.stages, prepend=-1))
+        firsts = self.graph._firsts
         budgets = [  # a standard form has only its limits by node
             each._replace(totals=each.limits[firsts, None]) if each.totals is None else each
             for each in self.budgets
@@ -175,6 +175,8 @@ class Problem:
 
     def keeps_at(self, step: int | Ints) -> Bools:
         """[..., budget]: whether what `step` leaves joins the next step's limit."""
+        if not self.has_windows:
+            return self.carries
         is_last = (np.asarray(step)[..., None] + 1) % self.every == 0
         keeps: Bools = self.carries & ~(is_last & (self.every > 1))
         return keeps
@@ -222,12 +224,12 @@ class Problem:
 
     def paid(self, step: int | Ints, totals: Floats) -> Floats:
         """What `step` adds, of `totals[..., budget]`: nothing, within a window."""
-        if self._has_windows:
+        if self.has_windows:
             return frozen(np.where(np.asarray(step)[..., None] % self.every, 0.0, totals))
         return totals
 
     @cached_property
-    def _has_windows(self) -> bool:
+    def has_windows(self) -> bool:
         return bool((self.every > 1).any())
 
     def limits_for(self, step: int, value: int | slice) -> Floats:

@@ -108,7 +108,7 @@ def write_plan(path: str | os.PathLike[str], solution: Solution, recipe: Recipe)
 
 def _least_version(model: Model) -> int:
     """That of the earliest release that can open its plan."""
-    if model.side_constraints or (model.problem.every > 1).any():
+    if model.side_constraints or model.problem.has_windows:
         return 4
     rules = any(b.overtime is not None or b.within for b in model.budgets)
     rules |= any(target.weights for target in model.targets) or bool(len(model.flat.bound_states))

@@ -47,8 +47,7 @@ class RunningJobs(Reduction):
 def _shortfalls_at_the_start(problem: Problem) -> Floats:
     """[node, budget]: what the limits lack for the jobs that are running at the start."""
     graph, limits, needs = problem.graph, problem.stage_limits, _under_way(problem)
-    firsts = np.flatnonzero(np.diff(graph.stages, prepend=-1))
-    by_stage = np.maximum.reduceat(needs - limits, firsts)
+    by_stage = np.maximum.reduceat(needs - limits, graph._firsts)
     loans, balance = np.zeros(by_stage.shape), np.zeros(len(problem.budgets))
     for stage in range(len(by_stage) if needs.any() else 0):
         loans[stage] = np.maximum(by_stage[stage] - balance, 0)
